@@ -1,0 +1,128 @@
+"""A schedule arranged by job and by machine, for the rules to read."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from envs.errors import shown
+from envs.instance import Instance, Machine, Operation
+from envs.schedule import Task
+
+
+class Violation(NamedTuple):
+    rule: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.rule}: {self.message}"
+
+
+class Visit(NamedTuple):
+    """One use of a machine: a task, or a mated pair with the main one first."""
+
+    tasks: list[Task]
+    setup: float
+    time: float
+
+    @property
+    def main(self) -> Task:
+        return self.tasks[0]
+
+    @property
+    def begin(self) -> float:
+        return min(task.setup_start for task in self.tasks)
+
+    @property
+    def leave(self) -> float:
+        return max(task.leave for task in self.tasks)
+
+
+class Move(NamedTuple):
+    """A job on its way from one task to the next."""
+
+    first: Task
+    second: Task
+    link: str
+    carry: float
+
+
+def named(task: Task) -> str:
+    return f"operation {task.operation} of {shown(task.job)}"
+
+
+def structure(instance: Instance, tasks: Sequence[Task]) -> Iterator[Violation]:
+    """Each operation stands once, on a machine that can do it. The other rules rely on this."""
+    wanted = {(job.id, k): op for job in instance.jobs for k, op in enumerate(job.operations, 1)}
+    counts = Counter((task.job, task.operation) for task in tasks)
+    for task in tasks:
+        op = wanted.get((task.job, task.operation))
+        if op is None:
+            yield Violation("unknown", f"the instance has no {named(task)}")
+        elif task.machine not in op.times:
+            yield Violation("eligibility", f"{named(task)} cannot run on machine {shown(task.machine)}")
+    for job, k in wanted:
+        if counts[job, k] == 0:
+            yield Violation("missing", f"operation {k} of {shown(job)} is not scheduled")
+        elif counts[job, k] > 1:
+            yield Violation("duplicate", f"operation {k} of {shown(job)} is scheduled {counts[job, k]} times")
+
+
+class Plan:
+    """Needs tasks in which `structure` finds nothing wrong."""
+
+    def __init__(self, instance: Instance, tasks: Sequence[Task]) -> None:
+        self.instance = instance
+        self.position = {job.id: j for j, job in enumerate(instance.jobs)}
+        by_key = {(task.job, task.operation): task for task in tasks}
+        self.routes = {
+            job.id: [by_key[job.id, k] for k in range(1, len(job.operations) + 1)] for job in instance.jobs
+        }
+        self.pairs = [[by_key[mate.job, mate.operation] for mate in pair] for pair in instance.matings]
+        self.moves = [
+            Move(a, b, self.operation(a).then, instance.carry(self.operation(a), a.machine, b.machine))
+            for route in self.routes.values()
+            for a, b in pairwise(route)
+        ]
+        self.machines = {machine.id: machine for machine in instance.machines}
+        self.repairs = {machine.id: _repairs(machine) for machine in instance.machines}
+        self.visits: dict[str, list[Visit]] = {machine.id: [] for machine in instance.machines}
+        together = {task: pair for pair in self.pairs if pair[0].machine == pair[1].machine for task in pair}
+        seen: set[Task] = set()
+        for task in tasks:
+            if task not in seen:
+                group = together.get(task, [task])
+                seen.update(group)
+                time = sum(self.operation(member).times[task.machine] for member in group)
+                self.visits[task.machine].append(Visit(group, self._setup_before(group[0]), time))
+
+    def operation(self, task: Task) -> Operation:
+        return self.instance.jobs[self.position[task.job]].operations[task.operation - 1]
+
+    def finish(self, machine: str, start: float, work: float) -> float:
+        """When work begun at `start` is done, pausing for each repair."""
+        for down, up in self.repairs[machine]:
+            if start + work <= down:
+                break
+            if up > start:
+                work -= max(0.0, down - start)
+                start = up
+        return start + work
+
+    def _setup_before(self, task: Task) -> float:
+        machine, visits, j = self.machines[task.machine], self.visits[task.machine], self.position[task.job]
+        if not visits:
+            return machine.first_setup[j] if machine.first_setup else 0.0
+        i = self.position[visits[-1].tasks[-1].job]
+        return machine.setup[i][j] if machine.setup and i != j else 0.0
+
+
+def _repairs(machine: Machine) -> list[tuple[float, float]]:
+    """The spans in which a machine is down; breakdowns that overlap make one."""
+    spans: list[tuple[float, float]] = []
+    for down, up in sorted((b.start, b.start + b.duration) for b in machine.breakdowns if b.duration > 0):
+        if spans and down <= spans[-1][1]:
+            spans[-1] = spans[-1][0], max(up, spans[-1][1])
+        else:
+            spans.append((down, up))
+    return spans

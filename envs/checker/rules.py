@@ -1,0 +1,146 @@
+"""The rules of time (docs/formats.md), one function each."""
+
+from collections.abc import Iterator
+from itertools import combinations, pairwise
+
+from envs.checker.plan import Plan, Violation, named
+from envs.errors import shown
+
+# Two times that are each right to 1e-4 can differ by twice that.
+TOLERANCE = 2e-4
+Found = Iterator[Violation]
+
+
+def durations(plan: Plan) -> Found:
+    for machine, visits in plan.visits.items():
+        for visit in visits:
+            task = visit.main
+            # Work that ends within the tolerance of a breakdown may fall on either side of the repair.
+            ends = [plan.finish(machine, task.start, visit.time + d) - d for d in (0, -TOLERANCE, TOLERANCE)]
+            if all(abs(task.end - end) > TOLERANCE for end in ends):
+                yield Violation("duration", f"{named(task)} ends at {task.end}, but its work is done at {ends[0]}")
+
+
+def overlaps(plan: Plan) -> Found:
+    for machine, visits in plan.visits.items():
+        for before, after in pairwise(visits):
+            if min(after.begin, after.main.start) < max(before.leave, before.main.end) - TOLERANCE:
+                yield Violation(
+                    "overlap",
+                    f"{named(after.main)} takes machine {shown(machine)} at {after.begin}, "
+                    f"before {named(before.main)}, listed before it, leaves at {before.leave}",
+                )
+
+
+def releases(plan: Plan) -> Found:
+    for job in plan.instance.jobs:
+        for task in plan.routes[job.id]:
+            if (begin := min(task.setup_start, task.start)) < job.release - TOLERANCE:
+                yield Violation("release", f"{named(task)} begins at {begin}, before its release at {job.release}")
+
+
+def precedences(plan: Plan) -> Found:
+    for first, second, _, carry in plan.moves:
+        if second.start < first.end - TOLERANCE:
+            yield Violation("precedence", f"{named(second)} starts at {second.start}, before {named(first)} ends")
+        elif second.start < first.end + carry - TOLERANCE:
+            yield Violation(
+                "transport", f"{named(second)} starts at {second.start}, but its job arrives at {first.end + carry}"
+            )
+
+
+def setups(plan: Plan) -> Found:
+    for machine, visits in plan.visits.items():
+        for visit in visits:
+            task = visit.main
+            if visit.setup == 0:
+                if any(abs(t.setup_start - t.start) > TOLERANCE for t in visit.tasks):
+                    yield Violation("setup", f"{named(task)} needs no setup, so its setup_start must equal its start")
+            elif task.start < plan.finish(machine, task.setup_start, visit.setup - TOLERANCE):
+                yield Violation("setup", f"{named(task)} starts at {task.start}, before its setup of {visit.setup} ends")
+
+
+def factories(plan: Plan) -> Found:
+    for job, route in plan.routes.items():
+        used = {plan.machines[task.machine].factory or "" for task in route} - {""}
+        if len(used) > 1:
+            yield Violation("factory", f"{shown(job)} uses the factories {shown(sorted(used))}")
+
+
+def permutations(plan: Plan) -> Found:
+    for factory in plan.instance.factories:
+        if not factory.permutation:
+            continue
+        # A machine sees a job when it first gets it.
+        ranks: dict[str, dict[str, int]] = {m.id: {} for m in plan.instance.machines if m.factory == factory.id}
+        for machine, rank in ranks.items():
+            for place, visit in enumerate(plan.visits[machine]):
+                for task in visit.tasks:
+                    rank.setdefault(task.job, place)
+        for a, b in combinations(ranks, 2):
+            shared = sorted((ranks[a][job], ranks[b][job], job) for job in ranks[a] if job in ranks[b])
+            for (_, ahead, one), (_, behind, other) in pairwise(shared):
+                if behind < ahead:
+                    yield Violation(
+                        "permutation", f"{shown(other)} follows {shown(one)} on {shown(a)} but leads it on {shown(b)}"
+                    )
+
+
+def leaving(plan: Plan) -> Found:
+    blocked = {move.first: move.second.start - move.carry for move in plan.moves if move.link == "block"}
+    for route in plan.routes.values():
+        for task in route:
+            if abs(task.leave - blocked.get(task, task.end)) > TOLERANCE:
+                rule = "blocking" if task in blocked else "leave"
+                yield Violation(rule, f"{named(task)} leaves at {task.leave}, not at {blocked.get(task, task.end)}")
+
+
+def waits(plan: Plan) -> Found:
+    breakdowns = [b for machine in plan.instance.machines for b in machine.breakdowns]
+    for first, second, link, carry in plan.moves:
+        wait = second.start - first.end - carry
+        if link in ("no_wait", "same_machine") and wait > TOLERANCE:
+            excused = sum(b.duration for b in breakdowns if first.start < b.start <= second.start + TOLERANCE)
+            if wait > excused + TOLERANCE:
+                yield Violation(link, f"{named(second)} waits {wait}, and breakdowns account for {excused}")
+
+
+def same_machines(plan: Plan) -> Found:
+    place = {task: (m, i) for m, visits in plan.visits.items() for i, visit in enumerate(visits) for task in visit.tasks}
+    for first, second, link, _ in plan.moves:
+        machine, i = place[first]
+        if link == "same_machine" and place[second] != (machine, i + 1):
+            yield Violation("same_machine", f"{named(second)} is not next on machine {shown(machine)}")
+
+
+def matings(plan: Plan) -> Found:
+    for main, sub in plan.pairs:
+        if main.machine != sub.machine or max(abs(main.start - sub.start), abs(main.end - sub.end)) > TOLERANCE:
+            yield Violation("mating", f"{named(main)} and {named(sub)} differ in machine, start or end")
+        release = plan.instance.jobs[plan.position[sub.job]].release
+        if main.setup_start < release - TOLERANCE:
+            yield Violation("release", f"{named(main)} begins before its mate's release at {release}")
+
+
+def repairs(plan: Plan) -> Found:
+    for machine, visits in plan.visits.items():
+        for down, up in plan.repairs[machine]:
+            for visit in visits:
+                if any(down <= moment < up - TOLERANCE for moment in (visit.main.setup_start, visit.main.start)):
+                    yield Violation("breakdown", f"{named(visit.main)} starts during the repair from {down} to {up}")
+
+
+RULES = (
+    durations,
+    overlaps,
+    releases,
+    precedences,
+    setups,
+    factories,
+    permutations,
+    leaving,
+    waits,
+    same_machines,
+    matings,
+    repairs,
+)

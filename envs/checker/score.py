@@ -1,0 +1,37 @@
+"""The five objectives, worked out from a schedule's times."""
+
+from statistics import fmean, pstdev
+
+from envs.checker.plan import Plan
+
+
+def score(plan: Plan) -> dict[str, float]:
+    workload = {machine: sum(visit.time for visit in visits) for machine, visits in plan.visits.items()}
+    last_leave = {machine: visits[-1].leave if visits else 0.0 for machine, visits in plan.visits.items()}
+    return {
+        "makespan": max(task.end for route in plan.routes.values() for task in route),
+        "tardiness": float(
+            sum(
+                job.weight * max(0.0, plan.routes[job.id][-1].end - job.due)
+                for job in plan.instance.jobs
+                if job.due is not None
+            )
+        ),
+        "energy": _energy(plan),
+        "utilization": fmean(workload[m] / leave if leave > 0 else 0.0 for m, leave in last_leave.items()),
+        "workload_std": float(pstdev(workload.values())),
+    }
+
+
+def _energy(plan: Plan) -> float:
+    total = plan.instance.transport.power * sum(move.carry for move in plan.moves)
+    for machine, visits in plan.visits.items():
+        if visits:
+            power = plan.machines[machine].power
+            processing = sum(visit.time for visit in visits)
+            setup = sum(visit.setup for visit in visits)
+            blocked = sum(visit.leave - visit.main.end for visit in visits)
+            switched_on = 0.0 if plan.instance.idle_from == "zero" else visits[0].begin
+            idle = visits[-1].leave - switched_on - processing - setup - blocked
+            total += power.processing * processing + power.setup * setup + power.blocked * blocked + power.idle * idle
+    return total

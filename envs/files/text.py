@@ -1,0 +1,61 @@
+"""Text as people save it: the one place that decodes a file."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from envs import limits
+from envs.errors import InputError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+@contextmanager
+def blamed_on(source: Path | str) -> Iterator[None]:
+    """Put a file's name before any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text with `\\n` line ends."""
+    try:
+        too_large = path.stat().st_size > limits.FILE_BYTES
+        with path.open("rb") as file:
+            # A pipe has no size, so the read is bounded too.
+            data = b"" if too_large else file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); give the path of a file") from None
+    if too_large or len(data) > limits.FILE_BYTES:
+        raise InputError(f"is over the limit of {limits.FILE_BYTES // 2**20} MiB; split the instance")
+    text = _decode(data).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError("is not text; save it as JSON, YAML or plain text")
+    if not text.strip():
+        raise InputError("is empty; save it again")
+    return text
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        try:
+            return data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise
+            return data.decode("cp1252")
+    except UnicodeDecodeError as error:
+        raise InputError(f"byte {error.start}: is cut short or not text; save it again as UTF-8") from None

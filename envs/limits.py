@@ -1,0 +1,11 @@
+"""The largest input that is read. docs/formats.md states these."""
+
+FILE_BYTES = 256 * 2**20
+VALUES = 20_000_000
+NESTING = 32
+JOBS = 20_000
+MACHINES = 1_000
+FACTORIES = 100
+OPERATIONS = 200_000
+# Past this, a float no longer holds a time to 1e-4 once a few are added up.
+NUMBER = 1e10
