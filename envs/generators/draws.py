@@ -1,0 +1,31 @@
+"""What the generators share."""
+
+from typing import Any
+
+import numpy as np
+
+Data = dict[str, Any]
+Size = tuple[int, int]
+
+
+def between(rng: np.random.Generator, low: int, high: int) -> int:
+    return int(rng.integers(low, high + 1))
+
+
+def eligible_sets(rng: np.random.Generator, counts: np.ndarray, liking: np.ndarray) -> np.ndarray:
+    """[operation, machine]: each operation's `counts` machines, drawn with odds of exp(liking)."""
+    keys = liking + rng.gumbel(size=(len(counts), liking.shape[-1]))
+    return np.argsort(np.argsort(-keys, axis=1), axis=1) < counts[:, None]
+
+
+def operations(times: np.ndarray, eligible: np.ndarray, names: list[str]) -> list[Data]:
+    rows, machines = np.nonzero(eligible)
+    found: list[Data] = [{"times": {}} for _ in eligible]
+    for row, machine, time in zip(rows.tolist(), machines.tolist(), times[eligible].tolist(), strict=True):
+        found[row]["times"][names[machine]] = time
+    return found
+
+
+def routes(ops: list[Data], lengths: np.ndarray) -> list[Data]:
+    stops = lengths.cumsum()
+    return [{"id": f"J{j + 1}", "operations": ops[stop - lengths[j] : stop]} for j, stop in enumerate(stops)]

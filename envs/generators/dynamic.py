@@ -1,0 +1,64 @@
+"""Arrivals, breakdowns and partial no-wait, after table I of Luo et al. 2022, "Real-Time Scheduling for Dynamic
+Partial-No-Wait Multiobjective Flexible Job Shop by Deep Reinforcement Learning"."""
+
+import numpy as np
+
+from envs.generators.draws import Data, Size, between, eligible_sets, operations, routes
+
+MEAN_UPTIME = 475.0
+MEAN_REPAIR = 25.0
+
+
+def dynamic(rng: np.random.Generator, jobs: Size = (101, 170), machines: Size = (10, 30)) -> Data:
+    n, m = between(rng, *jobs), between(rng, *machines)
+    names = [f"M{i + 1}" for i in range(m)]
+    lengths = rng.integers(1, 41, n)
+    eligible = eligible_sets(rng, rng.integers(1, m + 1, lengths.sum()), np.zeros(m))
+    links = _links(rng, lengths)
+    for op, link in links.items():
+        if link == "same_machine":
+            eligible[op + 1] = eligible[op]
+    times = rng.integers(1, 51, eligible.shape).astype(float)
+    ops = operations(times, eligible, names)
+    for op, link in links.items():
+        ops[op]["then"] = link
+
+    gaps = rng.exponential(rng.uniform(25, 100), n)
+    gaps[: between(rng, 1, 20)] = 0
+    releases = gaps.cumsum().round(2)
+    work = np.add.reduceat((times * eligible).sum(1) / eligible.sum(1), lengths.cumsum() - lengths)
+    dues = (releases + rng.uniform(0.5, 1.5, n) * work).round(2)
+    weights = rng.integers(1, 6, n)
+    horizon = releases[-1] + work.max() + work.sum() / m
+    return {
+        "objectives": ["tardiness", "utilization", "workload_std"],
+        "machines": [{"id": name, "breakdowns": _breakdowns(rng, horizon)} for name in names],
+        "jobs": [
+            {**job, "release": float(releases[j]), "due": float(dues[j]), "weight": float(weights[j])}
+            for j, job in enumerate(routes(ops, lengths))
+        ],
+    }
+
+
+def _links(rng: np.random.Generator, lengths: np.ndarray) -> dict[int, str]:
+    """Up to 30% of the operations lead a no-wait group: up to five more on one machine, or one more anywhere."""
+    links: dict[int, str] = {}
+    leads = (rng.random(lengths.sum()) < rng.uniform(0, 0.3)).tolist()
+    op = 0
+    for stop in lengths.cumsum().tolist():
+        while op < stop:
+            if leads[op]:
+                link, count = ("same_machine", between(rng, 1, 5)) if rng.random() < 0.5 else ("no_wait", 1)
+                count = min(count, stop - 1 - op)
+                links |= dict.fromkeys(range(op, op + count), link)
+                op += count
+            op += 1
+    return links
+
+
+def _breakdowns(rng: np.random.Generator, horizon: float) -> list[Data]:
+    found, moment = [], 0.0
+    while (moment := moment + rng.exponential(MEAN_UPTIME)) < horizon:
+        found.append({"start": round(moment, 2), "duration": round(rng.exponential(MEAN_REPAIR), 2)})
+        moment += found[-1]["duration"]
+    return found

@@ -1,0 +1,86 @@
+"""Where the work that is left will probably go.
+
+Each operation spreads over its machines, favouring the fast and the cheap, and a machine's price rises with its load.
+A few rounds of this show the real bottlenecks, which an even split does not.
+"""
+
+from envs.kernel import inlined, kernel
+from envs.observation.notes import Notes
+from envs.sim.offers import factory_of, within
+from envs.sim.records import Shop
+from envs.sim.timing import available
+
+# One round costs a pass over every open option, so a large shop gets one only every few decisions.
+_OPTIONS_PER_DECISION = 1000
+_FIRST_ROUNDS = 8
+
+
+@kernel
+def share_out(shop: Shop, notes: Notes, j: int) -> None:
+    """Add the job's open operations to the machines' demand."""
+    job, note, factory = shop.jobs[j], notes.jobs[j], factory_of(shop, j)
+    least_time = 0.05 * notes.sight.time_unit
+    note.expected = note.pressure = note.next_pressure = 0.0
+    for op in range(job.next, job.stop):
+        first, stop = shop.ops[op].first_option, shop.ops[op].stop_option
+        total = 0.0
+        for i in range(first, stop):
+            option = shop.options[i]
+            appeal = least_time / (notes.machines[option.machine].price * (option.time + least_time))
+            notes.shares[i] = appeal**4 if within(shop, factory, option.machine) else 0.0
+            total += notes.shares[i]
+        pressure = 0.0
+        for i in range(first, stop):
+            option = shop.options[i]
+            machine = notes.machines[option.machine]
+            notes.shares[i] /= total
+            work = notes.shares[i] * option.time
+            machine.demand += work
+            note.expected += work
+            note.pressure += work * machine.load
+            pressure += notes.shares[i] * machine.load
+        if stop - first == 1:
+            notes.machines[shop.options[first].machine].own_demand += shop.options[first].time
+        if op > job.next:
+            note.next_pressure += pressure * 0.5 ** min(op - job.next, 30)
+        notes.sight.options_left += stop - first
+
+
+@inlined
+def withdraw(shop: Shop, notes: Notes, op: int) -> None:
+    """Take a committed operation out of the demand."""
+    it = shop.ops[op]
+    for i in range(it.first_option, it.stop_option):
+        option = shop.options[i]
+        notes.machines[option.machine].demand -= notes.shares[i] * option.time
+        notes.jobs[it.job].expected -= notes.shares[i] * option.time
+    if it.stop_option - it.first_option == 1:
+        notes.machines[it.machine].own_demand -= shop.options[it.option].time
+    notes.sight.options_left -= it.stop_option - it.first_option
+
+
+@kernel
+def weigh_loads(shop: Shop, notes: Notes) -> None:
+    sight, n = notes.sight, shop.state.n_machines
+    sight.mean_load = sight.machine_bound = 0.0
+    for m in range(n):
+        note = notes.machines[m]
+        note.load = available(shop, m) - shop.state.now + max(note.demand, 0.0)
+        sight.mean_load += note.load / n
+        sight.machine_bound = max(sight.machine_bound, note.load)
+
+
+@kernel
+def rebalance(shop: Shop, notes: Notes) -> None:
+    sight = notes.sight
+    if sight.stale * _OPTIONS_PER_DECISION < sight.options_left and shop.state.decisions > 0:
+        return
+    for _ in range(1 if shop.state.decisions > 0 else _FIRST_ROUNDS):
+        weigh_loads(shop, notes)
+        for note in notes.machines[: shop.state.n_machines]:
+            strain = (note.load + sight.time_unit) / (sight.mean_load + sight.time_unit)
+            note.price = min(max(note.price**0.95 * strain**0.3, 0.02), 50.0)
+            note.demand = note.own_demand = 0.0
+        sight.options_left = sight.stale = 0
+        for j in shop.active[: shop.state.n_active]:
+            share_out(shop, notes, j)

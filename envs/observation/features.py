@@ -1,0 +1,37 @@
+"""The features, by name. Times count from now, in mean operation times or as a share of the time left.
+
+A policy file records VERSION. Whoever changes what a feature means adds a version, and keeps this one working.
+"""
+
+import numpy as np
+
+VERSION = 1
+
+
+def _features(*names: str) -> np.dtype:
+    return np.dtype([(name, "f4") for name in " ".join(names).split()])
+
+
+SHOP = _features(
+    "makespan tardiness energy utilization workload_std",  # the user's weights
+    "time_left job_bound machine_bound mean_load crowding legal_jobs progress locked",
+    "late_jobs power workload_spread",
+)
+JOB = _features(
+    "legal held_up ready begin finish",
+    "shortest choices work_left work_share ops_left progress",
+    "float_share float pressure next_pressure",  # float: the estimated makespan less the job's own estimated end
+    "tight mated mate_lag",
+    "slack slack_share weight weight_rate late",  # 0 unless tardiness has weight
+)
+MACHINE = _features(
+    "free free_share demand load float own_load price offers queue down used",
+    "utilization workload outlook",  # 0 unless utilization or workload_std has weight
+    "idle_power processing_power",  # 0 unless energy has weight
+)
+FACTORY = _features("first_free mean_free last_free mean_load peak_load jobs machines")
+EDGE = _features(
+    "legal following share time extra_time priced_time begin extra_end lateness gap wait setup carry later_demand",
+    "ahead_end ahead_delay ahead_waste",  # from playing the job on greedily
+    "cost energy ahead_energy balance usage",  # each times its objective's weight
+)

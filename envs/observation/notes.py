@@ -1,0 +1,51 @@
+"""What the observer keeps beside the simulator's arrays."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from envs.kernel import pasted
+from envs.sim.records import record
+
+# Sums over jobs, from which the scales come. bound: the latest release plus work.
+TOTALS = record(floats="jobs ops work bound weight weighted_work least_energy spare_energy least_tardiness")
+SIGHT = record(
+    # time_unit and energy_unit are per operation; `end` is the estimated makespan of the released jobs.
+    floats="time_unit energy_unit end job_bound machine_bound mean_load mean_workload mean_outlook spread",
+    # How many arrivals and log entries are counted, and how many since demand was last shared out.
+    ints="arrived n_log stale options_left focus",
+    vectors="weights estimates scales",
+)
+JOB_NOTE = record(floats="end expected pressure next_pressure urgency")
+# demand: its expected share of the work left. own_demand: the work that no other machine can do.
+MACHINE_NOTE = record(floats="price demand own_demand load later queue", ints="offers node")
+OFFER_NOTE = record(floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy", ints="keep")
+
+
+class Notes(NamedTuple):
+    """One episode's notes. With a batch axis before each, a batch's."""
+
+    sight: Any  # SIGHT
+    seen: Any  # TOTALS of the released jobs
+    whole: Any  # TOTALS of all jobs: for rewards, never for features
+    jobs: np.ndarray  # JOB_NOTE
+    machines: np.ndarray  # MACHINE_NOTE
+    offers: np.ndarray  # OFFER_NOTE
+    shares: np.ndarray  # for each option, the chance that its operation takes it
+    shown_jobs: np.ndarray
+    shown_offers: np.ndarray  # for each legal pair of the last graph, its offer
+
+
+@pasted
+def episode_notes(batch: Notes, b: int) -> Notes:
+    return Notes(
+        batch.sight[b, 0],
+        batch.seen[b, 0],
+        batch.whole[b, 0],
+        batch.jobs[b],
+        batch.machines[b],
+        batch.offers[b],
+        batch.shares[b],
+        batch.shown_jobs[b],
+        batch.shown_offers[b],
+    )

@@ -1,0 +1,1 @@
+"""The batched simulator. docs/architecture.md explains how it decides, commits and retimes."""

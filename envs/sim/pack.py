@@ -1,0 +1,162 @@
+"""An instance as the simulator's arrays."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from envs.eligibility import usable_machines
+from envs.instance import Instance
+from envs.sim import records
+from envs.sim.records import Shop
+from envs.sim.units import units
+
+
+def pack(instance: Instance) -> Shop:
+    """Raises InputError for a mix of constraints that can deadlock."""
+    shop = pack_data(instance)
+    _join_units(shop, instance)
+    return shop
+
+
+def pack_data(instance: Instance) -> Shop:
+    """The instance's numbers alone: enough to measure it, not to schedule it."""
+    index = {machine.id: m for m, machine in enumerate(instance.machines)}
+    narrowed, leader = usable_machines(instance)
+    jobs = _jobs(instance, leader)
+    ops, options = _operations(instance, index, narrowed, jobs)
+    machines, setups = _machines(instance)
+    breakdowns = np.array(
+        sorted((b.start, b.duration, m) for m, it in enumerate(instance.machines) for b in it.breakdowns if b.duration),
+        records.BREAKDOWN,
+    )
+    transport = np.zeros((len(index), len(index)) if instance.transport.times else 0)
+    for origin, row in instance.transport.times.items():
+        transport[index[origin], [index[target] for target in row]] = list(row.values())
+    state = _table(
+        records.STATE,
+        1,
+        n_jobs=len(jobs),
+        n_machines=len(machines),
+        n_factories=len(instance.factories),
+        n_ops=len(ops),
+        n_breakdowns=len(breakdowns),
+        first_use=instance.idle_from == "first_use",
+        has_transport=transport.size > 0,
+        transport_power=instance.transport.power,
+        setup_stride=len(jobs),
+        horizon=np.inf,
+        locked=-1,
+    )
+    widest = np.maximum.reduceat(ops["stop_option"] - ops["first_option"], jobs["first"])
+    return Shop(
+        state=state,
+        jobs=jobs,
+        ops=ops,
+        options=options,
+        machines=machines,
+        factories=np.zeros(len(instance.factories), records.FACTORY),
+        breakdowns=breakdowns,
+        transport=transport.ravel(),
+        setups=setups,
+        arrivals=np.argsort(jobs["release"], kind="stable").astype(np.int32),
+        active=np.zeros(len(jobs), np.int32),
+        log=np.zeros(len(ops), np.int32),
+        offers=np.zeros(widest.sum(), records.OFFER),
+    )
+
+
+def _table(dtype: np.dtype, size: int, **columns: object) -> np.ndarray:
+    table = np.zeros(size, dtype)
+    for name, values in columns.items():
+        table[name] = values
+    return table
+
+
+def _jobs(instance: Instance, leader: list[int]) -> np.ndarray:
+    bounds = np.cumsum([0, *(len(job.operations) for job in instance.jobs)])
+    return _table(
+        records.JOB,
+        len(instance.jobs),
+        release=[job.release for job in instance.jobs],
+        due=[np.inf if job.due is None else job.due for job in instance.jobs],
+        weight=[job.weight for job in instance.jobs],
+        first=bounds[:-1],
+        next=bounds[:-1],
+        stop=bounds[1:],
+        leader=leader,
+        factory=-1,
+    )
+
+
+def _operations(
+    instance: Instance, index: dict[str, int], narrowed: dict[tuple[int, int], set[str]], jobs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    machine: list[int] = []
+    time: list[float] = []
+    away: list[float] = []
+    bounds, links = [0], []
+    for j, job in enumerate(instance.jobs):
+        for k, op in enumerate(job.operations):
+            # In the machines' order, so that the order of a file's keys breaks no tie.
+            names = sorted(narrowed.get((j, k), op.times), key=index.__getitem__)
+            machine += map(index.__getitem__, names)
+            time += map(op.times.__getitem__, names)
+            away += [op.transport.get(name, -1.0) for name in names] if op.transport else [-1.0] * len(names)
+            bounds.append(len(machine))
+            links.append(records.LINKS[op.then])
+        links[-1] = records.WAIT
+    ops = _table(
+        records.OPERATION,
+        len(links),
+        job=np.repeat(np.arange(len(jobs)), jobs["stop"] - jobs["first"]),
+        first_option=bounds[:-1],
+        stop_option=bounds[1:],
+        link=links,
+        head=np.arange(len(links)),
+        waits=1,
+        mate=-1,
+        follow=-1,
+        machine=-1,
+    )
+    for (a, k), (b, n) in instance.mated():
+        main, sub = jobs["first"][a] + k, jobs["first"][b] + n
+        ops["mate"][[main, sub]] = sub, main
+        ops["is_sub"][sub] = True
+    return ops, _table(records.OPTION, len(machine), machine=machine, time=time, away=away)
+
+
+def _machines(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
+    factory = {None: -1} | {factory.id: f for f, factory in enumerate(instance.factories)}
+    tables = [np.ravel(table or []) for m in instance.machines for table in (m.first_setup, m.setup)]
+    sizes = np.array([len(table) for table in tables])
+    starts = np.where(sizes > 0, sizes.cumsum() - sizes, -1)
+    machines = _table(
+        records.MACHINE,
+        len(instance.machines),
+        processing_power=[m.power.processing for m in instance.machines],
+        setup_power=[m.power.setup for m in instance.machines],
+        idle_power=[m.power.idle for m in instance.machines],
+        blocked_power=[m.power.blocked for m in instance.machines],
+        factory=[factory[m.factory] for m in instance.machines],
+        first_setups=starts[::2],
+        setups=starts[1::2],
+        first=-1,
+        last=-1,
+        last_job=-1,
+    )
+    return machines, np.concatenate(tables)
+
+
+def _join_units(shop: Shop, instance: Instance) -> None:
+    ops, first = shop.ops, shop.jobs["first"].tolist()
+    head, follow = ops["head"], ops["follow"]
+    for unit in units(instance):
+        steps = [first[j] + k for j, k in unit]
+        head[steps] = steps[0]
+        for a, b in pairwise(steps):
+            follow[a] = b
+    subs = ops["is_sub"] > 0
+    head[subs] = head[ops["mate"][subs]]
+    # A unit waits for each release, and each operation outside it, that comes before one of its own.
+    enters = np.append(True, (head[1:] != head[:-1]) | (ops["job"][1:] != ops["job"][:-1]))
+    ops["waits"] = np.bincount(head[enters], minlength=len(ops))

@@ -1,0 +1,71 @@
+"""Small random instances that mix every constraint."""
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.files.models import build
+from envs.instance import Instance
+from envs.objectives import OBJECTIVES
+from envs.sim.pack import pack
+
+
+def mix(seed, breakdowns=True, most_jobs=6, most_operations=4):
+    """The first draw from this seed that is not refused."""
+    rng = np.random.default_rng(seed)
+    while True:
+        try:
+            instance = build(Instance, draw(rng, breakdowns, most_jobs, most_operations))
+            pack(instance)
+            return instance
+        except InputError:
+            continue
+
+
+def draw(rng, breakdowns=True, most_jobs=6, most_operations=4):
+    def often(chance=0.5):
+        return rng.random() < chance
+
+    def time(high, size=None):
+        return (rng.integers(0, high * steps + 1, size) / steps).tolist()
+
+    steps = int(rng.choice([1, 1, 10]))
+    n, names = int(rng.integers(1, most_jobs + 1)), [f"M{i}" for i in range(rng.integers(1, 6))]
+    factories = [{"id": f"F{f}", "permutation": often()} for f in range(rng.choice([0, 0, 1, 2]))]
+    links = ["wait", *(link for link in ("block", "no_wait", "same_machine") if often(0.4))]
+    setups, releases, failing, carried = often(), often(), breakdowns and often(), often(0.3)
+    machines = []
+    for name in names:
+        machine = {"id": name, "power": {state: time(4) for state in ("processing", "setup", "idle", "blocked")}}
+        if factories and often(0.7):
+            machine["factory"] = factories[rng.integers(len(factories))]["id"]
+        if setups and often(0.8):
+            machine |= {"first_setup": time(3, n), "setup": time(4, (n, n))}
+        if failing:
+            machine["breakdowns"] = [{"start": time(25), "duration": time(6)} for _ in range(rng.integers(4))]
+        machines.append(machine)
+
+    def operation():
+        times = {name: time(6) for name in names if often(0.6)} or {names[0]: time(6)}
+        away = {name: time(3) for name in times if carried and often()}
+        return {"times": times, "then": str(rng.choice(links)), "transport": away}
+
+    jobs = [
+        {"id": f"J{j}", "release": time(12) * releases, "due": time(25) if often(0.8) else None, "weight": time(3)}
+        | {"operations": [operation() for _ in range(rng.integers(1, most_operations + 1))]}
+        for j in range(n)
+    ]
+    matings = [
+        [{"job": f"J{j}", "operation": int(rng.integers(len(jobs[j]["operations"]))) + 1} for j in rng.permutation(n)[:2]]
+        for _ in range(rng.integers(1, 4) if n > 1 and often(0.6) else 0)
+    ]
+    table = {a: {b: time(3) for b in names if b != a} for a in names} if often() else {}
+    return {
+        "format": "shop/1",
+        "objectives": list(OBJECTIVES),
+        "idle_from": "zero" if often() else "first_use",
+        "factories": factories,
+        "transport": {"power": time(2), "times": table},
+        "matings": matings,
+        "machines": machines,
+        "jobs": jobs,
+    }
