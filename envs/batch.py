@@ -30,7 +30,8 @@ def _assess(batch: Shop, all_notes: Notes, b: int, fresh: bool) -> None:
             count_job(its.whole, shop, j)
         fill_scales(its.sight.scales, its.whole, shop)
         for machine in its.machines:
-            machine.price, machine.demand, machine.own_demand, machine.load = 1.0, 0.0, 0.0, 0.0
+            machine.demand = machine.own_demand = machine.span = 0.0
+            machine.price, machine.head, machine.tail = 1.0, np.inf, np.inf
     if shop.state.status == DECIDING or shop.state.horizon == np.inf:
         assess(shop, its)
 

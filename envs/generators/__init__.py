@@ -1,5 +1,6 @@
 """Seeded instances of the five shops."""
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from envs.files.models import build
 from envs.generators.draws import Data, Size
 from envs.generators.dynamic import dynamic
 from envs.generators.flexible import flexible
-from envs.generators.flow import blocking, dual, dual_dynamic
+from envs.generators.flow import LARGEST, blocking, dual, dual_dynamic
 from envs.instance import Instance
 
 JOB_SHOPS: dict[str, Callable[..., Data]] = {"flexible": flexible, "dynamic": dynamic}
@@ -38,6 +39,12 @@ class Generator:
 
     def __call__(self, rng: np.random.Generator, name: str = "") -> Instance:
         return build(Instance, {"format": "shop/1", "name": name or self.shop, **SHOPS[self.shop](rng, **self.sizes)})
+
+    def largest(self) -> tuple[int, int, int]:
+        """The most jobs, machines and factories that it draws."""
+        sizes = {name: it.default for name, it in inspect.signature(SHOPS[self.shop]).parameters.items()} | self.sizes
+        machines, factories = LARGEST[self.shop] if self.shop in LARGEST else (sizes["machines"][1], 0)
+        return sizes["jobs"][1], machines, factories
 
     def series(self, count: int, seed: int, stream: int = USERS) -> Iterator[Instance]:
         for i in range(count):

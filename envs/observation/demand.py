@@ -4,14 +4,16 @@ Each operation spreads over its machines, favouring the fast and the cheap, and 
 A few rounds of this show the real bottlenecks, which an even split does not.
 """
 
+import numpy as np
+
 from envs.kernel import inlined, kernel
 from envs.observation.notes import Notes
 from envs.sim.offers import factory_of, within
 from envs.sim.records import Shop
-from envs.sim.timing import available
+from envs.sim.timing import available, ready_time
 
 # One round costs a pass over every open option, so a large shop gets one only every few decisions.
-_OPTIONS_PER_DECISION = 1000
+_OPTIONS_PER_DECISION = 1500
 _FIRST_ROUNDS = 8
 
 
@@ -22,6 +24,8 @@ def share_out(shop: Shop, notes: Notes, j: int) -> None:
     least_time = 0.05 * notes.sight.time_unit
     note.expected = note.pressure = note.next_pressure = 0.0
     for op in range(job.next, job.stop):
+        tail = shop.ops[op].work_left - shop.ops[op].shortest
+        head = ready_time(shop, job.next) + shop.ops[job.next].work_left - shop.ops[op].work_left - notes.sight.setup
         first, stop = shop.ops[op].first_option, shop.ops[op].stop_option
         total = 0.0
         for i in range(first, stop):
@@ -35,10 +39,12 @@ def share_out(shop: Shop, notes: Notes, j: int) -> None:
             machine = notes.machines[option.machine]
             notes.shares[i] /= total
             work = notes.shares[i] * option.time
-            machine.demand += work
+            machine.demand += work + notes.shares[i] * notes.sight.setup
+            if notes.shares[i] > 0:
+                machine.head, machine.tail = min(machine.head, head), min(machine.tail, tail)
             note.expected += work
-            note.pressure += work * machine.load
-            pressure += notes.shares[i] * machine.load
+            note.pressure += work * machine.span
+            pressure += notes.shares[i] * machine.span
         if stop - first == 1:
             notes.machines[shop.options[first].machine].own_demand += shop.options[first].time
         if op > job.next:
@@ -52,7 +58,7 @@ def withdraw(shop: Shop, notes: Notes, op: int) -> None:
     it = shop.ops[op]
     for i in range(it.first_option, it.stop_option):
         option = shop.options[i]
-        notes.machines[option.machine].demand -= notes.shares[i] * option.time
+        notes.machines[option.machine].demand -= notes.shares[i] * (option.time + notes.sight.setup)
         notes.jobs[it.job].expected -= notes.shares[i] * option.time
     if it.stop_option - it.first_option == 1:
         notes.machines[it.machine].own_demand -= shop.options[it.option].time
@@ -67,7 +73,12 @@ def weigh_loads(shop: Shop, notes: Notes) -> None:
         note = notes.machines[m]
         note.load = available(shop, m) - shop.state.now + max(note.demand, 0.0)
         sight.mean_load += note.load / n
-        sight.machine_bound = max(sight.machine_bound, note.load)
+        note.span = note.load
+        if note.tail < np.inf:
+            # A machine that will probably get no more work is not held to its head and tail.
+            chance = min(1.0, max(note.demand, 0.0) / sight.time_unit)
+            note.span += chance * (max(0.0, note.head - available(shop, m)) + note.tail)
+        sight.machine_bound = max(sight.machine_bound, note.span)
 
 
 @kernel
@@ -81,6 +92,7 @@ def rebalance(shop: Shop, notes: Notes) -> None:
             strain = (note.load + sight.time_unit) / (sight.mean_load + sight.time_unit)
             note.price = min(max(note.price**0.95 * strain**0.3, 0.02), 50.0)
             note.demand = note.own_demand = 0.0
+            note.head = note.tail = np.inf
         sight.options_left = sight.stale = 0
         for j in shop.active[: shop.state.n_active]:
             share_out(shop, notes, j)

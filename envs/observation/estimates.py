@@ -8,10 +8,21 @@ from envs.kernel import inlined, kernel
 from envs.objectives import ENERGY, MAKESPAN, TARDINESS, UTILIZATION, WORKLOAD_STD
 from envs.observation.demand import rebalance, share_out, weigh_loads, withdraw
 from envs.observation.notes import Notes
-from envs.observation.scales import count_job, energy_scale, positive
+from envs.observation.scales import count_job, energy_scale, likely_tardiness, positive
 from envs.sim.measures import energy_so_far, last_leave
 from envs.sim.records import Shop
 from envs.sim.timing import ready_time
+
+
+@inlined
+def _typical_setups(shop: Shop, j: int) -> float:
+    """Summed over a job's operations: the mean setup on its machines, were it their first job."""
+    total = 0.0
+    for op in shop.ops[shop.jobs[j].first : shop.jobs[j].stop]:
+        for option in shop.options[op.first_option : op.stop_option]:
+            table = shop.machines[option.machine].first_setups
+            total += shop.setups[table + j] / (op.stop_option - op.first_option) if table >= 0 else 0.0
+    return total
 
 
 @inlined
@@ -21,6 +32,7 @@ def _catch_up(shop: Shop, notes: Notes) -> None:
     for j in shop.arrivals[sight.arrived : state.arrived]:
         notes.jobs[j].expected = np.nan
         count_job(notes.seen, shop, j)
+        notes.seen.setups += _typical_setups(shop, j)
     for op in shop.log[sight.n_log : state.n_log]:
         for member in (op, shop.ops[op].mate):
             # A job that came and went on by forced moves was never in the demand.
@@ -29,6 +41,7 @@ def _catch_up(shop: Shop, notes: Notes) -> None:
     if sight.arrived < state.arrived:
         sight.time_unit = positive(notes.seen.work / notes.seen.ops)
         sight.energy_unit = energy_scale(notes.seen, shop) / notes.seen.ops
+        sight.setup = notes.seen.setups / notes.seen.ops
     for j in shop.arrivals[sight.arrived : state.arrived]:
         share_out(shop, notes, j)
     sight.stale += state.n_log - sight.n_log + state.arrived - sight.arrived
@@ -38,18 +51,18 @@ def _catch_up(shop: Shop, notes: Notes) -> None:
 @inlined
 def _estimate_jobs(shop: Shop, notes: Notes) -> None:
     state, sight, seen, whole = shop.state, notes.sight, notes.seen, notes.whole
-    tardiness = state.tardiness + whole.least_tardiness - seen.least_tardiness
+    tardiness = state.tardiness + whole.tardiness - seen.tardiness
     energy = energy_so_far(shop) + whole.least_energy - seen.least_energy
     sight.job_bound = 0.0
     for j in shop.active[: state.n_active]:
         job = shop.jobs[j]
         op = shop.ops[job.next]
-        end = max(state.now, ready_time(shop, job.next)) + op.work_left
+        start = max(state.now, ready_time(shop, job.next))
         if job.finish < np.inf:
-            end = max(end, job.finish + op.work_left - op.shortest)
-        notes.jobs[j].end = end
-        sight.job_bound = max(sight.job_bound, end - state.now)
-        tardiness += job.weight * max(0.0, end - job.due)
+            start = max(start, job.finish - op.shortest)
+        notes.jobs[j].end = start + op.work_left
+        sight.job_bound = max(sight.job_bound, start + op.work_left - state.now)
+        tardiness += likely_tardiness(shop, j, start, op.work_left)
         energy += op.energy_left
     sight.estimates[TARDINESS], sight.estimates[ENERGY] = tardiness, energy
 

@@ -14,7 +14,7 @@ def _features(*names: str) -> np.dtype:
 
 SHOP = _features(
     "makespan tardiness energy utilization workload_std",  # the user's weights
-    "time_left job_bound machine_bound mean_load crowding legal_jobs progress locked",
+    "time_left job_bound machine_bound mean_load crowding legal_jobs progress horizon locked",
     "late_jobs power workload_spread",
 )
 JOB = _features(

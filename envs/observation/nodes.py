@@ -42,6 +42,7 @@ def describe_shop(row: Any, shop: Shop, notes: Notes) -> None:
     row.crowding = squash(math.log(state.n_active / state.n_machines))
     row.legal_jobs = legal / state.n_active
     row.progress = state.committed / notes.seen.ops
+    row.horizon = 1 - math.exp((state.committed - notes.seen.ops) / 100)
     row.locked = state.locked >= 0
     row.late_jobs = late / state.n_active if weights[TARDINESS] > 0 else 0.0
     row.power = weights[ENERGY] * squash(power * sight.time_unit / sight.energy_unit / 4)
@@ -108,7 +109,7 @@ def describe_machine(row: Any, shop: Shop, notes: Notes, m: int) -> None:
     free = available(shop, m) - state.now
     row.free, row.free_share = squash(free / unit), free / left
     row.demand, row.load = note.demand / left, 2 * note.load / left - 1
-    row.float = squash((left - note.load) / unit / 2)
+    row.float = squash((left - note.span) / unit / 2)
     row.own_load = (free + note.own_demand) / left
     row.price = math.log(note.price) / 2
     row.offers, row.queue = squash(math.log1p(note.offers)), squash(note.queue / unit / 2)

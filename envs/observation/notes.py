@@ -8,17 +8,18 @@ from envs.kernel import pasted
 from envs.sim.records import record
 
 # Sums over jobs, from which the scales come. bound: the latest release plus work.
-TOTALS = record(floats="jobs ops work bound weight weighted_work least_energy spare_energy least_tardiness")
+TOTALS = record(floats="jobs ops work bound weight weighted_work least_energy spare_energy tardiness setups")
 SIGHT = record(
-    # time_unit and energy_unit are per operation; `end` is the estimated makespan of the released jobs.
-    floats="time_unit energy_unit end job_bound machine_bound mean_load mean_workload mean_outlook spread",
+    # The units and `setup` are means over operations; `end` is the estimated makespan of the released jobs.
+    floats="time_unit energy_unit setup end job_bound machine_bound mean_load mean_workload mean_outlook spread",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
     ints="arrived n_log stale options_left focus",
     vectors="weights estimates scales",
 )
 JOB_NOTE = record(floats="end expected pressure next_pressure urgency")
 # demand: its expected share of the work left. own_demand: the work that no other machine can do.
-MACHINE_NOTE = record(floats="price demand own_demand load later queue", ints="offers node")
+# head: when that work can first come. tail: the least that must follow it. span: from now until all that is done.
+MACHINE_NOTE = record(floats="price demand own_demand load head tail span later queue", ints="offers node")
 OFFER_NOTE = record(floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy", ints="keep")
 
 

@@ -1,5 +1,6 @@
 """The scale of each objective: about how far it moves along a front. docs/formats.md states the formulas."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,15 @@ from envs.observation.notes import TOTALS
 from envs.sim.measures import measure_job
 from envs.sim.pack import pack_data
 from envs.sim.records import Shop, episode
+
+
+@inlined
+def likely_tardiness(shop: Shop, j: int, moment: float, work: float) -> float:
+    """Of a job that has `work` left at a moment. It will also wait, for how long is unsure, so the hinge is soft."""
+    job, doubt = shop.jobs[j], 0.4 * work
+    lateness = moment + 1.5 * work - job.due
+    blur = doubt * math.log1p(math.exp(-abs(lateness) / doubt)) if doubt > 0 else 0.0
+    return job.weight * (max(0.0, lateness) + blur)
 
 
 @kernel
@@ -25,7 +35,7 @@ def count_job(totals: Any, shop: Shop, j: int) -> None:
     totals.weighted_work += job.weight * first.work_left
     totals.least_energy += first.energy_left
     totals.spare_energy += job.spare_energy
-    totals.least_tardiness += job.weight * max(0.0, job.release + first.work_left - job.due)
+    totals.tardiness += likely_tardiness(shop, j, job.release, first.work_left)
 
 
 @inlined

@@ -67,6 +67,14 @@ def _break_down(shop: Shop) -> None:
 
 
 @kernel
+def reveal(shop: Shop, moment: float) -> None:
+    while _next_arrival(shop) <= moment:
+        _arrive(shop)
+    while _next_breakdown(shop) <= moment:
+        _break_down(shop)
+
+
+@kernel
 def advance(shop: Shop) -> None:
     """Go on to the next real choice, the horizon, or the end."""
     state = shop.state
@@ -82,10 +90,7 @@ def advance(shop: Shop) -> None:
                 return
             state.now = max(state.now, min(event, moment))
             if event <= moment:
-                while _next_arrival(shop) <= event:
-                    _arrive(shop)
-                while _next_breakdown(shop) <= event:
-                    _break_down(shop)
+                reveal(shop, event)
                 continue
         # The first decision is asked even when it is forced, so that every episode has one.
         if state.n_legal > 1 or state.n_log == 0:

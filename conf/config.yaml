@@ -1,0 +1,31 @@
+defaults:
+  - _self_
+  - shop: flexible
+  - hierarchy: full
+  - encoder: hgnn
+  - method: mappo
+  - cluster: local
+  - tracking: wandb
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0
+demo: false  # after training, schedule a case study and compare with the best rule
+
+train:
+  seconds: 330
+  iterations: null  # a total; overrides seconds, and makes the run repeatable
+  runner: batched  # or pettingzoo
+  wrapper: null  # module.function that wraps each PettingZoo environment
+  envs: 128  # episodes stepped side by side on each runner
+  steps: 32  # decisions of each in one iteration
+  reuse: 4  # episodes played on each instance
+  validations: 10
+  validation_instances: 64
+
+hydra:
+  output_subdir: null
+  run:
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.shop}
+  sweep:
+    dir: runs/${now:%Y-%m-%d_%H-%M-%S}_sweep

@@ -1,0 +1,4 @@
+name: hgnn
+width: 32
+layers: 2
+attention: false

@@ -1,0 +1,6 @@
+name: flat
+agents:
+  - name: pair
+period: 10
+encoders: shared
+critics: central

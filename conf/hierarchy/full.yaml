@@ -1,0 +1,9 @@
+name: full
+agents:
+  - name: objective
+  - name: job
+  - name: factory
+  - name: machine
+period: 10
+encoders: shared
+critics: central

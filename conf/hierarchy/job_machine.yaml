@@ -1,0 +1,7 @@
+name: job_machine
+agents:
+  - name: job
+  - name: machine
+period: 10
+encoders: shared
+critics: central

@@ -1,0 +1,4 @@
+name: dual
+jobs: [15, 25]
+objectives: [makespan, energy]
+gamma: 0.99

@@ -1,0 +1,4 @@
+name: dual_dynamic
+jobs: [15, 25]
+objectives: [tardiness, energy]
+gamma: 0.99

@@ -1,0 +1,4 @@
+mode: offline  # online, or disabled
+project: shopmarl
+entity: null
+group: null

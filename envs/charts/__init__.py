@@ -1,0 +1,1 @@
+"""Charts of schedules and fronts."""

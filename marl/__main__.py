@@ -1,0 +1,5 @@
+"""`python -m marl`"""
+
+from marl.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,84 @@
+"""How good a policy's greedy schedules are: beside the rules, and on benchmark files."""
+
+import csv
+from collections import defaultdict
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.files import load_instance
+from envs.files.text import blamed_on, read_text
+from envs.generators import EVALUATION, Generator
+from envs.instance import Instance
+from envs.objectives import OBJECTIVES, SIGNS, weight_vector
+from envs.rules import rule_names
+from envs.sim.pack import pack
+from marl.policy.file import Policy, load_policy
+from marl.policy.play import play
+from marl.solvers.request import Request
+from marl.solvers.rules import rule_values
+from marl.solvers.solve import require_feasible
+
+# Jobs in the instances that judge a policy: more than any that conf/shop trains on.
+LARGER = {"flexible": (25, 40), "dynamic": (101, 170), "blocking": (30, 60), "dual": (30, 50), "dual_dynamic": (30, 50)}
+_AT_ONCE = 25
+
+
+def greedy_values(policy: Policy, instances: list[Instance], objective: str) -> list[float]:
+    """With all the weight on the objective. The checker passes and scores each schedule."""
+    weights, values = weight_vector([objective], [1.0]), []
+    batch = play(policy.network_for(weights), [(pack(instance), weights) for instance in instances])
+    for b, instance in enumerate(instances):
+        schedule = Request(instance, [objective]).scored(batch.tasks(b, instance))
+        require_feasible(instance, [schedule], "policy")
+        values.append(schedule.objectives[objective])
+    return values
+
+
+def against_rules(source: str, count: int) -> list[object]:
+    policy, names = load_policy(source), rule_names()
+    shop, objective = policy.card.shop, policy.card.objectives[0]
+    k, series = OBJECTIVES.index(objective), Generator(shop, LARGER.get(shop)).series(count, 0, EVALUATION)
+    ours, theirs = [], []
+    while instances := list(islice(series, _AT_ONCE)):
+        ours += greedy_values(policy, instances, objective)
+        theirs += [rule_values(instance, names)[:, k] for instance in instances]
+    best = int((SIGNS[k] * np.mean(theirs, 0)).argmin())
+    mean, rule = np.mean(ours), np.array(theirs)[:, best]
+    wins = int((SIGNS[k] * (ours - rule) < -1e-6).sum())
+    sizes = "-".join(map(str, LARGER[shop]))
+    return [shop, sizes, objective, f"{mean:.1f}", names[best], f"{rule.mean():.1f}", f"{mean / rule.mean() - 1:+.1%}", wins]
+
+
+def on_files(source: str, root: Path) -> list[list[object]]:
+    """A row for each folder. `best_known.csv` in the root, with the columns file and upper_bound, gives the gaps."""
+    policy, folders = load_policy(source), defaultdict(list)
+    known = _best_known(root / "best_known.csv")
+    for path in list(known) or sorted(root.rglob("*")):
+        if path.suffix.lower() in (".fjs", ".txt", ".jsp", ".json", ".yaml"):
+            folders[path.parent].append(path)
+    if not folders:
+        raise InputError(f"{root}: holds no instances; give a folder that does")
+    rows: list[list[object]] = []
+    for folder, paths in folders.items():
+        instances = [load_instance(path) for path in paths]
+        ours = np.array(greedy_values(policy, instances, "makespan"))
+        rule = np.mean([rule_values(instance, ["mwkr"])[0, 0] for instance in instances])
+        rows.append([str(folder.relative_to(root)), len(paths), f"{ours.mean():.1f}", f"{rule:.1f}", "", ""])
+        if known:
+            best = np.array([known[path] for path in paths])
+            rows[-1][-2:] = f"{best.mean():.1f}", f"{np.mean(ours / best - 1):.1%}"
+    return rows
+
+
+def _best_known(path: Path) -> dict[Path, float]:
+    if not path.is_file():
+        return {}
+    with blamed_on(path):
+        rows = csv.DictReader(read_text(path).splitlines())
+        try:
+            return {path.parent / row["file"]: float(row["upper_bound"]) for row in rows}
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"line {rows.line_num}: needs a `file` and a number in `upper_bound`; add them") from None

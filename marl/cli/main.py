@@ -1,0 +1,99 @@
+"""The `marl` command. A subcommand's module is imported only when it runs, so that help is instant."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from envs.errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.strip("[]").split(",")]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(number) for number in _names(text)]
+
+
+def size(text: str) -> int | list[int]:
+    ends = [int(number) for number in _names(text)]
+    return ends[0] if len(ends) == 1 else ends
+
+
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be 1 or more")
+    return int(text)
+
+
+def parser() -> Parser:
+    top = Parser(prog="marl", description="Multi-agent reinforcement learning for shop scheduling.")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    command("train", "Train a policy. Takes Hydra overrides, such as shop=dual seed=1; -m sweeps them.")
+
+    solve = command("solve", "Schedule instances. Writes JSON, CSV and charts for each.")
+    solve.add_argument("files", nargs="+", metavar="FILE", help="JSON, YAML, .fjs or job shop text; or case:NAME")
+    solve.add_argument("--out", required=True, metavar="DIR")
+    solve.add_argument("--method", default="policy", help="policy (default), exact, or a rule such as mwkr or cr1")
+    solve.add_argument("--policy", metavar="RUN_OR_FILE", help="a run folder, or its policy.safetensors")
+    solve.add_argument("--objectives", type=_names, metavar="A,B", help="default: the instance's")
+    solve.add_argument("--weights", type=numbers, metavar="W,W", help="default: a spread of weights, giving a front")
+    solve.add_argument("--samples", type=count, metavar="N", help="sample N schedules for each weight")
+    solve.add_argument("--seconds", type=float, metavar="S", help="the time limit for each file")
+    solve.add_argument("--threads", type=count, metavar="N", help="default: all cores")
+    solve.add_argument("--seed", type=int, default=0, metavar="N")
+    solve.add_argument("--no-plots", action="store_true")
+
+    check = command("check", "Check schedules against their instance. Exits 1 if any rule is broken.")
+    check.add_argument("instance", metavar="INSTANCE")
+    check.add_argument("schedules", metavar="SCHEDULES")
+
+    generate = command("generate", "Write seeded instances.")
+    generate.add_argument("shop", metavar="SHOP", help="flexible, dynamic, blocking, dual or dual_dynamic")
+    generate.add_argument("--out", required=True, metavar="DIR")
+    generate.add_argument("--count", type=count, default=10, metavar="N", help="default: 10")
+    generate.add_argument("--seed", type=int, default=0, metavar="N")
+    generate.add_argument("--jobs", type=size, metavar="N|LOW,HIGH", help="default: the shop's own range")
+    generate.add_argument("--machines", type=size, metavar="N|LOW,HIGH", help="for flexible and dynamic")
+
+    bench = command("bench", "Measure the figures in the docs. With no part named: speed and scale.")
+    bench.add_argument("parts", nargs="*", metavar="PART", help="speed, scale, rules or files")
+    bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="may be repeated")
+    bench.add_argument("--instances", metavar="DIR", help="for files: a folder of instances, grouped by subfolder")
+    bench.add_argument("--seconds", type=count, default=10, metavar="S", help="of training on each shop; default: 10")
+    bench.add_argument("--threads", type=count, metavar="N", help="default: as in training")
+    bench.add_argument("--count", type=count, default=100, metavar="N", help="fresh instances for rules; default: 100")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if words[:1] == ["train"]:
+            return importlib.import_module("marl.cli.train").run(words[1:])
+        arguments = parser().parse_args(words)
+        return importlib.import_module(f"marl.cli.{arguments.command}").run(arguments)
+    except InputError as error:
+        print(f"marl: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("marl: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has gone. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141

@@ -1,0 +1,90 @@
+"""`marl solve`"""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
+
+from envs.errors import InputError
+from envs.files import load_instance, locate, save
+from envs.files.tables import write_result_csv
+from envs.files.text import blamed_on
+from envs.instance import Instance
+from envs.schedule import Result
+from marl.cli.printing import print_table, printable
+from marl.solvers.solve import chosen_policy, require_method, require_solvable, solve
+
+
+class Outputs(NamedTuple):
+    result: Path
+    table: Path
+    gantt: Path
+    pareto: Path
+
+    @staticmethod
+    def of(source: Path, folder: Path) -> "Outputs":
+        return Outputs(*(folder / (source.stem + end) for end in (".json", ".csv", ".gantt.svg", ".pareto.svg")))
+
+    def write(self, instance: Instance, result: Result, plots: bool = True) -> list[Path]:
+        save(result, self.result)
+        write_result_csv(self.table, result)
+        charts = [self.gantt, self.pareto][: plots * min(len(result.schedules), 2)]
+        if charts:
+            from envs.charts.gantt import save_gantt
+            from envs.charts.output import save_figure
+            from envs.charts.pareto import pareto
+
+            save_gantt(instance, result.schedules[0], self.gantt)
+            if self.pareto in charts:
+                save_figure(pareto(result), self.pareto)
+        return [self.result, self.table, *charts]
+
+
+def run(arguments: Namespace) -> int:
+    require_method(arguments.method, arguments.policy is not None, arguments.samples)
+    sources, folder = [locate(file) for file in arguments.files], Path(arguments.out)
+    _require_room(sources, folder, [Path(arguments.policy)] if arguments.policy else [])
+    # Every file is read before any is solved, so that a fault in the last costs no time.
+    instances = [load_instance(source) for source in sources]
+    for source, instance in zip(sources, instances, strict=True):
+        with blamed_on(source):
+            require_solvable(instance, arguments.method, arguments.objectives, arguments.weights)
+    options = {name: getattr(arguments, name) for name in ("objectives", "weights", "samples", "seconds", "threads", "seed")}
+    policy = chosen_policy(arguments.policy) if arguments.method == "policy" else None
+    for source, instance in zip(sources, instances, strict=True):
+        with blamed_on(source):
+            result = solve(instance, arguments.method, policy=policy, **options)
+        written = Outputs.of(source, folder).write(instance, result, not arguments.no_plots)
+        proof = {None: "", True: ", proven optimal", False: ", not proven optimal"}[result.optimal]
+        print(printable(f"{source}: {result.method}{proof}"))
+        names = list(result.schedules[0].objectives)
+        if policy and (new := [name for name in names if name not in policy.card.objectives]):
+            print(f"note: this policy was not trained on {', '.join(new)}")
+        print_table(["schedule", *names], [[i, *s.objectives.values()] for i, s in enumerate(result.schedules, 1)])
+        print(printable("wrote " + ", ".join(map(str, written))))
+    return 0
+
+
+def _identity(path: Path) -> object:
+    """Equal for two names of one file: through links, or where case is ignored."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _require_room(sources: list[Path], folder: Path, other_inputs: list[Path]) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):  # noqa: PTH112
+        raise InputError(f"{nearest}: is no folder that can be written to; choose another --out")
+    inputs = {_identity(path): path for path in (*sources, *other_inputs)}
+    writers: dict[str, int] = {}
+    for i, source in enumerate(sources):
+        for output in Outputs.of(source, folder):
+            if _identity(output) in inputs:
+                raise InputError(f"{output}: would overwrite the input {inputs[_identity(output)]}; choose another --out")
+            if (first := writers.setdefault(output.name.casefold(), i)) != i:
+                raise InputError(
+                    f"{sources[first]} and {source} would both write {output}; rename one, or solve them into two folders"
+                )

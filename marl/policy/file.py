@@ -1,0 +1,93 @@
+"""`policy/1`: a safetensors file whose metadata rebuilds the network. Loading one runs no code."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import safetensors
+import safetensors.torch
+import torch
+from pydantic import Field
+
+from envs.errors import InputError, shown
+from envs.files.atomic import write_bytes
+from envs.files.json_text import parse_json
+from envs.files.models import build
+from envs.files.text import blamed_on
+from envs.instance import Part
+from envs.objectives import Objective
+from envs.observation import features
+from marl.policy.network import Network, NetworkSpec
+
+FILE_NAME = "policy.safetensors"
+_KEY = "shopmarl"
+Weights = tuple[float, float, float, float, float]
+
+
+class Card(Part):
+    """What a policy file says of itself."""
+
+    format: Literal["policy/1"] = "policy/1"
+    features: Literal[1] = features.VERSION
+    network: NetworkSpec
+    anchors: list[Weights] = Field([], max_length=256, description="With a network for each weight: those weights.")
+    method: str = ""
+    shop: str = ""
+    objectives: list[Objective] = Field([], description="Those it was trained on.")
+    operations: int = Field(0, description="Scheduled in training.")
+
+
+class Policy:
+    """One network for all weights, or one for each anchor."""
+
+    def __init__(self, card: Card, networks: list[Network]) -> None:
+        self.card, self.networks = card, networks
+
+    def network_for(self, weights: np.ndarray) -> Network:
+        nearest = np.abs(np.array(self.card.anchors) - weights).sum(1).argmin() if self.card.anchors else 0
+        return self.networks[nearest]
+
+    def save(self, path: Path) -> None:
+        tensors = {name: value.cpu() for name, value in torch.nn.ModuleList(self.networks).state_dict().items()}
+        write_bytes(path, safetensors.torch.save(tensors, {_KEY: self.card.model_dump_json()}))
+
+
+def load_policy(source: str | Path) -> Policy:
+    """Read a policy file, or the one in a run folder."""
+    path = Path(source) / FILE_NAME if Path(source).is_dir() else Path(source)
+    with blamed_on(path):
+        if not path.is_file():
+            raise InputError(f"there is no such file; give a run folder or its {FILE_NAME}")
+        try:
+            with safetensors.safe_open(path, "pt") as file:
+                text = (file.metadata() or {}).get(_KEY)
+                tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        except (safetensors.SafetensorError, OSError) as error:
+            raise InputError(f"is cut short or no safetensors file ({error}); give a run's {FILE_NAME}") from None
+        if text is None:
+            raise InputError(f"was not written by `marl train`; give a run's {FILE_NAME}")
+        card = _card(text)
+        # On the meta device, so that a card that claims a huge network allocates nothing.
+        with torch.device("meta"):
+            networks = [Network(card.network) for _ in card.anchors or [None]]
+        _fill(torch.nn.ModuleList(networks), tensors)
+    return Policy(card, networks)
+
+
+def _card(text: str) -> Card:
+    data = parse_json(text)
+    for key, known in (("format", "policy/1"), ("features", features.VERSION)):
+        if isinstance(data, dict) and data.get(key) != known:
+            raise InputError(f"{key}: is {shown(data.get(key))}, and this release reads {known}; upgrade shopmarl")
+    return build(Card, data)
+
+
+def _fill(networks: torch.nn.Module, tensors: dict[str, torch.Tensor]) -> None:
+    wanted = networks.state_dict()
+    for name in sorted(wanted.keys() | tensors.keys()):
+        if name not in wanted or name not in tensors or wanted[name].shape != tensors[name].shape:
+            raise InputError(f"tensor {shown(name)} does not fit the network in its metadata; copy the file again")
+        if tensors[name].dtype != wanted[name].dtype or not tensors[name].isfinite().all():
+            raise InputError(f"tensor {shown(name)} does not hold finite float32 numbers; train again")
+    networks.load_state_dict(tensors, assign=True)
+    networks.eval()

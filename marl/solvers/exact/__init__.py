@@ -1,0 +1,59 @@
+"""`--method exact`: OR-Tools CP-SAT."""
+
+import math
+from contextlib import suppress
+
+from envs.errors import InputError
+from envs.instance import Instance
+from envs.objectives import columns
+from envs.observation.scales import objective_scales
+from envs.schedule import Schedule
+from marl.solvers.exact.front import search_front
+from marl.solvers.exact.model import OutOfTimeError
+from marl.solvers.exact.objectives import TERMS
+from marl.solvers.exact.session import Session
+from marl.solvers.request import Request
+from marl.solvers.rules import by_rule
+
+DEFAULT_SECONDS = 60.0
+_STARTING_RULES = ("mwkr", "fifo", "edd")
+
+
+def require_modelled(instance: Instance, objectives: list[str]) -> None:
+    if any(breakdown.duration for machine in instance.machines for breakdown in machine.breakdowns):
+        raise InputError("machines[].breakdowns: `exact` does not model breakdowns; remove them, or use a policy or rule")
+    if beyond := [name for name in objectives if name not in TERMS]:
+        raise InputError(f"`exact` cannot optimise {beyond[0]}; choose among {', '.join(TERMS)} with --objectives")
+
+
+def exactly(request: Request) -> tuple[list[Schedule], bool]:
+    """The best schedules found within the time limit, and whether they are proven to be the best."""
+    require_modelled(request.instance, request.objectives)
+    deadline, schedules, proven = request.deadline(DEFAULT_SECONDS), [], False
+    # The rules give a start, and an answer if time runs out. They refuse some mixes that CP-SAT can take.
+    with suppress(InputError):
+        schedules = request.keep_best([schedule for name in _STARTING_RULES for schedule in by_rule(request, name)])
+    with suppress(OutOfTimeError):
+        session = Session(request, deadline)
+        proven = _search(session, request, schedules[0] if schedules else None)
+        schedules = session.found + schedules
+    if not schedules:
+        raise InputError(
+            "has no schedule at all, as CP-SAT proved; loosen its links or matings"
+            if proven
+            else "CP-SAT found no schedule in time; give it more --seconds"
+        )
+    return request.keep_best(schedules), proven
+
+
+def _search(session: Session, request: Request, hint: Schedule | None) -> bool:
+    names = request.objectives
+    if request.weights is None and len(names) > 1:
+        return search_front(session, hint)
+    weights = [1]
+    if request.weights is not None:
+        per_step = request.weights / objective_scales(request.instance)
+        rates = [per_step[k] / session.model.grid.per_objective(name) for k, name in zip(columns(names), names, strict=True)]
+        least = min(rate for rate in rates if rate > 0)
+        weights = [1 if rate == least else float(rate / least) for rate in rates]
+    return session.minimise(weights, [math.inf] * len(names), session.seconds_left, hint).proven

@@ -1,0 +1,80 @@
+"""Solving one model again and again, under other bounds and weights."""
+
+import time
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ortools.sat.python import cp_model
+
+from envs.schedule import Schedule, Task
+from marl.solvers.exact.model import ShopModel
+from marl.solvers.exact.objectives import TERMS
+from marl.solvers.request import Request
+
+
+class Answer(NamedTuple):
+    point: tuple[int, ...] | None
+    """The objectives of the best schedule found, in the model's whole numbers."""
+    proven: bool
+    """That it is the best or, with no point, that there is none."""
+
+
+class Session:
+    def __init__(self, request: Request, deadline: float) -> None:
+        self.request, self.deadline = request, deadline
+        self.model = ShopModel(request.instance, deadline)
+        self.terms = [TERMS[name](self.model) for name in request.objectives]
+        self.found: list[Schedule] = []
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def minimise(
+        self, weights: Sequence[float], below: Sequence[float], seconds: float, hint: Schedule | None
+    ) -> Answer:
+        """The least weighted sum with each objective under its bound."""
+        cp = self.model.cp.clone()
+        for term, bound in zip(self.terms, below, strict=True):
+            if bound < float("inf"):
+                cp.add(term < int(bound))
+        cp.minimize(sum(weight * term for weight, term in zip(weights, self.terms, strict=True) if weight))
+        if hint:
+            self._hint(cp, hint)
+        solver, seconds = cp_model.CpSolver(), max(0.01, min(seconds, self.seconds_left))
+        solver.parameters.max_time_in_seconds, solver.parameters.absolute_gap_limit = seconds, 0.0
+        solver.parameters.num_workers, solver.parameters.random_seed = self.request.workers, self.request.seed
+        status = solver.solve(cp)
+        if status == cp_model.MODEL_INVALID:
+            raise RuntimeError(f"CP-SAT refused the model: {cp.validate()}")
+        proven = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+        if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return Answer(None, proven)
+        self.found.append(self.request.scored(self._tasks(solver)))
+        return Answer(tuple(solver.value(term) for term in self.terms), proven)
+
+    def _hint(self, cp: Any, schedule: Schedule) -> None:
+        tasks, jobs = {(task.job, task.operation - 1): task for task in schedule.operations}, self.request.instance.jobs
+        for visit in self.model.visits:
+            j, k = visit.members[0]
+            task = tasks[jobs[j].id, k]
+            cp.add_hint(visit.start, self.model.grid.time(task.start))
+            for machine, chosen in visit.on.items():
+                cp.add_hint(chosen, machine == task.machine)
+
+    def _tasks(self, solver: Any) -> list[Task]:
+        model, instance, per_time = self.model, self.request.instance, self.model.grid.per_time
+        return [
+            Task(
+                job=instance.jobs[j].id,
+                operation=k + 1,
+                machine=machine.id,
+                setup_start=(solver.value(visit.start) - model.setup(machine, before, visit)) / per_time,
+                start=solver.value(visit.start) / per_time,
+                end=solver.value(visit.end) / per_time,
+                leave=solver.value(model.leaves[j, k]) / per_time,
+            )
+            for machine in instance.machines
+            for before, visit in model.sequence(machine.id, solver)
+            for j, k in visit.members
+        ]

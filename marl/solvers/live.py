@@ -1,0 +1,211 @@
+"""Dispatching a live shop: tell it what happens, and ask what to start."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from envs.batch import ShopBatch
+from envs.errors import InputError, shown, suggest
+from envs.files.models import build
+from envs.instance import Instance, Job, Machine
+from envs.objectives import weight_vector
+from envs.rules import parse_rule, play_rule
+from envs.schedule import Task
+from envs.sim import growth
+from envs.sim.pack import pack
+
+if TYPE_CHECKING:
+    from marl.policy.file import Policy
+
+Setups = Callable[[str, str | None, str], float]
+# An operation that is overdue is expected to need this share of its time again.
+_GRACE = 0.1
+
+
+class Order(NamedTuple):
+    """Something to do now. `end` is when its processing is planned to end."""
+
+    action: Literal["setup", "start"]
+    job: str
+    operation: int
+    machine: str
+    end: float
+
+
+class Dispatcher:
+    """Decides as `solve` would, one event at a time. Times never go back.
+
+    `machines` and the keywords in `shop` (factories, transport, objectives, idle_from) are as in an instance, but
+    setups come from `setups(machine, job before or None, job)`. Without `weights`, the first objective has them all.
+    """
+
+    def __init__(
+        self,
+        machines: Sequence[Machine | Mapping[str, Any]],
+        method: str = "policy",
+        *,
+        policy: "Policy | str | Path | None" = None,
+        weights: Sequence[float] | None = None,
+        setups: Setups | None = None,
+        seed: int = 0,
+        **shop: Any,
+    ) -> None:
+        self._shop, self._setups = {"format": "shop/1", **shop, "machines": list(machines)}, setups
+        anywhere = [m.id if isinstance(m, Machine) else m.get("id") for m in machines[:1]]
+        empty = build(Instance, self._shop | {"jobs": [{"id": "-", "operations": [{"times": dict.fromkeys(map(str, anywhere), 0)}]}]})
+        if any(m.setup or m.first_setup or m.breakdowns for m in empty.machines):
+            raise InputError("machines: live, setups come from `setups` and breakdowns from breakdown(); remove them")
+        self._known = empty.model_copy(update={"jobs": []})
+        self._machines = {machine.id: m for m, machine in enumerate(empty.machines)}
+        self._jobs: dict[str, int] = {}
+        vector = weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
+        self._decide = _decider(method, policy, vector)
+        packed, self._batch = pack(empty), ShopBatch(1)
+        packed.state["n_jobs"] = packed.state["n_ops"] = packed.state["setup_stride"] = packed.state["horizon"] = 0
+        self._batch.load(0, packed, vector)
+        self._simulator, self._state = self._batch.simulator, self._batch.simulator.state[0]
+        self._state["seed"] = seed
+        # Committed operations that are not complete, and whether anything has happened since the last dispatch.
+        self._open: list[int] = []
+        self._news = False
+
+    def arrive(self, *jobs: Job | Mapping[str, Any], matings: Sequence[Any] = ()) -> None:
+        """Jobs come at their `release`, or now if that is past. Tell of mated jobs in one call."""
+        new = build(Instance, self._shop | {"jobs": list(jobs), "matings": list(matings)})
+        if again := [job.id for job in new.jobs if job.id in self._jobs]:
+            raise InputError(f"job {shown(again[0])} has already arrived; give each its own id")
+        packed = pack(new)
+        if self._setups:
+            self._fill_setups(new.jobs, self._setups)
+        growth.add_jobs(self._simulator, packed)
+        self._jobs |= {job.id: j for j, job in enumerate(new.jobs, len(self._jobs))}
+        self._known.jobs.extend(new.jobs)
+        self._news = True
+
+    def breakdown(self, machine: str, time: float, duration: float) -> None:
+        if machine not in self._machines:
+            raise InputError(f"unknown machine {shown(machine)}; {suggest(machine, self._machines)}")
+        if not 0 <= duration < math.inf:
+            raise InputError(f"duration is {shown(duration)}; give a number of 0 or more")
+        self._move(time)
+        growth.add_breakdown(self._simulator, self._machines[machine], duration)
+
+    def complete(self, job: str, operation: int, time: float) -> None:
+        """An operation ended, early or late as may be. Nothing that needs it starts until this is told."""
+        if job not in self._jobs:
+            raise InputError(f"unknown job {shown(job)}; {suggest(job, self._jobs)}")
+        its, ops = self._simulator.batch.jobs[0, self._jobs[job]], self._ops
+        op = its["first"] + operation - 1
+        main = ops[op]["mate"] if its["first"] <= op < its["next"] and ops[op]["is_sub"] else op
+        if not its["first"] <= op < its["next"] or not ops[main]["started"]:
+            raise InputError(f"operation {operation} of {shown(job)} has not started; complete what running() lists")
+        self._move(time)
+        if main in self._open:
+            self._open.remove(main)
+            if ops[main]["end"] != time:
+                ops[main]["end"] = time
+                growth.retime(self._simulator.batch)
+
+    def dispatch(self, now: float) -> list[Order]:
+        """What to set up and start now. First tell of all that has happened up to and including now."""
+        self._move(now, overdue=True)
+        logged, self._state["horizon"] = int(self._state["n_log"]), now
+        self._simulator.resume(0, int(self._state["n_jobs"]))
+        self._decide(self._batch)
+        self._open += self._simulator.batch.log[0, logged : self._state["n_log"]].tolist()
+        orders: list[Order] = []
+        for op in list(self._open):
+            it = self._ops[op]
+            if not it["begun"] and it["begin"] <= now:
+                it["begun"] = True
+                orders += self._orders("setup", op)[: int(it["setup"] > 0)]
+            if not it["started"] and it["start"] <= now:
+                it["started"] = True
+                orders += self._orders("start", op)
+                if it["work"] == 0:
+                    self._open.remove(op)
+        self._news = False
+        return orders
+
+    def running(self) -> list[Order]:
+        """The operations that have started and are not complete, each with the end that is now expected."""
+        return [order for op in self._open if self._ops[op]["started"] for order in self._orders("start", op)]
+
+    def next_time(self) -> float | None:
+        """When to call dispatch again if nothing else happens first; None if there is nothing to do."""
+        state, batch, ops = self._state, self._simulator.batch, self._ops[self._open]
+        moments = [
+            np.where(ops["started"], ops["end"], np.where(ops["begun"], ops["start"], ops["begin"])),
+            batch.jobs[0]["release"][batch.arrivals[0, state["arrived"] : state["n_jobs"]][:1]],
+            np.minimum(batch.jobs[0]["begin"][batch.active[0, : state["n_active"]]], 0 if self._news else np.inf),
+        ]
+        moment = np.concatenate(moments).min(initial=np.inf)
+        return float(max(moment, state["now"])) if moment < np.inf else None
+
+    def plan(self) -> list[Task]:
+        """All that is committed so far, with the times that it had or is expected to have."""
+        return self._simulator.tasks(0, self._known)
+
+    @property
+    def _ops(self) -> np.ndarray:
+        return self._simulator.batch.ops[0]
+
+    def _orders(self, action: Literal["setup", "start"], op: int) -> list[Order]:
+        ops, first, known = self._ops, self._simulator.batch.jobs[0]["first"], self._known
+        machine, end = known.machines[ops[op]["machine"]].id, float(ops[op]["end"])
+        members = [(ops[member]["job"], member) for member in (op, ops[op]["mate"]) if member >= 0]
+        return [Order(action, known.jobs[j].id, int(member - first[j] + 1), machine, end) for j, member in members]
+
+    def _move(self, time: float, overdue: bool = False) -> None:
+        """Set the clock. What should have begun or ended by then, and was not ordered or reported, is put off."""
+        if not self._state["now"] <= time < math.inf:
+            raise InputError(f"time is {shown(time)}, but the shop is at {self._state['now']}; tell events in order")
+        self._state["now"], self._news, slipped = time, True, False
+        for it in (self._ops[op] for op in self._open):
+            if it["started"] and (it["end"] <= time if overdue else it["end"] < time):
+                it["end"] = it["free"] = time + overdue * _GRACE * it["work"]
+                slipped = True
+            elif not it["started"] and it["start" if it["begun"] else "begin"] < time:
+                slipped = True
+        if slipped:
+            for it in (self._ops[op] for op in self._open if not self._ops[op]["started"]):
+                it["start"] = it["free"] = np.inf
+                it["begin"] = it["begin"] if it["begun"] else np.inf
+                if it["before"] >= 0:
+                    self._ops[it["before"]]["free"] = np.inf
+            growth.retime(self._simulator.batch)
+
+    def _fill_setups(self, new: list[Job], setups: Setups) -> None:
+        state, batch, first = self._state, self._simulator.batch, len(self._jobs)
+        waiting = [*batch.active[0, : state["n_active"]], *batch.arrivals[0, state["arrived"] : first]]
+        ids = {j: self._known.jobs[j].id for j in {*waiting, *batch.machines[0]["last_job"]} if j >= 0}
+        fresh = {j: job.id for j, job in enumerate(new, first)}
+        pairs = [(i, j) for i in (-1, *ids, *fresh) for j in fresh if i != j] + [(i, j) for i in fresh for j in waiting]
+        ids |= fresh
+        values = np.array([[setups(machine, ids.get(i), ids[j]) for i, j in pairs] for machine in self._machines], float)
+        if not (np.isfinite(values) & (values >= 0)).all():
+            raise InputError("`setups` returned a time that is negative or no number; return 0 or more")
+        before, after = np.array(pairs).T
+        growth.setup_tables(self._simulator, first + len(new))[:, before + 1, after] = values
+
+
+def _decider(method: str, policy: "Policy | str | Path | None", weights: np.ndarray) -> Callable[[ShopBatch], None]:
+    from marl.solvers.solve import chosen_policy
+
+    if method != "policy":
+        if policy is not None:
+            raise InputError(f"a policy was given, but the method is {shown(method)}; leave one of them out")
+        rule = parse_rule(method)
+        return lambda batch: play_rule(batch.simulator.batch, 0, *rule)
+    from marl.policy.play import decide
+
+    network = chosen_policy(policy).network_for(weights)
+
+    def by_policy(batch: ShopBatch) -> None:
+        batch.refresh(0)
+        decide(network, batch)
+
+    return by_policy

@@ -1,0 +1,43 @@
+"""Schedules from a trained policy: one greedy pass for each weight, and samples if asked."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+import torch
+
+from envs.generators import random_stream
+from envs.schedule import Schedule
+from envs.sim.pack import pack
+from marl.policy.file import Policy
+from marl.policy.network import Chooser, greedy, sampling
+from marl.policy.play import play
+from marl.solvers.request import Request
+
+_BATCH_BYTES = 256 * 2**20
+_BATCH_ROWS = 128
+
+
+def by_policy(request: Request, policy: Policy) -> list[Schedule]:
+    users_threads = torch.get_num_threads()
+    # A few small graphs at a time are faster on one thread.
+    torch.set_num_threads(min(request.workers, 4) if request.samples else 1)
+    try:
+        schedules = list(_passes(request, policy, 1, greedy))
+        if request.samples:
+            schedules += _passes(request, policy, request.samples, sampling(random_stream(request.seed)))
+    finally:
+        torch.set_num_threads(users_threads)
+    return request.keep_best(schedules)
+
+
+def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> Iterator[Schedule]:
+    packed = pack(request.instance)
+    rows = int(np.clip(_BATCH_BYTES // sum(array.nbytes for array in packed), 1, _BATCH_ROWS))
+    for network, group in groupby(request.all_weights(), policy.network_for):
+        weights = list(group)
+        for first in range(0, len(weights) * count, rows):
+            numbers = range(first, min(first + rows, len(weights) * count))
+            batch = play(network, [(packed, weights[number // count]) for number in numbers], choose)
+            for b in request.best(batch.sight["estimates"]):
+                yield request.scored(batch.tasks(b, request.instance))

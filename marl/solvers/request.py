@@ -1,0 +1,64 @@
+"""What a user asks of a method."""
+
+import math
+import os
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from envs.checker import Plan, score
+from envs.errors import InputError, shown
+from envs.instance import Instance
+from envs.objectives import OBJECTIVES, SIGNS, columns, non_dominated, spread_weights
+from envs.observation.scales import objective_scales
+from envs.schedule import Schedule, Task
+
+
+@dataclass
+class Request:
+    instance: Instance
+    objectives: list[str]
+    weights: np.ndarray | None = None
+    """All five; None asks for a front."""
+    samples: int | None = None
+    seconds: float | None = None
+    threads: int | None = None
+    seed: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        for name, least in (("samples", 1), ("threads", 1), ("seed", 0)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | np.integer) and least <= value < 2**31):
+                raise InputError(f"{name} is {shown(value)}; give a whole number of {least} or more, below 2**31")
+        if self.seconds is not None and not (math.isfinite(self.seconds) and self.seconds > 0):
+            raise InputError(f"seconds is {shown(self.seconds)}; give a number above 0")
+
+    @property
+    def workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.threads or cores
+
+    def all_weights(self) -> np.ndarray:
+        return spread_weights(self.objectives) if self.weights is None else self.weights[None]
+
+    def deadline(self, default_seconds: float) -> float:
+        return self.began + (self.seconds or default_seconds)
+
+    def scored(self, tasks: list[Task]) -> Schedule:
+        values = score(Plan(self.instance, tasks))
+        return Schedule.model_validate({"objectives": {k: values[k] for k in self.objectives}, "operations": tasks})
+
+    def best(self, values: np.ndarray) -> list[int]:
+        """Of rows of all five objectives: the front or, under weights, its best point."""
+        front = non_dominated([dict(zip(OBJECTIVES, row, strict=True)) for row in values.tolist()], self.objectives)
+        if self.weights is None or len(front) == 1:
+            return front
+        costs = values[front] @ (SIGNS * self.weights / objective_scales(self.instance))
+        return [front[int(costs.round(12).argmin())]]
+
+    def keep_best(self, schedules: list[Schedule]) -> list[Schedule]:
+        values = np.zeros((len(schedules), len(OBJECTIVES)))
+        values[:, columns(self.objectives)] = [list(schedule.objectives.values()) for schedule in schedules]
+        return [schedules[i] for i in self.best(values)]

@@ -1,0 +1,100 @@
+"""Instance in, checked schedules out, by any method."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from envs.checker import check_schedule
+from envs.errors import InputError, shown, suggest
+from envs.files import load_instance
+from envs.instance import Instance
+from envs.objectives import objective_names, weight_vector
+from envs.rules import JOB_RULES, parse_rule, rule_names
+from envs.schedule import Result, Schedule
+from envs.sim.units import units
+from marl.solvers.request import Request
+from marl.solvers.rules import by_rule
+
+if TYPE_CHECKING:
+    from marl.policy.file import Policy
+
+METHODS = ("policy", "exact")
+
+
+def solve(
+    instance: Instance | str | Path,
+    method: str = "policy",
+    *,
+    policy: "Policy | str | Path | None" = None,
+    objectives: Sequence[str] | None = None,
+    weights: Sequence[float] | None = None,
+    samples: int | None = None,
+    seconds: float | None = None,
+    threads: int | None = None,
+    seed: int = 0,
+) -> Result:
+    """The non-dominated schedules that a method finds, or its best one under `weights`. See `marl solve --help`."""
+    instance = instance if isinstance(instance, Instance) else load_instance(instance)
+    require_method(method, policy is not None, samples)
+    names = objective_names(instance.objectives if objectives is None else objectives)
+    vector = None if weights is None else weight_vector(names, weights)
+    request = Request(instance, names, vector, samples, seconds, threads, seed)
+    hindsight, optimal = samples is not None, None
+    if method == "policy":
+        chosen = chosen_policy(policy)
+        from marl.solvers.policy import by_policy
+
+        schedules = by_policy(request, chosen)
+    elif method == "exact":
+        from marl.solvers.exact import exactly
+
+        hindsight, (schedules, optimal) = True, exactly(request)
+    else:
+        schedules = by_rule(request, method)
+    require_feasible(instance, schedules, method)
+    return Result(
+        format="schedule/1", instance=instance.name, method=method, hindsight=hindsight, optimal=optimal, schedules=schedules
+    )
+
+
+def require_feasible(instance: Instance, schedules: list[Schedule], method: str) -> None:
+    for schedule in schedules:
+        if broken := check_schedule(instance, schedule):
+            raise RuntimeError(f"a fault in shopmarl: `{method}` made a schedule that breaks a rule ({broken[0]})")
+
+
+def require_method(method: str, has_policy: bool, samples: int | None) -> None:
+    if method not in METHODS:
+        if method.lower() not in rule_names() and method.lower().partition("+")[0] not in JOB_RULES:
+            raise InputError(f"unknown method {shown(method)}; {suggest(method, [*METHODS, *rule_names()])}")
+        parse_rule(method)
+    if has_policy and method != "policy":
+        raise InputError(f"a policy was given, but the method is {shown(method)}; leave one of them out")
+    if samples is not None and method in METHODS[1:]:
+        raise InputError(f"`{method}` takes no samples; give it seconds instead")
+
+
+def require_solvable(
+    instance: Instance, method: str, objectives: Sequence[str] | None, weights: Sequence[float] | None
+) -> None:
+    """Raise now what `solve` would raise of this instance."""
+    names = objective_names(instance.objectives if objectives is None else objectives)
+    if weights is not None:
+        weight_vector(names, weights)
+    if method == "exact":
+        from marl.solvers.exact import require_modelled
+
+        require_modelled(instance, names)
+    else:
+        units(instance)
+
+
+def chosen_policy(policy: "Policy | str | Path | None") -> "Policy":
+    if policy is None:
+        raise InputError(
+            "no policy was given. Train one with `marl train` (or `make train`) and pass its folder as --policy, "
+            "or use a rule, such as --method mwkr"
+        )
+    from marl.policy.file import Policy, load_policy
+
+    return policy if isinstance(policy, Policy) else load_policy(policy)

@@ -1,0 +1,47 @@
+"""From a fragment's rewards to what each agent is credited with. Arrays start with [step, env]."""
+
+import numpy as np
+
+from envs.hierarchy import Hierarchy
+
+
+def gae(rewards: np.ndarray, values: np.ndarray, ended: np.ndarray, gamma: float, lambdas: np.ndarray) -> np.ndarray:
+    """Generalised advantage estimates. `values` has one more step than `rewards`; `lambdas[t]` joins t to t + 1."""
+    shape = (*ended.shape, *[1] * (values.ndim - ended.ndim))
+    onward, lambdas = gamma * ~ended.reshape(shape), lambdas.reshape(shape)
+    advantages = rewards + onward * values[1:] - values[:-1]
+    for t in reversed(range(len(rewards) - 1)):
+        advantages[t] += onward[t] * lambdas[t] * advantages[t + 1]
+    return advantages
+
+
+def pay(hierarchy: Hierarchy, weights: np.ndarray, focus: np.ndarray, focus_share: float) -> np.ndarray:
+    """[step, env, agent, objective]: the weights in which each agent is paid.
+
+    The objective agent is paid in the user's weights. The agents under it get a share in the objective that it set.
+    """
+    paid = np.repeat(weights[:, :, None], len(hierarchy.agents), axis=2)
+    if hierarchy.names[0] == "objective":
+        in_focus = np.eye(weights.shape[-1])[focus][:, :, None]
+        paid[:, :, 1:] += focus_share * (in_focus - paid[:, :, 1:])
+    return paid
+
+
+def credit(
+    hierarchy: Hierarchy,
+    rewards: np.ndarray,
+    values: np.ndarray,
+    ended: np.ndarray,
+    decisions: np.ndarray,
+    gamma: float,
+    gae_lambda: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Advantages [step, env, agent, objective] and the critics' targets [step, env, critic, objective]."""
+    rewards = rewards[:, :, None]
+    by_critic = gae(rewards, values, ended, gamma, np.full(ended.shape, gae_lambda))
+    advantages = by_critic[:, :, np.arange(len(hierarchy.agents)) % values.shape[2]]
+    if hierarchy.names[0] == "objective":
+        # Its action lasts a whole period, so its trace decays only from one period to the next.
+        lambdas = np.where((decisions + 1) % hierarchy.period == 0, gae_lambda, 1.0)
+        advantages[:, :, :1] = gae(rewards, values[:, :, :1], ended, gamma, lambdas)
+    return advantages, by_critic + values[:-1]

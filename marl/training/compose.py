@@ -1,0 +1,81 @@
+"""From Hydra's overrides to Settings."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import hydra
+from hydra.core.config_store import ConfigStore
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from envs.errors import InputError, shown, suggest
+from envs.files.models import build
+from envs.files.text import blamed_on, read_text
+from envs.files.yaml_text import parse_yaml
+from envs.hierarchy import Hierarchy
+from marl.training.settings import Settings
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries conf/ inside the package; a checkout has it at the top.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def as_settings(config: DictConfig) -> Settings:
+    data = OmegaConf.to_container(config, resolve=True)
+    return build(Settings, data)
+
+
+def with_users_hierarchies(overrides: Sequence[str]) -> list[str]:
+    """Make each YAML file named in `hierarchy=` a choice of that group."""
+
+    def choice(value: str) -> str:
+        path = Path(value.strip("'\""))
+        if path.suffix.lower() not in (".yaml", ".yml"):
+            return value
+        with blamed_on(path):
+            data = parse_yaml(read_text(path))
+            hierarchy = build(Hierarchy, {"name": path.stem} | data if isinstance(data, dict) else data)
+        name = "file_" + re.sub(r"\W", "_", value, flags=re.ASCII)[-100:]
+        node = hierarchy.model_dump(mode="json") | {"name": hierarchy.name.replace("${", r"\${")}
+        ConfigStore.instance().store(group="hierarchy", name=name, node=node)
+        return name
+
+    return [
+        "hierarchy=" + ",".join(map(choice, text.partition("=")[2].split(","))) if text.startswith("hierarchy=") else text
+        for text in overrides
+    ]
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Hydra's errors as InputError. Its advice to add an unknown key with `+` would only fail later."""
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, name = (error.missing_cfg_file or "").rpartition("/")
+        raise InputError(f"{group}: unknown choice {shown(name)}; {suggest(name, error.options or [])}") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        if found := re.match(r"Could not override '([\w.]+)'", str(error)):
+            raise InputError(f"{found[1]}: unknown key; {suggest(found[1], _keys(Settings))}") from None
+        text = " ".join(line for line in str(error).splitlines() if not line.startswith("See http"))
+        raise InputError(f"{text}; write each override as key=value (see `marl train --help`)") from None
+
+
+def _keys(model: type, prefix: str = "") -> list[str]:
+    fields = getattr(model, "model_fields", {})
+    return [key for name, it in fields.items() for key in (prefix + name, *_keys(it.annotation, f"{prefix}{name}."))]
+
+
+def compose(overrides: Sequence[str] = ()) -> Settings:
+    with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        return as_settings(hydra.compose("config", with_users_hierarchies(overrides)))
+
+
+def train(folder: str | Path, overrides: Sequence[str] = ()) -> Path:
+    """`marl train` into a folder, with the same overrides. Returns the policy file."""
+    from marl.training.run import train_into
+
+    return train_into(compose(overrides), Path(folder))

@@ -1,0 +1,46 @@
+"""What runners hand to learners: decisions as flat arrays."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from envs.observation.graph import Graph
+
+
+class Experience(NamedTuple):
+    graph: Graph
+    actions: np.ndarray  # [move, agent]
+    free: np.ndarray  # [move, agent]: it had a choice
+    log_probs: np.ndarray  # [move, agent]
+    advantages: np.ndarray  # [move, agent, objective], each times the weight that the agent is paid in
+    targets: np.ndarray  # [move, critic, objective]
+
+    @staticmethod
+    def join(parts: Sequence["Experience"]) -> "Experience":
+        if len(parts) == 1:
+            return parts[0]
+        graphs, *columns = zip(*parts, strict=True)
+        return Experience(Graph.join(graphs), *map(np.concatenate, columns))
+
+    def select(self, moves: np.ndarray) -> "Experience":
+        return Experience(self.graph.select(moves), *(column[moves] for column in self[1:]))
+
+    def standardised(self) -> "Experience":
+        """With advantages of about size 1 under any weights, so that no objective's episodes drown the others.
+
+        All of a move's objectives are divided by one number, which leaves the user's trade-off as it is.
+        """
+        weights = self.graph.shop[:, : self.advantages.shape[2]]
+        spreads = np.sqrt((self.advantages**2).sum(0) / ((weights**2).sum(0)[None] + 1e-8))
+        expected = np.sqrt(weights**2 @ spreads.T**2) + 1e-8
+        return self._replace(advantages=(self.advantages / expected[:, :, None]).astype(np.float32))
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """For an RLlib SampleBatch, which takes its length from the first column."""
+        return dict(zip((*self._fields[1:], *Graph._fields), (*self[1:], *self.graph), strict=True))
+
+    @staticmethod
+    def from_columns(columns: Mapping[str, np.ndarray]) -> "Experience":
+        graph = Graph(*(columns[name] for name in Graph._fields))
+        return Experience(graph, *(columns[name] for name in Experience._fields[1:]))

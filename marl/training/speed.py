@@ -1,0 +1,21 @@
+"""How fast training runs, and where its time goes."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+
+from marl.training.compose import compose
+from marl.training.run import algorithm
+
+PARTS = ("time/simulator", "time/network", "time/learning")
+
+
+def training_speed(overrides: Sequence[str], seconds: float) -> list[float]:
+    """Operations a second, then each part's share of the time. The first iteration warms up and is not counted."""
+    totals: Counter[str] = Counter()
+    with algorithm(compose(overrides)) as mappo:
+        mappo.train()
+        began = time.perf_counter()
+        while (elapsed := time.perf_counter() - began) < seconds:
+            totals.update(mappo.train()["figures"])
+    return [totals[name] / elapsed for name in ("new_operations", *PARTS)]
