@@ -6,6 +6,7 @@ defaults:
   - method: mappo
   - cluster: local
   - tracking: wandb
+  - sweep: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -29,3 +30,4 @@ hydra:
     dir: runs/${now:%Y-%m-%d_%H-%M-%S}_${hydra:runtime.choices.shop}
   sweep:
     dir: runs/${now:%Y-%m-%d_%H-%M-%S}_sweep
+    subdir: ${trial:${hydra.overrides.task}}

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv
 
-from envs.batch import ShopBatch
-from envs.errors import InputError, shown
+from envs.batch import VIEWS, ShopBatch, ViewName
+from envs.errors import InputError, shown, suggest
 from envs.files import load_instance
 from envs.generators import SHOPS, Generator
 from envs.hierarchy import Agent, Candidates, Hierarchy, named_hierarchy
@@ -17,6 +17,8 @@ from envs.instance import Instance
 from envs.objectives import OBJECTIVES, draw_weights, weight_vector
 from envs.observation.flat import Layout
 from envs.observation.graph import DECISIONS, PAIR_FACTORY, PAIR_JOB, PAIR_MACHINE
+from envs.observation.kinds import Size
+from envs.rewards import COVERS, RewardName
 from envs.schedule import Schedule
 
 _LARGEST_VALUE = 1e6
@@ -27,7 +29,7 @@ class ShopEnv(AECEnv):
 
     `shop` is a generator's name, for a new instance at each reset, or one instance or its file. `weights` are in the
     order of its objectives; without them each episode draws its own. `reset` also takes an `instance` and `weights`
-    (five of them) as options.
+    (five of them) as options. `view` and `reward` swap in a published method's state and reward.
 
     Turns: `objective` acts every `period` decisions, `factory` when it has a choice, and the others at each decision.
     Operations that leave no choice are scheduled with no turn at all.
@@ -36,7 +38,7 @@ class ShopEnv(AECEnv):
     this decision, or -1; `state()` is the same. `action_mask` is 1 where legal, and any other action raises.
 
     Action: a row of the graph's jobs, machines or pairs; a factory's number from 1, or 0 for none; an objective's
-    index. `infos[agent]["choices"]` names each legal one.
+    or a rule's index. `infos[agent]["choices"]` names each legal one.
 
     Reward: every agent gets the fall of the estimated weighted objective. The rewards of an episode add up to the
     first estimate less the true value. Infos also give it for each objective, and the operations scheduled.
@@ -52,27 +54,33 @@ class ShopEnv(AECEnv):
         jobs: int | Sequence[int] | None = None,
         machines: int | Sequence[int] | None = None,
         render_mode: str | None = None,
+        view: ViewName = "jobs",
+        reward: RewardName = "estimate",
     ) -> None:
         super().__init__()
-        if render_mode not in (None, "rgb_array"):
-            raise InputError(f"render_mode is {shown(render_mode)}; use 'rgb_array'")
+        for value, known in ((render_mode or "rgb_array", ["rgb_array"]), (view, VIEWS), (reward, COVERS)):
+            if value not in known:
+                raise InputError(f"unknown choice {shown(value)}; {suggest(value, known)}")
         self.render_mode, self._weights = render_mode, weights
         self.hierarchy = named_hierarchy(hierarchy) if isinstance(hierarchy, str) else hierarchy
+        self._batch, self._rng = ShopBatch(1, view, self.hierarchy.has_rules, reward), np.random.default_rng()
         self._source: Generator | Instance
         if isinstance(shop, str) and (shop in SHOPS or (shop.isidentifier() and not Path(shop).exists())):
             self._source = Generator(shop, jobs, machines)
-            self.layout = Layout(*self._source.largest())
+            size = Size(*self._source.largest())
         else:
             self._source = shop if isinstance(shop, Instance) else load_instance(shop)
-            self.layout = Layout(len(self._source.jobs), len(self._source.machines), len(self._source.factories))
+            size = _size(self._source)
+        self.layout = Layout(self._batch.view, size, self.hierarchy.has_rules)
         self.possible_agents = self.hierarchy.names
         self.state_space = spaces.Box(-_LARGEST_VALUE, _LARGEST_VALUE, (self.layout.size + len(self.possible_agents),))
-        self.action_spaces = {agent.name: spaces.Discrete(self._n_actions(agent)) for agent in self.hierarchy.agents}
+        self.action_spaces: dict[str, Any] = {
+            agent.name: spaces.Discrete(self._n_actions(agent)) for agent in self.hierarchy.agents
+        }
         self.observation_spaces = {
             name: spaces.Dict(observation=self.state_space, action_mask=spaces.Box(0, 1, (space.n,), np.int8))
             for name, space in self.action_spaces.items()
         }
-        self._batch, self._rng = ShopBatch(1), np.random.default_rng()
         self.agents: list[str] = []
 
     def observation_space(self, agent: str) -> spaces.Space:
@@ -86,8 +94,7 @@ class ShopEnv(AECEnv):
             self._rng = np.random.default_rng(seed)
         options, source = options or {}, self._source
         instance = options.get("instance") or (source if isinstance(source, Instance) else source(self._rng))
-        needs = Layout(len(instance.jobs), len(instance.machines), len(instance.factories))
-        if any(getattr(needs, kind) > getattr(self.layout, kind) for kind in ("jobs", "machines", "factories")):
+        if np.greater(self._batch.view.room(_size(instance)), self.layout.room).any():
             raise InputError("the instance is larger than this environment's spaces; make an environment from it")
         if "weights" in options:
             weights = weight_vector(OBJECTIVES, options["weights"])
@@ -144,9 +151,9 @@ class ShopEnv(AECEnv):
         """Nothing is held open."""
 
     def _n_actions(self, agent: Agent) -> int:
-        layout = self.layout
-        sizes = {"job": layout.jobs, "machine": layout.machines, "factory": layout.factories + 1, "pair": layout.edges}
-        return sizes.get(agent.name, len(OBJECTIVES))
+        room = self.layout.room
+        sizes = {"job": room.jobs, "machine": room.machines, "factory": room.factories + 1, "pair": room.pairs}
+        return len(agent.rules) or sizes.get(agent.name, len(OBJECTIVES))
 
     def _begin_decision(self) -> None:
         self._actions, self._turn = np.full(len(self.possible_agents), -1), 0
@@ -183,11 +190,18 @@ class ShopEnv(AECEnv):
         return {"rewards": falls, "operations": int(self._batch.simulator.state["committed"][0])}
 
     def _choices(self, agent: Agent) -> dict[int, str]:
-        if agent.name == "objective":
-            return {action: OBJECTIVES[action] for action in self._legal.tolist()}
+        if agent.name == "objective" or agent.rules:
+            return {action: (agent.rules or OBJECTIVES)[action] for action in self._legal.tolist()}
         choices, instance, left = {}, self.instance, self._candidates
         for action, pair in zip(left.actions(agent).tolist(), left.graph.pairs[left.left], strict=True):
             job, machine = instance.jobs[pair[PAIR_JOB]].id, instance.machines[pair[PAIR_MACHINE]].id
             factory = instance.factories[pair[PAIR_FACTORY] - 1].id if pair[PAIR_FACTORY] else ""
-            choices[action] = {"job": job, "machine": machine, "factory": factory}.get(agent.name, f"{job} on {machine}")
+            choices[action] = {"job": job, "machine": machine, "factory": factory}.get(
+                agent.name, f"{job} on {machine}"
+            )
         return choices
+
+
+def _size(instance: Instance) -> Size:
+    options = sum(len(op.times) for job in instance.jobs for op in job.operations)
+    return Size(len(instance.jobs), len(instance.machines), len(instance.factories), instance.n_operations, options)

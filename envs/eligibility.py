@@ -86,7 +86,9 @@ def _keep_whole_factories(
     instance: Instance, group: list[int], factory_of: dict[str, str | None], narrowed: dict[Position, set[str]]
 ) -> None:
     """Drop the machines of factories that cannot do all of these jobs' work."""
-    options = {(j, k): narrowed.get((j, k), op.times) for j in group for k, op in enumerate(instance.jobs[j].operations)}
+    options = {
+        (j, k): narrowed.get((j, k), op.times) for j in group for k, op in enumerate(instance.jobs[j].operations)
+    }
     whole: set[str | None] = {factory.id for factory in instance.factories}
     for (j, k), machines in options.items():
         offered = {factory_of[machine] for machine in machines}

@@ -8,13 +8,32 @@ from pydantic import Field, model_validator
 from envs.errors import InputError, shown, suggest
 from envs.instance import Part
 from envs.objectives import OBJECTIVES
-from envs.observation.graph import DECISIONS, EDGES, PAIR_EDGE, PAIR_FACTORY, PAIRS, Graph
+from envs.observation.graph import DECISIONS, EDGES, JOB_MARKS, MACHINE_MARKS, PAIR_EDGE, PAIR_FACTORY, PAIRS, Graph
+from envs.rules import JOB_RULES, MACHINE_RULES
+
+_RULES = {"job": JOB_RULES, "machine": MACHINE_RULES}
 
 
 class Agent(Part):
     """`pair` picks a job and its machine at once."""
 
     name: Literal["objective", "job", "factory", "machine", "pair"]
+    rules: list[str] = Field([], description="Its actions, if they are rules and not the entities themselves.")
+    learner: Literal["ppo", "ddqn", "d3qn"] = "ppo"
+    decoder: Literal["mlp", "lstm"] = "mlp"
+
+    @model_validator(mode="after")
+    def _known_rules(self) -> Self:
+        if self.rules and self.name not in _RULES:
+            raise InputError(f"hierarchy.agents: the {self.name} agent has no rules; give them to `job` or `machine`")
+        for rule in self.rules:
+            if rule not in _RULES[self.name]:
+                raise InputError(
+                    f"hierarchy.agents: unknown {self.name} rule {shown(rule)}; {suggest(rule, _RULES[self.name])}"
+                )
+        if self.decoder == "lstm" and (self.rules or self.name == "objective"):
+            raise InputError("hierarchy.agents: an LSTM decoder reads entities; remove it from this agent")
+        return self
 
 
 class Hierarchy(Part):
@@ -33,7 +52,22 @@ class Hierarchy(Part):
             raise InputError("hierarchy.agents: the objective agent steers the others; put it first")
         if "pair" in names[:-1] or not ("pair" in names or {"job", "machine"} <= set(names)):
             raise InputError("hierarchy.agents: must settle a job and a machine; name both, or end with `pair`")
+        lower = [name for name in names if name != "objective"]
+        if self.has_rules and lower != ["job", "machine"]:
+            raise InputError(
+                "hierarchy.agents: rules pick a job and then its machine; name just those two, in that order"
+            )
+        if any(agent.learner != "ppo" for agent in self.agents[:-1]) or (self.learns_q and names[-1] == "factory"):
+            raise InputError("hierarchy.agents: only the agent that settles the pair, the last, can learn Q-values")
         return self
+
+    @property
+    def has_rules(self) -> bool:
+        return any(agent.rules for agent in self.agents)
+
+    @property
+    def learns_q(self) -> bool:
+        return self.agents[-1].learner != "ppo"
 
     @property
     def names(self) -> list[str]:
@@ -79,10 +113,17 @@ class Candidates:
         actions = self.actions(agent)
         mask = np.zeros((len(counts), actions.max() + 1), bool)
         mask[self.owner[self.left], actions] = True
+        if agent.rules:
+            # With one candidate, every rule takes it.
+            return (np.arange(len(agent.rules)) == 0) | (mask.sum(1) > 1)[:, None]
         return mask
 
     def take(self, agent: Agent, actions: np.ndarray) -> None:
-        if agent.name != "objective":
+        if agent.rules:
+            bits = np.array([_RULES[agent.name].index(rule) for rule in agent.rules])[actions[self.owner[self.left]]]
+            marks = self.graph.pairs[self.left, JOB_MARKS if agent.name == "job" else MACHINE_MARKS]
+            self.left = self.left[(marks >> bits) & 1 > 0]
+        elif agent.name != "objective":
             self.left = self.left[self.actions(agent) == actions[self.owner[self.left]]]
 
     def pairs(self) -> np.ndarray:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,19 +17,19 @@ def cache_home() -> Path:
     return Path(os.environ.get("SHOPMARL_CACHE") or default)
 
 
-def _fingerprint() -> str:
+@cache
+def _cache_folder(package: str) -> str:
     """Numba notices a change in a kernel's own file, but not in the files of the kernels that it calls."""
     root = Path(__file__).parent
-    files = [*root.glob("sim/*.py"), *root.glob("observation/*.py"), *root.glob("*.py")]
+    files = {path for folder in ("", "sim", "observation", package) for path in (root / folder).glob("*.py")}
     sources = [text for path in sorted(files) if b"envs.kernel" in (text := path.read_bytes())]
-    return hashlib.sha256(b"".join([*sources, Path(__file__).read_bytes()])).hexdigest()[:16]
-
-
-_CACHE = str(cache_home() / _fingerprint())
+    sources += [(root / name).read_bytes() for name in ("kernel.py", "objectives.py", "observation/graph.py")]
+    return str(cache_home() / hashlib.sha256(b"".join(sources)).hexdigest()[:16])
 
 
 def _compiled(function: Function, **options: bool | str) -> Function:
-    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
     try:
         # Kernels never allocate, so they can do without reference counts, which would cost more than their work.
         return numba.njit(function, error_model="numpy", _nrt=False, **options)
@@ -55,5 +56,5 @@ def inlined(function: Function) -> Function:
 
 
 def pasted(function: Function) -> Function:
-    """A kernel that returns records. A real call would return copies of them, so its body goes into the caller."""
+    """A kernel that returns records or a row. A real call would copy them, so its body goes into the caller."""
     return _compiled(function, inline="always")

@@ -56,7 +56,7 @@ def draw_weights(names: Sequence[str], rng: np.random.Generator) -> np.ndarray:
     if draw < 0.45:
         return weight_vector(names[:1], [1.0])
     if draw < 0.6:
-        return weight_vector([names[rng.integers(min(1, len(names) - 1), len(names))]], [1.0])
+        return weight_vector([names[int(rng.integers(min(1, len(names) - 1), len(names)))]], [1.0])
     return weight_vector(names, list(rng.dirichlet(np.ones(len(names)))))
 
 

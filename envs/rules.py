@@ -79,7 +79,7 @@ def _luo_key(shop: Shop, j: int, rule: int) -> tuple[float, float]:
 
 
 @inlined
-def _job_key(shop: Shop, j: int, rule: int, place: int) -> tuple[float, float]:
+def job_key(shop: Shop, j: int, rule: int, place: int) -> tuple[float, float]:
     """The job with the least key goes first."""
     job = shop.jobs[j]
     op = shop.ops[job.next]
@@ -113,7 +113,7 @@ def tied_work(shop: Shop, op: int, machine: int) -> float:
 
 
 @inlined
-def _machine_key(shop: Shop, index: int, rule: int) -> tuple[float, float]:
+def machine_key(shop: Shop, index: int, rule: int) -> tuple[float, float]:
     offer = shop.offers[index]
     machine = shop.machines[offer.machine]
     if rule == FIRST_FREE:
@@ -142,12 +142,12 @@ def choose(shop: Shop, job_rule: int, machine_rule: int) -> int:
     for place in range(state.n_active):
         j = shop.active[place]
         if shop.jobs[j].legal and (state.locked >= 0 or shop.jobs[j].begin <= state.now + slack(state.now)):
-            key = _job_key(shop, j, job_rule, place)
+            key = job_key(shop, j, job_rule, place)
             if chosen < 0 or key < least:
                 chosen, least = j, key
     best = -1
     for index in range(shop.jobs[chosen].first_offer, shop.jobs[chosen].stop_offer):
-        key = _machine_key(shop, index, machine_rule)
+        key = machine_key(shop, index, machine_rule)
         if best < 0 or key < least:
             best, least = index, key
     return best

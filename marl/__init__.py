@@ -20,7 +20,7 @@ _HOMES = {
     "Dispatcher": "marl.solvers.live",
     "train": "marl.training.compose",
 }
-__all__ = sorted(_HOMES)  # noqa: PLE0605
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

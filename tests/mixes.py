@@ -55,7 +55,10 @@ def draw(rng, breakdowns=True, most_jobs=6, most_operations=4):
         for j in range(n)
     ]
     matings = [
-        [{"job": f"J{j}", "operation": int(rng.integers(len(jobs[j]["operations"]))) + 1} for j in rng.permutation(n)[:2]]
+        [
+            {"job": f"J{j}", "operation": int(rng.integers(len(jobs[j]["operations"]))) + 1}
+            for j in rng.permutation(n)[:2]
+        ]
         for _ in range(rng.integers(1, 4) if n > 1 and often(0.6) else 0)
     ]
     table = {a: {b: time(3) for b in names if b != a} for a in names} if often() else {}

@@ -1,4 +1,5 @@
 name: hgnn
 width: 32
 layers: 2
-attention: false
+head: 32
+attention: false  # TransformerConv in place of GINEConv

@@ -1,3 +1,4 @@
+# One agent picks the job and its machine at once.
 name: flat
 agents:
   - name: pair

@@ -1,3 +1,4 @@
+# All four agents.
 name: full
 agents:
   - name: objective

@@ -1,3 +1,4 @@
+# A job, then its machine.
 name: job_machine
 agents:
   - name: job

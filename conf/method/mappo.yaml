@@ -1,11 +1,21 @@
+# Our method. The published ones start from this file and change what their papers state.
 name: mappo
-lr: 0.0015
+reward: estimate  # or a paper's: luo, bao, li
+weight: drawn  # anew each episode; or even, a number for the first objective, or a list for a network each
+lr: 0.005
 final_lr_share: 0.05  # the learning rate falls in a line to this share of itself
-gae_lambda: 0.85
+gamma: 0.995
+gae_lambda: 0.95
 clip: 0.2
 entropy: 0.003
-value_weight: 4.0
+value_weight: 10.0
 grad_clip: 1.0
 epochs: 1
-minibatch: 512
+minibatch: 256
 focus_share: 0.2  # of the lower agents' pay that is in the objective agent's choice
+mgda: false  # a gradient for each objective, joined by MGDA
+ig_iterations: 0  # of iterated greedy, to adapt the weight
+q:  # for an agent that learns Q-values
+  final_epsilon: 0.05
+  replay: 20000  # moves
+  target_period: 100  # gradient steps

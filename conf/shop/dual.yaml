@@ -1,4 +1,3 @@
 name: dual
 jobs: [15, 25]
 objectives: [makespan, energy]
-gamma: 0.99

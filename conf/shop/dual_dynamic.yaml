@@ -1,4 +1,3 @@
 name: dual_dynamic
 jobs: [15, 25]
 objectives: [tardiness, energy]
-gamma: 0.99

@@ -2,4 +2,3 @@ name: dynamic
 jobs: [20, 50]  # fewer than the paper, for more episodes a minute
 machines: [10, 20]
 objectives: [tardiness, utilization, workload_std]
-gamma: 0.99

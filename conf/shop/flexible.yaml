@@ -2,4 +2,3 @@ name: flexible
 jobs: [6, 20]
 machines: [4, 12]
 objectives: [makespan, energy]
-gamma: 0.99

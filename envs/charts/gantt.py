@@ -79,12 +79,14 @@ def _factory_bands(chart: Axes, factories: list[str | None]) -> None:
         bottom = top + len(list(members))
         chart.axhspan(top, bottom, color="#eef2f7" if i % 2 == 0 else "white", zorder=0)
         chart.axhline(bottom, color="#8a94a3", linewidth=0.7)
-        place = {"transform": chart.get_yaxis_transform(), "rotation": 270, "va": "center"}
+        place: dict[str, Any] = {"transform": chart.get_yaxis_transform(), "rotation": 270, "va": "center"}
         chart.text(1.004, (top + bottom) / 2, label(factory or "shared", 14), fontsize=9, **place)
         top = bottom
 
 
-def _processing(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str, int], end: float, font: float) -> None:
+def _processing(
+    chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str, int], end: float, font: float
+) -> None:
     """A bar for each operation in its job's colour. Mated ones lie one above the other."""
     palette = [colormaps[name](i) for name, n in (("Set3", 12), ("tab20", 20)) for i in range(n)]
     palette = [colour for colour in palette if max(colour[:3]) - min(colour[:3]) > 0.1 and sum(colour[:3]) > 1.5]
@@ -107,7 +109,10 @@ def _states(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str,
     mains = {(main.job, main.operation) for main, _ in instance.matings}
     spans = [("repair", m.id, b.start, b.start + b.duration) for m in instance.machines for b in m.breakdowns]
     for task in schedule.operations:
-        spans += [("setup", task.machine, task.setup_start, task.start), ("blocked", task.machine, task.end, task.leave)]
+        spans += [
+            ("setup", task.machine, task.setup_start, task.start),
+            ("blocked", task.machine, task.end, task.leave),
+        ]
         if (task.job, task.operation) in mains:
             spans.append(("mated", task.machine, task.start, task.end))
     boxes = defaultdict(list)

@@ -75,9 +75,7 @@ class Plan:
         self.instance = instance
         self.position = {job.id: j for j, job in enumerate(instance.jobs)}
         by_key = {(task.job, task.operation): task for task in tasks}
-        self.routes = {
-            job.id: [by_key[job.id, k] for k in range(1, len(job.operations) + 1)] for job in instance.jobs
-        }
+        self.routes = {job.id: [by_key[job.id, k] for k in range(1, len(job.operations) + 1)] for job in instance.jobs}
         self.pairs = [[by_key[mate.job, mate.operation] for mate in pair] for pair in instance.matings]
         self.moves = [
             Move(a, b, self.operation(a).then, instance.carry(self.operation(a), a.machine, b.machine))

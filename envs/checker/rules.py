@@ -57,7 +57,9 @@ def setups(plan: Plan) -> Found:
                 if any(abs(t.setup_start - t.start) > TOLERANCE for t in visit.tasks):
                     yield Violation("setup", f"{named(task)} needs no setup, so its setup_start must equal its start")
             elif task.start < plan.finish(machine, task.setup_start, visit.setup - TOLERANCE):
-                yield Violation("setup", f"{named(task)} starts at {task.start}, before its setup of {visit.setup} ends")
+                yield Violation(
+                    "setup", f"{named(task)} starts at {task.start}, before its setup of {visit.setup} ends"
+                )
 
 
 def factories(plan: Plan) -> Found:
@@ -106,7 +108,9 @@ def waits(plan: Plan) -> Found:
 
 
 def same_machines(plan: Plan) -> Found:
-    place = {task: (m, i) for m, visits in plan.visits.items() for i, visit in enumerate(visits) for task in visit.tasks}
+    place = {
+        task: (m, i) for m, visits in plan.visits.items() for i, visit in enumerate(visits) for task in visit.tasks
+    }
     for first, second, link, _ in plan.moves:
         machine, i = place[first]
         if link == "same_machine" and place[second] != (machine, i + 1):

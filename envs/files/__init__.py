@@ -52,7 +52,9 @@ def save(item: Instance | Result, path: str | Path) -> None:
 def _is_document(path: Path, text: str) -> bool:
     if path.suffix.lower() in (".json", ".yaml", ".yml"):
         return True
-    return re.search(r"""^[ \t]*(\{|["']?(format|jobs|machines)["']?[ \t]*:[ \t]*([^\s\d]|$))""", text, re.M) is not None
+    return (
+        re.search(r"""^[ \t]*(\{|["']?(format|jobs|machines)["']?[ \t]*:[ \t]*([^\s\d]|$))""", text, re.M) is not None
+    )
 
 
 def _document(path: Path, text: str) -> object:

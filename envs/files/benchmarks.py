@@ -32,7 +32,9 @@ class Line(NamedTuple):
     def whole(self, position: int, least: int = 0) -> int:
         value = self.time(position)
         if value != int(value) or value < least:
-            raise self.fault(f"field {position + 1} is {shown(self.words[position])}; write a whole number from {least}")
+            raise self.fault(
+                f"field {position + 1} is {shown(self.words[position])}; write a whole number from {least}"
+            )
         return int(value)
 
 

@@ -15,7 +15,9 @@ def build(model: type[Model], data: object) -> Model:
     except ValidationError as error:
         faults = error.errors(include_url=False)
     # A wrong format explains every other fault, and a mistyped key explains a missing one.
-    fault = min(faults, key=lambda f: (f["loc"] != ("format",) or f["type"] == "missing", f["type"] != "extra_forbidden"))
+    fault = min(
+        faults, key=lambda f: (f["loc"] != ("format",) or f["type"] == "missing", f["type"] != "extra_forbidden")
+    )
     if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
         raise cause from None
     raise InputError(f"{_place(fault['loc'], data)}: {_explain(model, dict(fault))}")

@@ -50,7 +50,7 @@ def parse_yaml(text: str) -> object:
             try:
                 builder.take(event)
             except InputError as error:
-                raise InputError(f"line {event.start_mark.line + 1}: {error}") from None
+                raise InputError(f"line {getattr(event.start_mark, 'line', 0) + 1}: {error}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"line {line}: {error.problem}; correct the YAML there") from None

@@ -17,7 +17,7 @@ from envs.instance import Instance
 JOB_SHOPS: dict[str, Callable[..., Data]] = {"flexible": flexible, "dynamic": dynamic}
 SHOPS: dict[str, Callable[..., Data]] = {**JOB_SHOPS, "blocking": blocking, "dual": dual, "dual_dynamic": dual_dynamic}
 # Streams of one seed never share an instance.
-USERS, TRAINING, VALIDATION, EVALUATION = range(4)
+USERS, TRAINING, VALIDATION, EVALUATION, ADAPTATION = range(5)
 # Every machine of a flow shop has a jobs-by-jobs table of setups, and a file holds only so many values.
 _MOST_JOBS = {"flexible": 2000, "dynamic": 4000, "blocking": 250, "dual": 400, "dual_dynamic": 400}
 _MOST_MACHINES = limits.MACHINES // 5
@@ -40,11 +40,16 @@ class Generator:
     def __call__(self, rng: np.random.Generator, name: str = "") -> Instance:
         return build(Instance, {"format": "shop/1", "name": name or self.shop, **SHOPS[self.shop](rng, **self.sizes)})
 
-    def largest(self) -> tuple[int, int, int]:
-        """The most jobs, machines and factories that it draws."""
+    def largest(self) -> tuple[int, int, int, int, int]:
+        """The most jobs, machines, factories, operations and eligible pairs of operation and machine that it draws."""
         sizes = {name: it.default for name, it in inspect.signature(SHOPS[self.shop]).parameters.items()} | self.sizes
-        machines, factories = LARGEST[self.shop] if self.shop in LARGEST else (sizes["machines"][1], 0)
-        return sizes["jobs"][1], machines, factories
+        jobs = sizes["jobs"][1]
+        if self.shop in LARGEST:
+            machines, factories, route = LARGEST[self.shop]
+            return jobs, machines, factories, jobs * route, jobs * machines
+        machines = sizes["machines"][1]
+        route = 40 if self.shop == "dynamic" else max(machines, 20)
+        return jobs, machines, 0, jobs * route, jobs * route * machines
 
     def series(self, count: int, seed: int, stream: int = USERS) -> Iterator[Instance]:
         for i in range(count):

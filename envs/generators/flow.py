@@ -6,8 +6,8 @@ import numpy as np
 from envs.generators.draws import Data, Size, between
 
 SPEEDS = (1.0, 1.1, 1.2, 1.3, 1.4)
-# The most machines and factories of each shop.
-LARGEST = {"blocking": (300, 6), "dual": (100, 5), "dual_dynamic": (100, 5)}
+# The most machines, factories and operations of a job in each shop.
+LARGEST = {"blocking": (300, 6, 10), "dual": (100, 5, 20), "dual_dynamic": (100, 5, 20)}
 Stage = dict[str, float]
 """The speed of each of a stage's machines."""
 

@@ -3,35 +3,42 @@
 A policy file records VERSION. Whoever changes what a feature means adds a version, and keeps this one working.
 """
 
+from typing import Final
+
 import numpy as np
 
-VERSION = 1
+VERSION: Final = 1
 
 
-def _features(*names: str) -> np.dtype:
+def named(*names: str) -> np.dtype:
     return np.dtype([(name, "f4") for name in " ".join(names).split()])
 
 
-SHOP = _features(
+def count(features: np.dtype) -> int:
+    return len(features.names or ())
+
+
+SHOP = named(
     "makespan tardiness energy utilization workload_std",  # the user's weights
     "time_left job_bound machine_bound mean_load crowding legal_jobs progress horizon locked",
     "late_jobs power workload_spread",
 )
-JOB = _features(
+JOB = named(
     "legal held_up ready begin finish",
     "shortest choices work_left work_share ops_left progress",
     "float_share float pressure next_pressure",  # float: the estimated makespan less the job's own estimated end
     "tight mated mate_lag",
     "slack slack_share weight weight_rate late",  # 0 unless tardiness has weight
 )
-MACHINE = _features(
+MACHINE = named(
     "free free_share demand load float own_load price offers queue down used",
     "utilization workload outlook",  # 0 unless utilization or workload_std has weight
     "idle_power processing_power",  # 0 unless energy has weight
 )
-FACTORY = _features("first_free mean_free last_free mean_load peak_load jobs machines")
-EDGE = _features(
+FACTORY = named("first_free mean_free last_free mean_load peak_load jobs machines")
+EDGE = named(
     "legal following share time extra_time priced_time begin extra_end lateness gap wait setup carry later_demand",
     "ahead_end ahead_delay ahead_waste",  # from playing the job on greedily
+    "rival_start rival_end rival_waste rival_work rival_slack",  # against the best job for the same machine
     "cost energy ahead_energy balance usage",  # each times its objective's weight
 )

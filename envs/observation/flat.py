@@ -2,31 +2,17 @@
 
 import numpy as np
 
-from envs.observation import features
-from envs.observation.graph import FOCUS, ROW_KINDS, Graph
-from envs.observation.shortlist import MOST_JOBS
-from envs.observation.view import most_edges
+from envs.observation.graph import ROW_KINDS, Graph
+from envs.observation.kinds import Size, View, plain
 
 
 class Layout:
     """The arrays of a Graph in turn, each padded with zeros, for shops up to a size."""
 
-    def __init__(self, jobs: int, machines: int, factories: int) -> None:
-        self.jobs, self.machines, self.factories = min(jobs, MOST_JOBS), machines, factories
-        self.edges = self.jobs * most_edges(machines, factories)
-        self.shapes = Graph._make(
-            [
-                (1, len(features.SHOP)),
-                (1, FOCUS + 1),
-                (self.jobs, len(features.JOB)),
-                (machines, len(features.MACHINE)),
-                (machines,),
-                (factories, len(features.FACTORY)),
-                (self.edges, len(features.EDGE)),
-                (self.edges, 2),
-                (self.edges, 4),
-            ]
-        )
+    def __init__(self, view: View, size: Size, rules: bool) -> None:
+        self.room = view.room(size)
+        self.shapes = [plain(buffer).shape for buffer in view.buffers(1, self.room)]
+        self.shapes[-1] = (self.room.pairs, self.shapes[-1][1] + 2 * rules)
         self.bounds = np.cumsum([0, *(int(np.prod(shape)) for shape in self.shapes)])
         self.size = int(self.bounds[-1])
 

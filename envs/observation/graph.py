@@ -8,7 +8,8 @@ import numpy as np
 # Columns of Graph.counts.
 JOBS, MACHINES, FACTORIES, EDGES, PAIRS, DECISIONS, FOCUS = range(7)
 # Columns of Graph.pairs. PAIR_FACTORY is 0 where the pair leaves the job's factory as it is, else the factory plus 1.
-PAIR_EDGE, PAIR_JOB, PAIR_FACTORY, PAIR_MACHINE = range(4)
+# The last two are there only for hierarchies with rules as actions: marks.py explains them.
+PAIR_EDGE, PAIR_JOB, PAIR_FACTORY, PAIR_MACHINE, JOB_MARKS, MACHINE_MARKS = range(6)
 
 
 class Graph(NamedTuple):
@@ -33,7 +34,9 @@ class Graph(NamedTuple):
         sizes = self.counts[:, :DECISIONS]
         starts, wanted = (sizes.cumsum(0) - sizes)[chosen], sizes[chosen]
         shifts = starts - (wanted.cumsum(0) - wanted)
-        rows = [np.repeat(shifts[:, kind], wanted[:, kind]) + np.arange(wanted[:, kind].sum()) for kind in range(DECISIONS)]
+        rows = [
+            np.repeat(shifts[:, kind], wanted[:, kind]) + np.arange(wanted[:, kind].sum()) for kind in range(DECISIONS)
+        ]
         picks = [chosen, chosen, *(rows[kind] for kind in ROW_KINDS)]
         return Graph(*(array.take(pick, axis=0) for array, pick in zip(self, picks, strict=True)))
 

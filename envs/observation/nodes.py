@@ -24,12 +24,19 @@ def time_left(shop: Shop, notes: Notes) -> float:
     return max(notes.sight.end - shop.state.now, notes.sight.time_unit)
 
 
+@inlined
+def describe_weights(row: Any, shop: Shop, notes: Notes) -> None:
+    weights = notes.sight.weights
+    row.makespan, row.tardiness, row.energy = weights[MAKESPAN], weights[TARDINESS], weights[ENERGY]
+    row.utilization, row.workload_std = weights[UTILIZATION], weights[WORKLOAD_STD]
+    row.horizon = 1 - math.exp((shop.state.committed - notes.seen.ops) / 100)
+
+
 @kernel
 def describe_shop(row: Any, shop: Shop, notes: Notes) -> None:
     state, sight, left = shop.state, notes.sight, time_left(shop, notes)
     weights = sight.weights
-    row.makespan, row.tardiness, row.energy = weights[MAKESPAN], weights[TARDINESS], weights[ENERGY]
-    row.utilization, row.workload_std = weights[UTILIZATION], weights[WORKLOAD_STD]
+    describe_weights(row, shop, notes)
     row.time_left = squash(math.log(left / sight.time_unit) / 2)
     row.job_bound, row.machine_bound = sight.job_bound / left, sight.machine_bound / left
     row.mean_load = sight.mean_load / left
@@ -42,7 +49,6 @@ def describe_shop(row: Any, shop: Shop, notes: Notes) -> None:
     row.crowding = squash(math.log(state.n_active / state.n_machines))
     row.legal_jobs = legal / state.n_active
     row.progress = state.committed / notes.seen.ops
-    row.horizon = 1 - math.exp((state.committed - notes.seen.ops) / 100)
     row.locked = state.locked >= 0
     row.late_jobs = late / state.n_active if weights[TARDINESS] > 0 else 0.0
     row.power = weights[ENERGY] * squash(power * sight.time_unit / sight.energy_unit / 4)
@@ -119,7 +125,10 @@ def describe_machine(row: Any, shop: Shop, notes: Notes, m: int) -> None:
     row.workload = squash(balance * (machine.workload - sight.mean_workload))
     row.outlook = squash(balance * (machine.workload + note.demand - sight.mean_outlook))
     rate = weights[ENERGY] * unit / sight.energy_unit
-    row.idle_power, row.processing_power = squash(rate * machine.idle_power), squash(rate * machine.processing_power / 4)
+    row.idle_power, row.processing_power = (
+        squash(rate * machine.idle_power),
+        squash(rate * machine.processing_power / 4),
+    )
 
 
 @kernel

@@ -16,10 +16,15 @@ SIGHT = record(
     ints="arrived n_log stale options_left focus",
     vectors="weights estimates scales",
 )
-JOB_NOTE = record(floats="end expected pressure next_pressure urgency")
+JOB_NOTE = record(floats="end expected pressure next_pressure urgency", ints="row")
 # demand: its expected share of the work left. own_demand: the work that no other machine can do.
 # head: when that work can first come. tail: the least that must follow it. span: from now until all that is done.
-MACHINE_NOTE = record(floats="price demand own_demand load head tail span later queue", ints="offers node")
+# The `best_` fields are over the jobs that now compete for it.
+MACHINE_NOTE = record(
+    floats="price demand own_demand load head tail span later queue "
+    "best_start best_end best_waste best_work best_slack",
+    ints="offers node",
+)
 OFFER_NOTE = record(floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy", ints="keep")
 
 
@@ -35,6 +40,10 @@ class Notes(NamedTuple):
     shares: np.ndarray  # for each option, the chance that its operation takes it
     shown_jobs: np.ndarray
     shown_offers: np.ndarray  # for each legal pair of the last graph, its offer
+    memory: np.ndarray  # what a view keeps from one decision to the next
+
+
+TYPES = (SIGHT, TOTALS, TOTALS, JOB_NOTE, MACHINE_NOTE, OFFER_NOTE, "f8", "i4", "i4", "f4")
 
 
 @pasted
@@ -49,4 +58,5 @@ def episode_notes(batch: Notes, b: int) -> Notes:
         batch.shares[b],
         batch.shown_jobs[b],
         batch.shown_offers[b],
+        batch.memory[b],
     )

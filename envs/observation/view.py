@@ -2,23 +2,53 @@
 
 import numpy as np
 
-from envs.kernel import inlined, kernel
-from envs.objectives import ENERGY, UTILIZATION, WORKLOAD_STD
-from envs.observation.graph import DECISIONS, EDGES, FACTORIES, FOCUS, JOBS, MACHINES, PAIRS, Graph
+from envs.kernel import entry, inlined, kernel, pasted
+from envs.objectives import ENERGY, TARDINESS, UTILIZATION, WORKLOAD_STD
+from envs.observation import features
+from envs.observation.graph import (
+    DECISIONS,
+    EDGES,
+    FACTORIES,
+    FOCUS,
+    JOBS,
+    MACHINES,
+    PAIR_EDGE,
+    PAIR_FACTORY,
+    PAIR_JOB,
+    PAIR_MACHINE,
+    PAIRS,
+    Graph,
+)
+from envs.observation.kinds import Room, Size, View, count_rows, unused
 from envs.observation.nodes import describe_factory, describe_job, describe_machine, describe_shop, squash
-from envs.observation.notes import Notes
-from envs.observation.shortlist import MOST_OFFERS, look_ahead, shortlist_jobs, shortlist_offers, time_weight
+from envs.observation.notes import Notes, episode_notes
+from envs.observation.shortlist import MOST_JOBS, MOST_OFFERS, look_ahead, shortlist_jobs, shortlist_offers, time_weight
 from envs.sim.offers import factory_of
-from envs.sim.records import Shop
+from envs.sim.records import Shop, episode
 from envs.sim.timing import available, free_after, ready_time
 
 FOLLOWING_EDGES = 2
 _LATER_OPERATIONS = 6
 
 
-def most_edges(n_machines: int, n_factories: int) -> int:
-    """Of one job."""
-    return min(n_machines, max(MOST_OFFERS + 1, n_factories + 4)) + FOLLOWING_EDGES
+@pasted
+def begin_graph(out: Graph, shop: Shop, notes: Notes) -> np.ndarray:
+    counts = out.counts[0]
+    counts[FACTORIES], counts[DECISIONS], counts[FOCUS] = (
+        shop.state.n_factories,
+        shop.state.decisions,
+        notes.sight.focus,
+    )
+    return counts
+
+
+@inlined
+def add_pair(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, index: int, edge: int) -> None:
+    offer, pair = shop.offers[index], out.pairs[counts[PAIRS]]
+    pair[PAIR_EDGE], pair[PAIR_JOB], pair[PAIR_MACHINE] = edge, offer.job, offer.machine
+    pair[PAIR_FACTORY] = shop.machines[offer.machine].factory + 1 if factory_of(shop, offer.job) < 0 else 0
+    notes.shown_offers[counts[PAIRS]] = index
+    counts[PAIRS] += 1
 
 
 @inlined
@@ -52,33 +82,51 @@ def _is_legal(shop: Shop, notes: Notes, index: int) -> bool:
     return job.legal and (not only_time or offer.begin < job.finish or offer.end <= job.finish)
 
 
+@inlined
+def _slack(shop: Shop, notes: Notes, j: int) -> float:
+    return min(shop.jobs[j].due, 1e15) - notes.jobs[j].end
+
+
+@kernel
+def _compete(shop: Shop, notes: Notes, j: int) -> None:
+    """Shortlist the job's offers, and enter them in their machines' tallies."""
+    job = shop.jobs[j]
+    shortlist_offers(shop, notes, j)
+    for i in range(job.first_offer, job.stop_offer):
+        offer, note, machine = shop.offers[i], notes.offers[i], notes.machines[shop.offers[i].machine]
+        machine.offers += job.legal
+        machine.queue += notes.shares[offer.option] * offer.work
+        if note.keep:
+            machine.best_start, machine.best_end = (
+                min(machine.best_start, offer.start),
+                min(machine.best_end, offer.end),
+            )
+            machine.best_work = max(machine.best_work, notes.jobs[j].expected)
+            machine.best_slack = min(machine.best_slack, _slack(shop, notes, j))
+            if job.legal:
+                look_ahead(shop, notes, i)
+                machine.best_waste = min(machine.best_waste, note.ahead_waste)
+
+
 @kernel
 def _offer_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: int) -> None:
     state, sight, job = shop.state, notes.sight, shop.jobs[j]
     unit, energy_rate = sight.time_unit, sight.weights[ENERGY] / sight.energy_unit
-    shortlist_offers(shop, notes, j)
     work = priced = cost = energy = ahead_end = ahead_energy = np.inf
     for i in range(job.first_offer, job.stop_offer):
         offer, note = shop.offers[i], notes.offers[i]
         work, priced = min(work, offer.work), min(priced, offer.work * notes.machines[offer.machine].price)
         cost, energy = min(cost, note.cost), min(energy, note.energy)
         if note.keep and job.legal:
-            look_ahead(shop, notes, i)
             ahead_end, ahead_energy = min(ahead_end, note.ahead_end), min(ahead_energy, note.ahead_energy)
     for i in range(job.first_offer, job.stop_offer):
         offer, note = shop.offers[i], notes.offers[i]
         machine, machine_note = shop.machines[offer.machine], notes.machines[offer.machine]
-        machine_note.offers += job.legal
-        machine_note.queue += notes.shares[offer.option] * offer.work
         if not note.keep:
             continue
         legal = _is_legal(shop, notes, i)
         if legal:
-            pair = out.pairs[counts[PAIRS]]
-            pair[0], pair[1], pair[3] = counts[EDGES], j, offer.machine
-            pair[2] = machine.factory + 1 if factory_of(shop, j) < 0 else 0
-            notes.shown_offers[counts[PAIRS]] = i
-            counts[PAIRS] += 1
+            add_pair(out, counts, shop, notes, i, counts[EDGES])
         row = out.edges[_new_edge(out, counts, notes, offer.machine)]
         row.legal, row.following, row.share = legal, 0.0, notes.shares[offer.option]
         row.time, row.extra_time = squash(offer.work / unit), squash(2 * (offer.work - work) / unit)
@@ -93,8 +141,15 @@ def _offer_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: in
         row.cost, row.energy = squash(note.cost - cost), squash(energy_rate * (note.energy - energy))
         row.balance = squash(sight.weights[WORKLOAD_STD] * note.balance)
         row.usage = squash(sight.weights[UTILIZATION] * note.usage)
-        row.ahead_end = row.ahead_delay = row.ahead_waste = row.ahead_energy = 0.0
+        row.rival_start = squash(2 * (offer.start - machine_note.best_start) / unit)
+        row.rival_end = squash((offer.end - machine_note.best_end) / unit)
+        row.rival_work = squash((machine_note.best_work - notes.jobs[j].expected) / unit / 2)
+        if sight.weights[TARDINESS] > 0:
+            row.rival_slack = squash((_slack(shop, notes, j) - machine_note.best_slack) / unit / 4)
         if job.legal:
+            # With no unit to play on, the waste is that of one later operation, which another order would move.
+            in_unit = shop.ops[offer.op].follow >= 0
+            row.rival_waste = squash(4 * (note.ahead_waste - machine_note.best_waste) / unit) if in_unit else 0.0
             row.ahead_end = squash((note.ahead_end - ahead_end) / unit)
             row.ahead_delay, row.ahead_waste = squash(note.ahead_delay / unit), squash(note.ahead_waste / unit)
             row.ahead_energy = squash(energy_rate * (note.ahead_energy - ahead_energy) / 2)
@@ -127,17 +182,17 @@ def _following_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j
 
 
 @kernel
-def draw(out: Graph, shop: Shop, notes: Notes) -> None:
+def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
     """Write the graph at the start of `out`, whose float arrays are records of named features and hold zeros."""
-    state, counts = shop.state, out.counts[0]
-    counts[:] = 0
-    counts[FACTORIES], counts[DECISIONS], counts[FOCUS] = state.n_factories, state.decisions, notes.sight.focus
+    state, counts = shop.state, begin_graph(out, shop, notes)
     for note in notes.machines[: state.n_machines]:
-        note.node, note.offers, note.queue = -1, 0, 0.0
+        note.node, note.offers, note.queue, note.best_work = -1, 0, 0.0, 0.0
+        note.best_start = note.best_end = note.best_waste = note.best_slack = np.inf
     shown = notes.shown_jobs[: shortlist_jobs(shop, notes)]
     most_work = 0.0
     for j in shown:
         most_work = max(most_work, notes.jobs[j].expected)
+        _compete(shop, notes, j)
     for j in shown:
         near = shop.jobs[j].legal or state.locked < 0
         if near:
@@ -156,3 +211,18 @@ def draw(out: Graph, shop: Shop, notes: Notes) -> None:
     for f in range(state.n_factories):
         describe_factory(out.factories[f], shop, notes, f)
     describe_shop(out.shop[0], shop, notes)
+
+
+@entry
+def _observe(out: Graph, batch: Shop, notes: Notes, rows: np.ndarray, used: np.ndarray) -> None:
+    for i, b in enumerate(rows):
+        _draw(unused(out, i, used), episode(batch, b), episode_notes(notes, b))
+        count_rows(out, i, used)
+
+
+def _room(size: Size) -> Room:
+    jobs, offers = min(size.jobs, MOST_JOBS), min(size.machines, max(MOST_OFFERS + 1, size.factories + 4))
+    return Room(jobs, size.machines, size.factories, jobs * (offers + FOLLOWING_EDGES), jobs * offers)
+
+
+JOB_VIEW = View(features.SHOP, features.JOB, features.MACHINE, features.FACTORY, features.EDGE, _room, _observe)

@@ -73,5 +73,8 @@ def setup_tables(simulator: Simulator, n_jobs: int) -> np.ndarray:
         tables = np.pad(tables, ((0, 0), (0, more), (0, more)))
         simulator.batch, state["setup_stride"] = simulator.batch._replace(setups=tables.reshape(1, -1)), stride + more
         starts = np.arange(machines) * tables[0].size
-        simulator.batch.machines["first_setups"][0], simulator.batch.machines["setups"][0] = starts, starts + stride + more
+        simulator.batch.machines["first_setups"][0], simulator.batch.machines["setups"][0] = (
+            starts,
+            starts + stride + more,
+        )
     return tables

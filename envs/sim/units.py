@@ -54,7 +54,9 @@ class _MatedUnits:
         self.instance = instance
         self.sub_of = dict(instance.mated())
         main_of = {sub: main for main, sub in self.sub_of.items()}
-        every = [link for j, job in enumerate(instance.jobs) for link in pairwise((j, k) for k in range(len(job.operations)))]
+        every = [
+            link for j, job in enumerate(instance.jobs) for link in pairwise((j, k) for k in range(len(job.operations)))
+        ]
         self.tight, self.lines, self.every = (
             [(main_of.get(a, a), main_of.get(b, b)) for a, b in links] for links in (tight, lines, every)
         )

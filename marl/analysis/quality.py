@@ -28,12 +28,13 @@ _AT_ONCE = 25
 
 def greedy_values(policy: Policy, instances: list[Instance], objective: str) -> list[float]:
     """With all the weight on the objective. The checker passes and scores each schedule."""
-    weights, values = weight_vector([objective], [1.0]), []
+    weights = weight_vector([objective], [1.0])
+    values: list[float] = []
     batch = play(policy.network_for(weights), [(pack(instance), weights) for instance in instances])
     for b, instance in enumerate(instances):
         schedule = Request(instance, [objective]).scored(batch.tasks(b, instance))
         require_feasible(instance, [schedule], "policy")
-        values.append(schedule.objectives[objective])
+        values += schedule.objectives.values()
     return values
 
 
@@ -49,7 +50,16 @@ def against_rules(source: str, count: int) -> list[object]:
     mean, rule = np.mean(ours), np.array(theirs)[:, best]
     wins = int((SIGNS[k] * (ours - rule) < -1e-6).sum())
     sizes = "-".join(map(str, LARGER[shop]))
-    return [shop, sizes, objective, f"{mean:.1f}", names[best], f"{rule.mean():.1f}", f"{mean / rule.mean() - 1:+.1%}", wins]
+    return [
+        shop,
+        sizes,
+        objective,
+        f"{mean:.1f}",
+        names[best],
+        f"{rule.mean():.1f}",
+        f"{mean / rule.mean() - 1:+.1%}",
+        wins,
+    ]
 
 
 def on_files(source: str, root: Path) -> list[list[object]]:

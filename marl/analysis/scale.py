@@ -6,13 +6,13 @@ import time
 
 import torch
 
-from envs.batch import ShopBatch
 from envs.generators import generate
 from envs.hierarchy import named_hierarchy
 from envs.objectives import weight_vector
 from marl.policy.file import load_policy
-from marl.policy.network import Network, NetworkSpec
+from marl.policy.network import Network
 from marl.policy.play import decide
+from marl.policy.spec import NetworkSpec
 
 
 def decision_times(policy: str | None, sizes: tuple[int, ...] = (100, 300, 1000)) -> list[list[object]]:
@@ -24,7 +24,7 @@ def decision_times(policy: str | None, sizes: tuple[int, ...] = (100, 300, 1000)
     rows: list[list[object]] = []
     # A first, small pass compiles the kernels.
     for jobs in (2, *sizes):
-        batch = ShopBatch(1)
+        batch = network.spec.batch(1)
         batch.load(0, whole.model_copy(update={"jobs": whole.jobs[:jobs]}), weights)
         began = time.perf_counter()
         decide(network, batch)

@@ -46,12 +46,16 @@ def parser() -> Parser:
     solve = command("solve", "Schedule instances. Writes JSON, CSV and charts for each.")
     solve.add_argument("files", nargs="+", metavar="FILE", help="JSON, YAML, .fjs or job shop text; or case:NAME")
     solve.add_argument("--out", required=True, metavar="DIR")
-    solve.add_argument("--method", default="policy", help="policy (default), exact, or a rule such as mwkr or cr1")
+    solve.add_argument(
+        "--method", default="policy", help="policy (default), exact, nsga2, ig, or a rule such as mwkr or cr1"
+    )
     solve.add_argument("--policy", metavar="RUN_OR_FILE", help="a run folder, or its policy.safetensors")
     solve.add_argument("--objectives", type=_names, metavar="A,B", help="default: the instance's")
     solve.add_argument("--weights", type=numbers, metavar="W,W", help="default: a spread of weights, giving a front")
     solve.add_argument("--samples", type=count, metavar="N", help="sample N schedules for each weight")
-    solve.add_argument("--seconds", type=float, metavar="S", help="the time limit for each file")
+    solve.add_argument(
+        "--seconds", type=float, metavar="S", help="the time limit for each file; a policy then searches on"
+    )
     solve.add_argument("--threads", type=count, metavar="N", help="default: all cores")
     solve.add_argument("--seed", type=int, default=0, metavar="N")
     solve.add_argument("--no-plots", action="store_true")
@@ -67,6 +71,24 @@ def parser() -> Parser:
     generate.add_argument("--seed", type=int, default=0, metavar="N")
     generate.add_argument("--jobs", type=size, metavar="N|LOW,HIGH", help="default: the shop's own range")
     generate.add_argument("--machines", type=size, metavar="N|LOW,HIGH", help="for flexible and dynamic")
+
+    compare = command("compare", "Compare runs and baselines on fresh instances. Writes a page, a CSV and LaTeX.")
+    compare.add_argument("runs", nargs="+", metavar="RUN_OR_SWEEP")
+    compare.add_argument("--out", required=True, metavar="DIR")
+    compare.add_argument("--count", type=count, default=20, metavar="N", help="instances of each shop; default: 20")
+    compare.add_argument("--jobs", type=size, metavar="N|LOW,HIGH", help="default: the size trained on")
+    compare.add_argument(
+        "--baselines",
+        type=_names,
+        default=["best_rule"],
+        metavar="A,B",
+        help="best_rule (default), rules, nsga2, ig, exact",
+    )
+    compare.add_argument(
+        "--seconds", type=float, default=1.0, metavar="S", help="for each instance of nsga2, ig, exact"
+    )
+    compare.add_argument("--samples", type=count, metavar="N", help="let each policy also sample N schedules a weight")
+    compare.add_argument("--seed", type=int, default=0, metavar="N", help="of the instances")
 
     bench = command("bench", "Measure the figures in the docs. With no part named: speed and scale.")
     bench.add_argument("parts", nargs="*", metavar="PART", help="speed, scale, rules or files")
@@ -90,9 +112,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"marl: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("marl: interrupted", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as stop:
+        print(f"marl: {str(stop) or 'interrupted'}", file=sys.stderr)
+        return getattr(stop, "exit_code", 130)
     except BrokenPipeError:
         # The reader, such as `head`, has gone. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

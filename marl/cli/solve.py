@@ -49,7 +49,9 @@ def run(arguments: Namespace) -> int:
     for source, instance in zip(sources, instances, strict=True):
         with blamed_on(source):
             require_solvable(instance, arguments.method, arguments.objectives, arguments.weights)
-    options = {name: getattr(arguments, name) for name in ("objectives", "weights", "samples", "seconds", "threads", "seed")}
+    options = {
+        name: getattr(arguments, name) for name in ("objectives", "weights", "samples", "seconds", "threads", "seed")
+    }
     policy = chosen_policy(arguments.policy) if arguments.method == "policy" else None
     for source, instance in zip(sources, instances, strict=True):
         with blamed_on(source):
@@ -83,8 +85,10 @@ def _require_room(sources: list[Path], folder: Path, other_inputs: list[Path]) -
     for i, source in enumerate(sources):
         for output in Outputs.of(source, folder):
             if _identity(output) in inputs:
-                raise InputError(f"{output}: would overwrite the input {inputs[_identity(output)]}; choose another --out")
+                raise InputError(
+                    f"{output}: would overwrite the input {inputs[_identity(output)]}; choose another --out"
+                )
             if (first := writers.setdefault(output.name.casefold(), i)) != i:
                 raise InputError(
-                    f"{sources[first]} and {source} would both write {output}; rename one, or solve them into two folders"
+                    f"{sources[first]} and {source} would both write {output}; rename one, or use two folders"
                 )

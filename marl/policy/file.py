@@ -17,7 +17,8 @@ from envs.files.text import blamed_on
 from envs.instance import Part
 from envs.objectives import Objective
 from envs.observation import features
-from marl.policy.network import Network, NetworkSpec
+from marl.policy.network import Network
+from marl.policy.spec import NetworkSpec
 
 FILE_NAME = "policy.safetensors"
 _KEY = "shopmarl"
@@ -30,7 +31,9 @@ class Card(Part):
     format: Literal["policy/1"] = "policy/1"
     features: Literal[1] = features.VERSION
     network: NetworkSpec
-    anchors: list[Weights] = Field([], max_length=256, description="With a network for each weight: those weights.")
+    anchors: list[Weights] = Field(
+        [], max_length=256, description="The weights of each network; none if one serves all."
+    )
     method: str = ""
     shop: str = ""
     objectives: list[Objective] = Field([], description="Those it was trained on.")
@@ -46,6 +49,14 @@ class Policy:
     def network_for(self, weights: np.ndarray) -> Network:
         nearest = np.abs(np.array(self.card.anchors) - weights).sum(1).argmin() if self.card.anchors else 0
         return self.networks[nearest]
+
+    def passes(self, spread: np.ndarray) -> list[tuple[Network, np.ndarray]]:
+        """Each network with the weights that it is to play. One trained for a single weight plays only that."""
+        # An objective agent can be held to any weights, since it may pick only objectives that have some.
+        if not self.card.anchors or (len(self.networks) == 1 and "objective" in self.card.network.hierarchy.names):
+            return [(self.networks[0], spread)]
+        nearest = {self.networks.index(self.network_for(weights)) for weights in spread}
+        return [(self.networks[i], np.array([self.card.anchors[i]])) for i in sorted(nearest)]
 
     def save(self, path: Path) -> None:
         tensors = {name: value.cpu() for name, value in torch.nn.ModuleList(self.networks).state_dict().items()}
@@ -69,7 +80,7 @@ def load_policy(source: str | Path) -> Policy:
         card = _card(text)
         # On the meta device, so that a card that claims a huge network allocates nothing.
         with torch.device("meta"):
-            networks = [Network(card.network) for _ in card.anchors or [None]]
+            networks = [Network(card.network) for _ in range(len(card.anchors) or 1)]
         _fill(torch.nn.ModuleList(networks), tensors)
     return Policy(card, networks)
 

@@ -1,4 +1,4 @@
-"""One head for each agent. A head gives a logit for each of its agent's actions; the network masks them."""
+"""One head for each agent. A head gives a logit, or a Q-value, for each of its agent's actions."""
 
 import numpy as np
 import torch
@@ -6,13 +6,21 @@ from torch import Tensor, nn
 
 from envs.hierarchy import Agent, Candidates
 from envs.objectives import OBJECTIVES
-from envs.observation import features
-from marl.policy.encoders import Encoded, mlp
+from marl.policy.encoders.parts import Encoded, mlp, summed
+from marl.policy.spec import EncoderSpec
 
 # Scores stay within this of 0, so that their exponentials can be summed as they are.
 _LARGEST_SCORE = 30.0
-# Where learning starts: pairs that are cheap, begin soon and let their job end early.
-_HUNCH = {"cost": -2.0, "begin": -1.0, "ahead_end": -1.0}
+# Where learning starts in our own view: pairs that are cheap, begin soon, waste little, and serve long or urgent jobs.
+_HUNCH = {
+    "cost": -2,
+    "begin": -3,
+    "ahead_end": -0.5,
+    "rival_start": -1.5,
+    "rival_waste": -3,
+    "rival_work": -1,
+    "rival_slack": -1,
+}
 
 
 def start_small(layer: nn.Module) -> None:
@@ -22,46 +30,114 @@ def start_small(layer: nn.Module) -> None:
             parameter.mul_(0.1)
 
 
-class ObjectiveHead(nn.Module):
+class Head(nn.Module):
+    def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
+        super().__init__()
+        self.agent = agent
+
+    def candidates(self, encoded: Encoded, left: Candidates) -> tuple[Tensor, Tensor, Tensor]:
+        """Of the pairs that are left: their embeddings, their graphs, and the actions that keep them."""
+        own = encoded.machine_pairs is not None and self.agent.name == "machine"
+        pairs, device = encoded.machine_pairs if own else encoded.pairs, encoded.pairs.device
+        assert pairs is not None
+        if len(left.left) < len(pairs):
+            pairs = pairs.index_select(0, torch.as_tensor(left.left, device=device))
+        owners, actions = (
+            torch.as_tensor(a, device=device).long() for a in (left.owner[left.left], left.actions(self.agent))
+        )
+        return pairs, owners, actions
+
+
+class ObjectiveHead(Head):
     """Untrained, it picks each objective as often as the user's weights say."""
 
-    def __init__(self, width: int) -> None:
-        super().__init__()
-        self.net = mlp(width, width, len(OBJECTIVES))
+    def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
+        super().__init__(spec, agent)
+        self.net = mlp(spec.head, spec.head, len(OBJECTIVES))
         start_small(self.net[-1])
 
-    def forward(self, encoded: Encoded, candidates: Candidates, focus: Tensor, n_actions: int) -> Tensor:
-        weights = torch.as_tensor(candidates.graph.shop[:, : len(OBJECTIVES)], device=focus.device)
+    def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
+        weights = torch.as_tensor(left.graph.shop[:, : len(OBJECTIVES)], device=focus.device)
         return self.net(encoded.graphs) + weights.clamp(min=1e-6).log()
 
 
-class EntityHead(nn.Module):
+class RuleHead(Head):
+    def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
+        super().__init__(spec, agent)
+        self.net = mlp(spec.head + len(OBJECTIVES), spec.head, len(agent.rules))
+        start_small(self.net[-1])
+
+    def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
+        return self.net(torch.cat([encoded.graphs, nn.functional.one_hot(focus, len(OBJECTIVES)).float()], 1))
+
+
+class EntityHead(Head):
     """Scores the pairs that are left. A job, factory or machine is as likely as its pairs together."""
 
-    def __init__(self, width: int, agent: Agent) -> None:
-        super().__init__()
-        self.agent = agent
-        self.hidden = nn.Linear(width, width)
-        self.focus = nn.Parameter(torch.zeros(len(OBJECTIVES), width))
-        self.score = nn.Linear(width, 1, bias=False)
+    def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
+        super().__init__(spec, agent)
+        self.hidden = nn.Linear(spec.head, spec.head)
+        self.activation = nn.Tanh() if spec.name == "hgnn_operations" else nn.ReLU(inplace=True)
+        self.focus = nn.Parameter(torch.zeros(len(OBJECTIVES), spec.head))
+        self.score = nn.Linear(spec.head, 1, bias=False)
         start_small(self.score)
-        self.hunch = nn.Parameter(torch.tensor([_HUNCH.get(name, 0.0) for name in features.EDGE.names or ()]))
+        # A Q-value is a reward, which is far smaller than a logit.
+        self.gain = 3.0 if agent.learner == "ppo" else 0.3
+        hunch = [float(_HUNCH.get(name, 0)) * (agent.learner == "ppo") for name in spec.view.edge.names or ()]
+        self.hunch = nn.Parameter(torch.tensor(hunch)) if spec.name == "hgnn" else None
 
-    def forward(self, encoded: Encoded, candidates: Candidates, focus: Tensor, n_actions: int) -> Tensor:
-        def tensor(array: np.ndarray) -> Tensor:
-            return torch.as_tensor(array, device=focus.device)
-
-        pairs, owner = encoded.pairs, candidates.owner[candidates.left]
-        if len(owner) < len(pairs):
-            pairs = pairs.index_select(0, tensor(candidates.left))
-        hidden = self.hidden(pairs) + self.focus.index_select(0, focus).index_select(0, tensor(owner))
-        edges = tensor(candidates.graph.edges[candidates.edge[candidates.left]])
-        scores = 3 * self.score(hidden.relu_())[:, 0] + edges @ self.hunch
+    def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
+        pairs, owners, actions = self.candidates(encoded, left)
+        hidden = self.hidden(pairs) + self.focus.index_select(0, focus).index_select(0, owners)
+        scores = self.gain * self.score(self.activation(hidden))[:, 0]
+        if self.hunch is not None:
+            scores = scores + torch.as_tensor(left.graph.edges[left.edge[left.left]], device=focus.device) @ self.hunch
         scores = _LARGEST_SCORE * torch.tanh(scores / _LARGEST_SCORE)
-        cells = tensor(owner * n_actions + candidates.actions(self.agent))
-        odds = scores.new_full((len(focus) * n_actions,), 1e-20).index_add_(0, cells, scores.exp())
+        odds = scores.new_full((len(focus) * n_actions,), 1e-20).index_add_(
+            0, owners * n_actions + actions, scores.exp()
+        )
         return odds.log().view(len(focus), n_actions)
 
 
-def build_head(width: int, agent: Agent) -> nn.Module:
-    return ObjectiveHead(width) if agent.name == "objective" else EntityHead(width, agent)
+class LstmHead(Head):
+    """MOCARL's decoder: an LSTM reads the candidates in turn and scores each."""
+
+    def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
+        super().__init__(spec, agent)
+        self.lstm = nn.LSTM(spec.head, spec.head, batch_first=True)
+        self.score = nn.Linear(spec.head, 1)
+
+    def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
+        pairs, owners, actions = self.candidates(encoded, left)
+        cells, place, counts = torch.unique(owners * n_actions + actions, return_inverse=True, return_counts=True)
+        graphs = cells // n_actions
+        turns = torch.arange(len(cells), device=cells.device) - torch.searchsorted(graphs, graphs)
+        sequences = pairs.new_zeros(len(focus), int(turns.max()) + 1, pairs.shape[1])
+        sequences[graphs, turns] = summed(pairs, place, len(cells)) / counts[:, None]
+        scores = self.score(self.lstm(sequences)[0][graphs, turns])[:, 0]
+        return scores.new_zeros(len(focus) * n_actions).index_put((cells,), scores).view(len(focus), n_actions)
+
+
+def dueling(value: Tensor, advantages: Tensor, mask: np.ndarray) -> Tensor:
+    """Q = V + A - the mean of A over the legal actions."""
+    legal = torch.as_tensor(mask, device=advantages.device)
+    return value + advantages - (advantages * legal).sum(1, keepdim=True) / legal.sum(1, keepdim=True)
+
+
+class DuelingHead(Head):
+    def __init__(self, spec: EncoderSpec, agent: Agent, advantages: Head) -> None:
+        super().__init__(spec, agent)
+        self.advantages, self.value = advantages, mlp(spec.head, spec.head, 1)
+        start_small(self.value[-1])
+
+    def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
+        return dueling(
+            self.value(encoded.graphs), self.advantages(encoded, left, focus, n_actions), left.mask(self.agent)
+        )
+
+
+def build_head(spec: EncoderSpec, agent: Agent) -> Head:
+    if agent.name == "objective":
+        return ObjectiveHead(spec, agent)
+    head = (RuleHead if agent.rules else LstmHead if agent.decoder == "lstm" else EntityHead)(spec, agent)
+    return DuelingHead(spec, agent, head) if agent.learner == "d3qn" else head

@@ -8,26 +8,21 @@ import torch
 from torch import Tensor, nn
 
 from envs.hierarchy import Candidates, Hierarchy
-from envs.instance import Part
 from envs.objectives import OBJECTIVES
-from envs.observation import features
+from envs.observation.features import count
 from envs.observation.graph import FOCUS, Graph
-from marl.policy.encoders import EncoderSpec, build_encoder, mlp
+from marl.policy.encoders import build_encoder
+from marl.policy.encoders.parts import mlp
 from marl.policy.heads import build_head, start_small
+from marl.policy.spec import EncoderSpec, NetworkSpec
 from marl.policy.tensors import as_tensors
 
 ILLEGAL = -1e9
 # Logits this close are a tie, which goes to the first: rounding, which varies with the batch, must not decide.
 _TIE = 1e-4
-_HORIZON = list(features.SHOP.names or ()).index("horizon")
 
 Chooser = Callable[[int, Tensor], np.ndarray]
 """From an agent's number and its masked logits, its action in each graph."""
-
-
-class NetworkSpec(Part):
-    encoder: EncoderSpec = EncoderSpec()
-    hierarchy: Hierarchy
 
 
 class Decision(NamedTuple):
@@ -37,6 +32,10 @@ class Decision(NamedTuple):
     values: Tensor  # [graph, critic, objective]
     pairs: np.ndarray  # [graph]: what the actions come to
     focus: np.ndarray  # [graph]
+
+    def moves(self) -> np.ndarray:
+        """[graph, 2 + agent]: the pair, the focus, then the actions."""
+        return np.column_stack([self.pairs, self.focus, self.actions])
 
     def log_probs(self) -> Tensor:
         """[graph, agent]"""
@@ -54,8 +53,17 @@ def greedy(agent: int, logits: Tensor) -> np.ndarray:
     return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
 
 
-def sampling(rng: np.random.Generator) -> Chooser:
-    return lambda agent, logits: (logits.detach().cpu().numpy() + rng.gumbel(size=logits.shape)).argmax(1)
+def sampling(rng: np.random.Generator, hierarchy: Hierarchy, epsilon: float = 0.1) -> Chooser:
+    """From each agent's policy. One that learns Q-values is greedy, but for a share `epsilon` of random moves."""
+
+    def choose(agent: int, logits: Tensor) -> np.ndarray:
+        values, noise = logits.detach().cpu().numpy(), rng.gumbel(size=logits.shape)
+        if hierarchy.agents[agent].learner == "ppo":
+            return (values + noise).argmax(1)
+        at_random = np.where(values > ILLEGAL / 2, noise, ILLEGAL).argmax(1)
+        return np.where(rng.random(len(values)) < epsilon, at_random, greedy(agent, logits))
+
+    return choose
 
 
 def replaying(actions: np.ndarray) -> Chooser:
@@ -65,27 +73,28 @@ def replaying(actions: np.ndarray) -> Chooser:
 class Critic(nn.Module):
     """How far each objective's estimate will yet fall. It learns a rate, since that grows with the work left."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, spec: EncoderSpec) -> None:
         super().__init__()
-        self.net = mlp(width + len(features.SHOP), 2 * width, len(OBJECTIVES))
+        self.horizon = (spec.view.shop.names or ()).index("horizon")
+        self.net = mlp(spec.head + count(spec.view.shop), max(64, spec.head), len(OBJECTIVES))
         start_small(self.net[-1])
 
     def forward(self, graphs: Tensor, shop: Tensor) -> Tensor:
-        return self.net(torch.cat([graphs, shop], 1)) * (shop[:, _HORIZON, None] + 0.1)
+        return self.net(torch.cat([graphs, shop], 1)) * (shop[:, self.horizon, None] + 0.1)
 
 
 class Network(nn.Module):
     def __init__(self, spec: NetworkSpec) -> None:
         super().__init__()
         self.spec = spec
-        hierarchy, width = spec.hierarchy, spec.encoder.width
+        hierarchy = spec.hierarchy
         n_agents = len(hierarchy.agents)
         n_critics = n_agents if hierarchy.critics == "independent" else 1
         # Apart, a central critic has an encoder of its own, after the agents'.
         n_encoders = n_agents + (hierarchy.critics == "central") if hierarchy.encoders == "separate" else 1
         self.encoders = nn.ModuleList(build_encoder(spec.encoder) for _ in range(n_encoders))
-        self.heads = nn.ModuleList(build_head(width, agent) for agent in hierarchy.agents)
-        self.critics = nn.ModuleList(Critic(width) for _ in range(n_critics))
+        self.heads = nn.ModuleList(build_head(spec.encoder, agent) for agent in hierarchy.agents)
+        self.critics = nn.ModuleList(Critic(spec.encoder) for _ in range(n_critics))
 
     def forward(self, graph: Graph, choose: Chooser = greedy) -> Decision:
         """Encode once, then let each agent act in turn on the pairs that those before it left."""
@@ -99,7 +108,7 @@ class Network(nn.Module):
             mask = candidates.mask(agent)
             free.append(mask.sum(1) > 1)
             logits = torch.as_tensor(np.where(mask, np.float32(0), np.float32(ILLEGAL)), device=device)
-            if free[-1].any():
+            if free[-1].any() or agent.learner != "ppo":
                 own = encoded[i % len(encoded)]
                 logits = logits + head(own, candidates, torch.as_tensor(focus, device=device), mask.shape[1])
             all_logits.append(logits)
@@ -108,5 +117,7 @@ class Network(nn.Module):
             if agent.name == "objective":
                 focus = actions[-1]
         seen = encoded[-1:] if hierarchy.critics == "central" else encoded
-        values = torch.stack([critic(seen[i % len(seen)].graphs, batch.shop) for i, critic in enumerate(self.critics)], 1)
+        values = torch.stack(
+            [critic(seen[i % len(seen)].graphs, batch.shop) for i, critic in enumerate(self.critics)], 1
+        )
         return Decision(np.stack(actions, 1), np.stack(free, 1), all_logits, values, candidates.pairs(), focus)

@@ -20,7 +20,7 @@ def decide(network: Network, batch: ShopBatch, choose: Chooser = greedy) -> None
 
 def play(network: Network, episodes: Sequence[tuple[Shop, np.ndarray]], choose: Chooser = greedy) -> ShopBatch:
     """Each packed instance under its weights, side by side. Returns the finished batch."""
-    batch = ShopBatch(len(episodes))
+    batch = network.spec.batch(len(episodes))
     for b, (shop, weights) in enumerate(episodes):
         batch.load(b, shop, weights)
     decide(network, batch, choose)

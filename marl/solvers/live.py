@@ -55,15 +55,20 @@ class Dispatcher:
     ) -> None:
         self._shop, self._setups = {"format": "shop/1", **shop, "machines": list(machines)}, setups
         anywhere = [m.id if isinstance(m, Machine) else m.get("id") for m in machines[:1]]
-        empty = build(Instance, self._shop | {"jobs": [{"id": "-", "operations": [{"times": dict.fromkeys(map(str, anywhere), 0)}]}]})
+        empty = build(
+            Instance,
+            self._shop | {"jobs": [{"id": "-", "operations": [{"times": dict.fromkeys(map(str, anywhere), 0)}]}]},
+        )
         if any(m.setup or m.first_setup or m.breakdowns for m in empty.machines):
             raise InputError("machines: live, setups come from `setups` and breakdowns from breakdown(); remove them")
         self._known = empty.model_copy(update={"jobs": []})
         self._machines = {machine.id: m for m, machine in enumerate(empty.machines)}
         self._jobs: dict[str, int] = {}
-        vector = weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
-        self._decide = _decider(method, policy, vector)
-        packed, self._batch = pack(empty), ShopBatch(1)
+        vector = (
+            weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
+        )
+        self._batch, self._decide = _decider(method, policy, vector)
+        packed = pack(empty)
         packed.state["n_jobs"] = packed.state["n_ops"] = packed.state["setup_stride"] = packed.state["horizon"] = 0
         self._batch.load(0, packed, vector)
         self._simulator, self._state = self._batch.simulator, self._batch.simulator.state[0]
@@ -185,21 +190,25 @@ class Dispatcher:
         fresh = {j: job.id for j, job in enumerate(new, first)}
         pairs = [(i, j) for i in (-1, *ids, *fresh) for j in fresh if i != j] + [(i, j) for i in fresh for j in waiting]
         ids |= fresh
-        values = np.array([[setups(machine, ids.get(i), ids[j]) for i, j in pairs] for machine in self._machines], float)
+        values = np.array(
+            [[setups(machine, ids.get(i), ids[j]) for i, j in pairs] for machine in self._machines], float
+        )
         if not (np.isfinite(values) & (values >= 0)).all():
             raise InputError("`setups` returned a time that is negative or no number; return 0 or more")
         before, after = np.array(pairs).T
         growth.setup_tables(self._simulator, first + len(new))[:, before + 1, after] = values
 
 
-def _decider(method: str, policy: "Policy | str | Path | None", weights: np.ndarray) -> Callable[[ShopBatch], None]:
+def _decider(
+    method: str, policy: "Policy | str | Path | None", weights: np.ndarray
+) -> tuple[ShopBatch, Callable[[ShopBatch], None]]:
     from marl.solvers.solve import chosen_policy
 
     if method != "policy":
         if policy is not None:
             raise InputError(f"a policy was given, but the method is {shown(method)}; leave one of them out")
         rule = parse_rule(method)
-        return lambda batch: play_rule(batch.simulator.batch, 0, *rule)
+        return ShopBatch(1), lambda batch: play_rule(batch.simulator.batch, 0, *rule)
     from marl.policy.play import decide
 
     network = chosen_policy(policy).network_for(weights)
@@ -208,4 +217,4 @@ def _decider(method: str, policy: "Policy | str | Path | None", weights: np.ndar
         batch.refresh(0)
         decide(network, batch)
 
-    return by_policy
+    return network.spec.batch(1), by_policy

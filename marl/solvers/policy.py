@@ -1,7 +1,6 @@
 """Schedules from a trained policy: one greedy pass for each weight, and samples if asked."""
 
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 import torch
@@ -25,7 +24,9 @@ def by_policy(request: Request, policy: Policy) -> list[Schedule]:
     try:
         schedules = list(_passes(request, policy, 1, greedy))
         if request.samples:
-            schedules += _passes(request, policy, request.samples, sampling(random_stream(request.seed)))
+            schedules += _passes(
+                request, policy, request.samples, sampling(random_stream(request.seed), policy.card.network.hierarchy)
+            )
     finally:
         torch.set_num_threads(users_threads)
     return request.keep_best(schedules)
@@ -34,8 +35,7 @@ def by_policy(request: Request, policy: Policy) -> list[Schedule]:
 def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> Iterator[Schedule]:
     packed = pack(request.instance)
     rows = int(np.clip(_BATCH_BYTES // sum(array.nbytes for array in packed), 1, _BATCH_ROWS))
-    for network, group in groupby(request.all_weights(), policy.network_for):
-        weights = list(group)
+    for network, weights in policy.passes(request.all_weights()):
         for first in range(0, len(weights) * count, rows):
             numbers = range(first, min(first + rows, len(weights) * count))
             batch = play(network, [(packed, weights[number // count]) for number in numbers], choose)

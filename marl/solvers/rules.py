@@ -4,18 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from envs.batch import ShopBatch
 from envs.instance import Instance
 from envs.objectives import OBJECTIVES
 from envs.rules import parse_rule, play_rule
 from envs.schedule import Schedule
 from envs.sim.pack import pack
+from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
 from marl.solvers.request import Request
 
 
 def by_rule(request: Request, name: str) -> list[Schedule]:
-    simulator, packed, schedules = Simulator(1), pack(request.instance), []
+    simulator, packed = Simulator(1), pack(request.instance)
+    schedules: list[Schedule] = []
     for sample in range(request.samples or 1):
         simulator.load(0, packed, request.seed + sample)
         play_rule(simulator.batch, 0, *parse_rule(name))
@@ -25,10 +26,9 @@ def by_rule(request: Request, name: str) -> list[Schedule]:
 
 def rule_values(instance: Instance, names: Sequence[str]) -> np.ndarray:
     """[rule, objective]: all five objectives of each rule's schedule."""
-    batch, packed, values = ShopBatch(1), pack(instance), []
-    for name in names:
-        batch.load(0, packed, np.eye(len(OBJECTIVES))[0])
-        play_rule(batch.simulator.batch, 0, *parse_rule(name))
-        batch.refresh(0)
-        values.append(batch.sight["estimates"][0].copy())
-    return np.array(values)
+    simulator, packed, values = Simulator(1), pack(instance), np.empty((len(names), len(OBJECTIVES)))
+    for name, row in zip(names, values, strict=True):
+        simulator.load(0, packed)
+        play_rule(simulator.batch, 0, *parse_rule(name))
+        final_values(row, simulator.batch, 0)
+    return values

@@ -12,13 +12,14 @@ from envs.objectives import objective_names, weight_vector
 from envs.rules import JOB_RULES, parse_rule, rule_names
 from envs.schedule import Result, Schedule
 from envs.sim.units import units
+from marl.solvers.greedy import iterated_greedy
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 
 if TYPE_CHECKING:
     from marl.policy.file import Policy
 
-METHODS = ("policy", "exact")
+METHODS = ("policy", "exact", "nsga2", "ig")
 
 
 def solve(
@@ -45,6 +46,14 @@ def solve(
         from marl.solvers.policy import by_policy
 
         schedules = by_policy(request, chosen)
+        if seconds is not None:
+            hindsight, schedules = True, iterated_greedy(request, schedules)
+    elif method == "ig":
+        hindsight, schedules = True, iterated_greedy(request)
+    elif method == "nsga2":
+        from marl.solvers.nsga2 import nsga2
+
+        hindsight, schedules = True, nsga2(request)
     elif method == "exact":
         from marl.solvers.exact import exactly
 
@@ -53,7 +62,12 @@ def solve(
         schedules = by_rule(request, method)
     require_feasible(instance, schedules, method)
     return Result(
-        format="schedule/1", instance=instance.name, method=method, hindsight=hindsight, optimal=optimal, schedules=schedules
+        format="schedule/1",
+        instance=instance.name,
+        method=method,
+        hindsight=hindsight,
+        optimal=optimal,
+        schedules=schedules,
     )
 
 

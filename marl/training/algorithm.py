@@ -1,7 +1,9 @@
-"""MAPPO as an RLlib Algorithm."""
+"""MAPPO as an RLlib Algorithm. The published methods are settings of it."""
 
+import math
 import tempfile
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,13 @@ from marl.policy.network import Network
 from marl.training.experience import Experience
 from marl.training.learner import MappoLearner, as_batch
 from marl.training.module import SPACES, ShopModule
-from marl.training.runners import BatchedRunner, Fragment, PettingZooRunner
+from marl.training.runners import BatchedRunner, Brief, PettingZooRunner
 from marl.training.settings import Settings
 
 RUNNERS = {"batched": BatchedRunner, "pettingzoo": PettingZooRunner}
+# Epsilon falls from 1 to its final value over this share of the budget.
+_EXPLORING_SHARE = 0.3
+_PATIENCE = 300
 
 
 class MappoConfig(AlgorithmConfig):
@@ -50,8 +55,11 @@ class Mappo(Algorithm):
     """One `train()` samples a fragment on every runner, learns from them all, and sends the new weights back."""
 
     metrics: MetricsLogger
+    # Set by the run before each iteration: the iterations done, the share of the budget that is spent, and the
+    # weight on the first objective, if episodes are not to draw their own.
+    done = 0
     progress = 0.0
-    """The share of the run's budget that is spent, which sets the learning rate."""
+    weight: float | None = None
 
     @classmethod
     def get_default_config(cls) -> MappoConfig:
@@ -66,13 +74,35 @@ class Mappo(Algorithm):
         """With the latest weights."""
         return self.env_runner.module.network
 
+    def prepare(self, saved: dict[str, Any] | None = None) -> None:
+        """Start the runners' episodes; from a snapshot, if there is one."""
+        brief, runners = self._brief(), saved["runners"] if saved else {}
+        if saved:
+            learner = saved["learner"]
+            self._on_learners(lambda it: it.restore(learner))
+            self._send_weights()
+        self._on_runners(lambda runner: runner.prepare(brief, runners.get(str(runner.episodes.worker))).size)
+
+    def snapshot(self) -> dict[str, Any]:
+        runners = dict(self._on_runners(lambda runner: (str(runner.episodes.worker), runner.snapshot())))
+        return {"learner": self._on_learners(lambda learner: learner.snapshot())[0], "runners": runners}
+
+    def load_network(self, tensors: dict[str, np.ndarray]) -> None:
+        self._on_learners(lambda learner: learner.load_network(tensors))
+        self._send_weights()
+
     def training_step(self) -> None:
-        fragments: list[Fragment] = self.env_runner_group.foreach_env_runner(
-            lambda runner: runner.sample(), local_env_runner=not self.config.num_env_runners
-        )
+        brief = self._brief()
+        deadline = time.monotonic() + _PATIENCE
+        while not (fragments := self._on_runners(lambda runner: runner.sample(brief))):
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"every rollout worker has failed, and none came back in {_PATIENCE} s")
+            self.restore_env_runners(self.env_runner_group)
+            time.sleep(1)
         began = time.perf_counter()
-        figures = self.learn(Experience.join([fragment.moves for fragment in fragments]))
-        self.env_runner_group.sync_weights(from_worker_or_learner_group=self.learner_group)
+        figures = self.learn([fragment.moves for fragment in fragments])
+        self._send_weights()
+        self.done += 1
         figures |= {
             "new_operations": sum(fragment.operations for fragment in fragments),
             "new_episodes": sum(fragment.episodes for fragment in fragments),
@@ -83,14 +113,28 @@ class Mappo(Algorithm):
         for name, value in figures.items():
             self.metrics.log_value(("figures", name), value, window=1)
 
-    def learn(self, moves: Experience) -> dict[str, Any]:
-        moves, size = moves.standardised(), len(moves.actions)
-        minibatches = max(1, round(size / self.config.settings.method.minibatch))
-        timesteps = {"iteration": self.iteration + 1, "progress": self.progress, "minibatches": minibatches}
-        if (learners := self.config.num_learners) > 1:
-            batches = [as_batch(moves.select(np.arange(i, size, learners))) for i in range(learners)]
+    def learn(self, parts: list[Experience]) -> dict[str, Any]:
+        moves, learners = Experience.join(parts).standardised(), max(1, self.config.num_learners)
+        size = len(moves.actions)
+        minibatches = min(math.ceil(size / self.config.settings.method.minibatch), max(1, size // learners))
+        timesteps = {"iteration": self.done + 1, "progress": self.progress, "minibatches": minibatches}
+        if learners > 1:
+            batches = [as_batch(shard.columns()) for shard in moves.shards(learners)]
             results = self.learner_group.update(batches=batches, timesteps=timesteps)
         else:
-            results = self.learner_group.update(batch=as_batch(moves), timesteps=timesteps)
+            results = self.learner_group.update(batch=as_batch(moves.columns()), timesteps=timesteps)
         names = [name for name in results[0][DEFAULT_MODULE_ID] if "/" in name]
         return {name: float(np.mean([float(result[DEFAULT_MODULE_ID][name]) for result in results])) for name in names}
+
+    def _brief(self) -> Brief:
+        final = self.config.settings.method.q.final_epsilon
+        return Brief(self.done, self.weight, epsilon=max(final, 1 - (1 - final) * self.progress / _EXPLORING_SHARE))
+
+    def _on_runners(self, call: Callable[[BatchedRunner], Any]) -> list[Any]:
+        return self.env_runner_group.foreach_env_runner(call, local_env_runner=not self.config.num_env_runners)
+
+    def _on_learners(self, call: Callable[[MappoLearner], Any]) -> list[Any]:
+        return [result.get() for result in self.learner_group.foreach_learner(call)]
+
+    def _send_weights(self) -> None:
+        self.env_runner_group.sync_weights(from_worker_or_learner_group=self.learner_group)

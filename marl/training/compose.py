@@ -1,6 +1,7 @@
 """From Hydra's overrides to Settings."""
 
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +22,17 @@ from marl.training.settings import Settings
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries conf/ inside the package; a checkout has it at the top.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_RESUMABLE = ("train.seconds=", "train.iterations=", "cluster.", "tracking.", "demo=")
+
+
+def _trial_name(overrides: Sequence[str]) -> str:
+    """A folder name from what sets a trial apart: readable, yet safe whatever the overrides hold."""
+    text = ",".join(sorted(word for word in overrides if not word.startswith(("sweep=", "cluster", "tracking."))))
+    safe = re.sub(r"[^\w=,.+-]", "_", text, flags=re.ASCII)[:150]
+    return (safe if safe == text else f"{safe}_{zlib.crc32(text.encode(errors='replace')):08x}") or "default"
+
+
+OmegaConf.register_new_resolver("trial", _trial_name, replace=True)
 
 
 def as_settings(config: DictConfig) -> Settings:
@@ -44,7 +56,9 @@ def with_users_hierarchies(overrides: Sequence[str]) -> list[str]:
         return name
 
     return [
-        "hierarchy=" + ",".join(map(choice, text.partition("=")[2].split(","))) if text.startswith("hierarchy=") else text
+        "hierarchy=" + ",".join(map(choice, text.partition("=")[2].split(",")))
+        if text.startswith("hierarchy=")
+        else text
         for text in overrides
     ]
 
@@ -72,6 +86,18 @@ def _keys(model: type, prefix: str = "") -> list[str]:
 def compose(overrides: Sequence[str] = ()) -> Settings:
     with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
         return as_settings(hydra.compose("config", with_users_hierarchies(overrides)))
+
+
+def resumed(folder: Path, overrides: Sequence[str]) -> Settings:
+    """A run's own settings. Only what does not change what is learnt may be overridden."""
+    from marl.training.folder import WrittenFolder
+
+    config = OmegaConf.create(WrittenFolder(folder).read_settings().model_dump(mode="json"))
+    for text in overrides:
+        if not text.startswith(_RESUMABLE):
+            raise InputError(f"{shown(text)} cannot change in a resumed run; override only {', '.join(_RESUMABLE)}")
+    with explained():
+        return build(Settings, OmegaConf.to_container(OmegaConf.merge(config, OmegaConf.from_dotlist(list(overrides)))))
 
 
 def train(folder: str | Path, overrides: Sequence[str] = ()) -> Path:

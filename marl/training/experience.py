@@ -15,6 +15,8 @@ class Experience(NamedTuple):
     log_probs: np.ndarray  # [move, agent]
     advantages: np.ndarray  # [move, agent, objective], each times the weight that the agent is paid in
     targets: np.ndarray  # [move, critic, objective]
+    rewards: np.ndarray  # [move]: the last agent's pay
+    onward: np.ndarray  # [move]: how many moves on its episode's next one stands; 0 at its end, -1 if that was cut off
 
     @staticmethod
     def join(parts: Sequence["Experience"]) -> "Experience":
@@ -26,21 +28,29 @@ class Experience(NamedTuple):
     def select(self, moves: np.ndarray) -> "Experience":
         return Experience(self.graph.select(moves), *(column[moves] for column in self[1:]))
 
+    def shards(self, count: int) -> list["Experience"]:
+        """Runs of moves of equal length. A move whose next one falls in another shard counts as cut off."""
+        shards = [self.select(moves) for moves in np.array_split(np.arange(len(self.actions)), count)]
+        for shard in shards:
+            shard.onward[np.arange(len(shard.onward)) + shard.onward >= len(shard.onward)] = -1
+        return shards
+
     def standardised(self) -> "Experience":
         """With advantages of about size 1 under any weights, so that no objective's episodes drown the others.
 
         All of a move's objectives are divided by one number, which leaves the user's trade-off as it is.
         """
         weights = self.graph.shop[:, : self.advantages.shape[2]]
-        spreads = np.sqrt((self.advantages**2).sum(0) / ((weights**2).sum(0)[None] + 1e-8))
-        expected = np.sqrt(weights**2 @ spreads.T**2) + 1e-8
+        squares = (self.advantages**2).sum(0) / ((weights**2).sum(0) + 1e-8)
+        expected = np.sqrt(weights**2 @ squares.T) + 1e-8
         return self._replace(advantages=(self.advantages / expected[:, :, None]).astype(np.float32))
 
-    def columns(self) -> dict[str, np.ndarray]:
+    def columns(self, prefix: str = "") -> dict[str, np.ndarray]:
         """For an RLlib SampleBatch, which takes its length from the first column."""
-        return dict(zip((*self._fields[1:], *Graph._fields), (*self[1:], *self.graph), strict=True))
+        names = (prefix + name for name in (*self._fields[1:], *Graph._fields))
+        return dict(zip(names, (*self[1:], *self.graph), strict=True))
 
     @staticmethod
-    def from_columns(columns: Mapping[str, np.ndarray]) -> "Experience":
-        graph = Graph(*(columns[name] for name in Graph._fields))
-        return Experience(graph, *(columns[name] for name in Experience._fields[1:]))
+    def from_columns(columns: Mapping[str, np.ndarray], prefix: str = "") -> "Experience":
+        graph = Graph(*(columns[prefix + name] for name in Graph._fields))
+        return Experience(graph, *(columns[prefix + name] for name in Experience._fields[1:]))

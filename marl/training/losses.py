@@ -9,7 +9,9 @@ def mean_where_free(values: Tensor, free: Tensor) -> Tensor:
     return (values * free).mean(0)
 
 
-def clipped_surrogate(log_probs: Tensor, old_log_probs: Tensor, advantages: Tensor, free: Tensor, clip: float) -> Tensor:
+def clipped_surrogate(
+    log_probs: Tensor, old_log_probs: Tensor, advantages: Tensor, free: Tensor, clip: float
+) -> Tensor:
     """[agent], to be minimised. The arguments are [move, agent]."""
     ratio = (log_probs - old_log_probs).exp()
     gain = torch.minimum(ratio * advantages, ratio.clamp(1 - clip, 1 + clip) * advantages)
@@ -20,3 +22,18 @@ def value_loss(values: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
     """Huber loss of [move, critic, objective], each objective counting by its weight [move, objective]."""
     errors = torch.nn.functional.smooth_l1_loss(values, targets, reduction="none")
     return (errors * weights[:, None]).sum((1, 2)).mean()
+
+
+def double_q_target(rewards: Tensor, ended: Tensor, gamma: float, online: Tensor, target: Tensor) -> Tensor:
+    """The online network picks the next action, and the target network values it. Both are [move, action]."""
+    return rewards + gamma * ~ended * target.gather(1, online.argmax(1, keepdim=True))[:, 0]
+
+
+def mgda_weights(gradients: Tensor) -> Tensor:
+    """The mix of the rows, one for each objective, whose norm is least. It is exact for two, else Frank-Wolfe's."""
+    gram = (gradients @ gradients.T).double()
+    mix = torch.full_like(gram[0], 1 / len(gram))
+    for _ in range(1 if len(gram) <= 2 else 200):
+        step = torch.eye(len(gram), device=gram.device)[(gram @ mix).argmin()] - mix
+        mix = mix + step * (-(mix @ gram @ step) / (step @ gram @ step).clamp(min=1e-30)).clamp(0, 1)
+    return mix.to(gradients.dtype)

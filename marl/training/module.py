@@ -3,13 +3,16 @@
 from typing import Any
 
 import gymnasium as gym
+import torch
 from ray.rllib.core.rl_module.torch import TorchRLModule
 
-from marl.policy.network import Network, NetworkSpec, greedy, replaying, sampling
+from marl.policy.network import Network, greedy, replaying, sampling
+from marl.policy.spec import NetworkSpec
 from marl.training.experience import Experience
 
 # RLlib wants an observation and an action space, but has none for graphs; the module needs neither.
-SPACES = gym.spaces.Dict({}), gym.spaces.Discrete(1)
+SPACES: tuple[gym.Space, gym.Space] = gym.spaces.Dict({}), gym.spaces.Discrete(1)
+REPLAYED = "replayed_"
 
 
 class ShopModule(TorchRLModule):
@@ -20,9 +23,18 @@ class ShopModule(TorchRLModule):
         return {"decision": self.network(batch["obs"], greedy)}
 
     def _forward_exploration(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
-        return {"decision": self.network(batch["obs"], sampling(kwargs["rng"]))}
+        choose = sampling(kwargs["rng"], self.network.spec.hierarchy, kwargs["epsilon"])
+        return {"decision": self.network(batch["obs"], choose)}
 
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
-        moves = Experience.from_columns(batch)
-        decision = self.network(moves.graph, replaying(moves.actions))
-        return {"log_probs": decision.log_probs(), "entropies": decision.entropies(), "values": decision.values}
+        """Fresh moves are for the agents that learn by PPO, and replayed ones for an agent that learns Q-values."""
+        out: dict[str, Any] = {}
+        if "actions" in batch:
+            moves = Experience.from_columns(batch)
+            decision = self.network(moves.graph, replaying(moves.actions))
+            out |= {"log_probs": decision.log_probs(), "entropies": decision.entropies(), "values": decision.values}
+        if REPLAYED + "actions" in batch:
+            moves = Experience.from_columns(batch, REPLAYED)
+            values = self.network(moves.graph, replaying(moves.actions)).logits[-1]
+            out["q"] = values.gather(1, torch.as_tensor(moves.actions[:, -1:], device=values.device))[:, 0]
+        return out

@@ -2,15 +2,18 @@
 
 import importlib
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from pettingzoo import AECEnv
 
 from envs.aec import ShopEnv
 from envs.errors import InputError, shown
+from envs.instance import Instance
 from envs.observation.graph import Graph
-from marl.policy.network import Decision
-from marl.training.pools import TYPICAL_OPERATIONS, Episodes, Outcome
+from envs.rewards import training_gain
+from envs.sim.records import Shop
+from marl.training.pools import Episodes, Outcome, Pool
 
 
 def _wrapper(name: str | None) -> Callable[[AECEnv], AECEnv]:
@@ -23,29 +26,36 @@ def _wrapper(name: str | None) -> Callable[[AECEnv], AECEnv]:
         raise InputError(f"train.wrapper: cannot import {shown(name)} ({error}); give module.function") from None
 
 
-class PettingZooPool:
+class PettingZooPool(Pool):
     """A wrapper may change the features in an observation, the actions and the rewards, or truncate an episode."""
 
-    def __init__(self, episodes: Episodes, size: int) -> None:
-        settings = episodes.settings
-        self.episodes, self.names, wrap = episodes, settings.hierarchy.names, _wrapper(settings.train.wrapper)
-        shop = settings.shop
-        self.envs = [wrap(ShopEnv(shop.name, settings.hierarchy, None, shop.jobs, shop.machines)) for _ in range(size)]
-        for env in self.envs:
-            self._reset(env)
-
-    def _reset(self, env: AECEnv) -> None:
-        instance, _, weights = self.episodes.draw()
-        env.reset(options={"instance": instance, "weights": weights.tolist()})
+    def __init__(self, episodes: Episodes, drawn: int = 0, weight: float | None = None) -> None:
+        super().__init__(episodes, drawn, weight)
+        settings, wrap = episodes.settings, _wrapper(episodes.settings.train.wrapper)
+        shop, self.names, self.reward = settings.shop, settings.hierarchy.names, settings.method.reward
+        options: dict[str, Any] = {
+            "jobs": shop.jobs,
+            "machines": shop.machines,
+            "view": settings.encoder.view_name,
+            "reward": self.reward,
+        }
+        self.envs = [wrap(ShopEnv(shop.name, settings.hierarchy, **options)) for _ in range(self.size)]
+        self._loaded: set[int] = set()
 
     def observe(self) -> Graph:
-        return Graph.join([env.unwrapped.layout.decode(env.last()[0]["observation"]) for env in self.envs])
+        envs = (self.envs[b] for b in sorted(self._loaded))
+        return Graph.join([env.unwrapped.layout.decode(env.last()[0]["observation"]) for env in envs])
 
-    def step(self, decision: Decision) -> Outcome:
-        rewards, ended, operations = zip(*map(self._step_one, self.envs, decision.actions), strict=True)
+    def _load(self, b: int, instance: Instance, packed: Shop, weights: np.ndarray) -> None:
+        self.envs[b].reset(options={"instance": instance, "weights": weights.tolist()})
+        self._loaded.add(b)
+
+    def _play(self, moves: np.ndarray) -> Outcome:
+        envs = (self.envs[b] for b in sorted(self._loaded))
+        rewards, ended, operations = zip(*map(self._play_one, envs, moves[:, 2:]), strict=True)
         return Outcome(np.array(rewards), np.array(ended), sum(operations))
 
-    def _step_one(self, env: AECEnv, actions: np.ndarray) -> tuple[np.ndarray, bool, int]:
+    def _play_one(self, env: AECEnv, actions: np.ndarray) -> tuple[np.ndarray, bool, int]:
         before, reward = env.infos[env.agent_selection]["operations"], 0.0
         for name, action in zip(self.names, actions, strict=True):
             if env.agent_selection == name and not (env.terminations[name] or env.truncations[name]):
@@ -54,7 +64,6 @@ class PettingZooPool:
         _, _, terminated, truncated, info = env.last(observe=False)
         falls, shop = np.array(list(info["rewards"].values())), env.unwrapped
         # What a wrapper adds to the reward goes to every objective, and so once to any weighted sum of them.
-        falls = (falls + reward - falls @ shop.weights) * (shop.instance.n_operations / TYPICAL_OPERATIONS)
-        if terminated or truncated:
-            self._reset(env)
-        return falls, terminated or truncated, info["operations"] - before
+        falls = falls + (reward - falls @ shop.weights)
+        gain = training_gain(self.reward, np.array(shop.instance.n_operations))
+        return falls * gain, terminated or truncated, info["operations"] - before

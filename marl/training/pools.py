@@ -1,21 +1,18 @@
 """Endless episodes for a runner to step: straight on the simulator, or through the PettingZoo API."""
 
-from typing import NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from envs.batch import ShopBatch
 from envs.generators import TRAINING, random_stream
 from envs.instance import Instance
 from envs.objectives import draw_weights
 from envs.observation.graph import Graph
+from envs.rewards import training_gain
 from envs.sim.pack import pack
 from envs.sim.records import Shop
-from marl.policy.network import Decision
 from marl.training.settings import Settings
-
-# Rewards are scaled as if every instance had this many operations, so that one decision matters alike in all.
-TYPICAL_OPERATIONS = 64
 
 
 class Outcome(NamedTuple):
@@ -24,54 +21,97 @@ class Outcome(NamedTuple):
     operations: int  # scheduled by this step, forced moves included
 
 
-class Pool(Protocol):
-    def observe(self) -> Graph: ...
-
-    def step(self, decision: Decision) -> Outcome: ...
-
-
-class Episode(NamedTuple):
-    instance: Instance
-    packed: Shop
-    weights: np.ndarray
-
-
 class Episodes:
-    """A worker's own series of instances and weights."""
+    """A worker's own numbered series of instances."""
 
     def __init__(self, settings: Settings, worker: int) -> None:
-        self.settings, self.worker, self.drawn = settings, worker, 0
-        self.generator = settings.shop.generator()
+        self.settings, self.worker, self.generator = settings, worker, settings.shop.generator()
         self._latest: tuple[int, Instance, Shop] | None = None
 
-    def draw(self) -> Episode:
-        self.drawn += 1
-        return self.numbered(self.drawn - 1)
-
-    def numbered(self, number: int) -> Episode:
-        """Drawing an instance costs as much as playing it, so each serves a few episodes, under other weights."""
-        seed, (group, turn) = self.settings.seed, divmod(number, self.settings.train.reuse)
+    def instance(self, number: int) -> tuple[Instance, Shop]:
+        """Drawing an instance costs as much as playing it, so each serves a few episodes."""
+        group = number // self.settings.train.reuse
         if self._latest is None or self._latest[0] != group:
-            instance = self.generator(random_stream(seed, TRAINING, self.worker, group))
+            instance = self.generator(random_stream(self.settings.seed, TRAINING, self.worker, group))
             self._latest = group, instance, pack(instance)
-        rng = random_stream(seed, TRAINING, self.worker, group, turn)
-        return Episode(*self._latest[1:], draw_weights(self.settings.shop.objectives, rng))
+        return self._latest[1:]
+
+    def weights(self, number: int, first: float | None) -> np.ndarray:
+        if first is not None:
+            return self.settings.shop.weights(first)
+        return draw_weights(
+            self.settings.shop.objectives, random_stream(self.settings.seed, TRAINING, self.worker, number, 0)
+        )
 
 
-class BatchedPool:
-    def __init__(self, episodes: Episodes, size: int) -> None:
-        self.episodes, self.batch = episodes, ShopBatch(size)
-        for b in range(size):
-            self.batch.load(b, *episodes.draw()[1:])
+class Pool(ABC):
+    """A move is a row of numbers: the pair, the focus, then each agent's action.
+
+    A pool is saved as the number and the moves of each running episode, and restored by playing them again.
+    """
+
+    def __init__(self, episodes: Episodes, drawn: int = 0, weight: float | None = None) -> None:
+        self.episodes, self.size, self.drawn, self.weight = episodes, episodes.settings.train.envs, drawn, weight
+        self.running: list[dict[str, Any]] = [{} for _ in range(self.size)]
+
+    @abstractmethod
+    def observe(self) -> Graph:
+        """One graph for each episode that is loaded."""
+
+    @abstractmethod
+    def _load(self, b: int, instance: Instance, packed: Shop, weights: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def _play(self, moves: np.ndarray) -> Outcome:
+        """One move in each episode that is loaded."""
+
+    def fill(self) -> None:
+        for b in range(self.size):
+            self._begin_next(b)
+
+    def step(self, moves: np.ndarray) -> Outcome:
+        outcome = self._play(moves)
+        for episode, move in zip(self.running, moves.tolist(), strict=True):
+            episode["moves"].append(move)
+        for b in np.flatnonzero(outcome.ended).tolist():
+            self._begin_next(b)
+        return outcome
+
+    def restore(self, running: list[dict[str, Any]]) -> None:
+        """Episodes join so that all reach their last move together."""
+        self.running = running
+        for left in range(max(len(episode["moves"]) for episode in running), -1, -1):
+            for b, episode in enumerate(running):
+                if len(episode["moves"]) == left:
+                    self._begin(b)
+            if left:
+                self.observe()
+                self._play(np.array([episode["moves"][-left] for episode in running if len(episode["moves"]) >= left]))
+
+    def _begin_next(self, b: int) -> None:
+        self.running[b] = {"number": self.drawn, "weight": self.weight, "moves": []}
+        self.drawn += 1
+        self._begin(b)
+
+    def _begin(self, b: int) -> None:
+        number, weight = self.running[b]["number"], self.running[b]["weight"]
+        self._load(b, *self.episodes.instance(number), self.episodes.weights(number, weight))
+
+
+class BatchedPool(Pool):
+    def __init__(self, episodes: Episodes, drawn: int = 0, weight: float | None = None) -> None:
+        super().__init__(episodes, drawn, weight)
+        self.reward = episodes.settings.method.reward
+        self.batch = episodes.settings.network.batch(self.size, self.reward)
 
     def observe(self) -> Graph:
         return self.batch.observe()
 
-    def step(self, decision: Decision) -> Outcome:
-        state = self.batch.simulator.state
+    def _load(self, b: int, instance: Instance, packed: Shop, weights: np.ndarray) -> None:
+        self.batch.load(b, packed, weights)
+
+    def _play(self, moves: np.ndarray) -> Outcome:
+        state, rows = self.batch.simulator.state, self.batch.deciding
         before = state["committed"].sum()
-        rewards = self.batch.step(decision.pairs, decision.focus) * (state["n_ops"][:, None] / TYPICAL_OPERATIONS)
-        outcome = Outcome(rewards, ~self.batch.deciding, int(state["committed"].sum() - before))
-        for b in np.flatnonzero(outcome.ended):
-            self.batch.load(b, *self.episodes.draw()[1:])
-        return outcome
+        rewards = self.batch.step(moves[:, 0], moves[:, 1]) * training_gain(self.reward, state["n_ops"][rows, None])
+        return Outcome(rewards, ~self.batch.deciding[rows], int(state["committed"].sum() - before))

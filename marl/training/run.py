@@ -1,18 +1,22 @@
-"""One training run, from its settings to its policy file."""
+"""One training run, from its settings or its checkpoint to its policy file."""
 
-import math
 import os
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import torch
 
-from marl.policy.file import Card, Policy
-from marl.training.folder import RunFolder
+from envs.errors import InputError
+from marl.training import adaptation
+from marl.training.folder import WrittenFolder
 from marl.training.local_ray import start_local_ray
+from marl.training.selection import Selection
 from marl.training.settings import Settings
 from marl.training.tracking import Tracker
 from marl.training.validation import Validation
@@ -20,8 +24,18 @@ from marl.training.validation import Validation
 if TYPE_CHECKING:
     from marl.training.algorithm import Mappo
 
-Report = Callable[[float, dict[str, float]], None]
-"""Told the share of the budget that is spent, and the iteration's figures."""
+Report = Callable[[dict[str, float]], None]
+"""Told each iteration's line of metrics."""
+CHECKPOINT_ITERATIONS = 10
+CHECKPOINT_SECONDS = 60.0
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal ended the run, after a checkpoint."""
+
+    def __init__(self, number: int, folder: Path) -> None:
+        super().__init__(f"stopped after a checkpoint; go on with `marl train resume={folder}`")
+        self.exit_code = 128 + number
 
 
 @contextmanager
@@ -39,66 +53,122 @@ def algorithm(settings: Settings) -> Iterator["Mappo"]:
         built.stop()
 
 
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """The first Ctrl-C or SIGTERM is only noted, so that the iteration can end; a second one interrupts."""
+    caught: list[int] = []
+
+    def note(number: int, frame: Any) -> None:
+        if caught:
+            raise KeyboardInterrupt
+        caught.append(number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, note) for number in numbers}
+    try:
+        yield caught
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+@dataclass
+class Counts:
+    iteration: int = 0
+    operations: int = 0
+    seconds: float = 0.0
+    lines: int = 0
+    validations: int = 0
+    stage: int = 0
+    weight: float | None = None
+
+
 class Run:
-    def __init__(self, settings: Settings, folder: RunFolder, report: Report) -> None:
-        self.settings, self.folder, self.report = settings, folder, report
-        self.iteration = self.operations = self.validated = 0
-        self.seconds, self.best = 0.0, math.inf
-        self.validation = Validation(settings)
+    def __init__(self, settings: Settings, folder: WrittenFolder, mappo: "Mappo", saved: dict[str, Any] | None) -> None:
+        self.settings, self.folder, self.mappo, self.weights = settings, folder, mappo, settings.stage_weights
+        self.validation, self.selection = Validation(settings), Selection(settings)
+        self.counts = Counts(**saved["counts"]) if saved else Counts(weight=self.weights[0])
+        self._brief()
+        mappo.prepare(saved and saved["algorithm"])
+        if saved and saved["best"]:
+            self.selection.best = saved["best"]
+            self.selection.policy().save(folder.policy)
+        folder.cut_metrics(self.counts.lines)
 
     @property
     def progress(self) -> float:
         train = self.settings.train
         if train.iterations is None:
-            return min(1.0, self.seconds / train.seconds)
-        return self.iteration / train.iterations if train.iterations else 1.0
+            return min(1.0, self.counts.seconds / train.seconds)
+        return min(1.0, self.counts.iteration / train.iterations) if train.iterations else 1.0
 
-    def train(self, mappo: "Mappo", tracker: Tracker) -> None:
-        began = time.perf_counter() - self.seconds
-        while True:
-            figures: dict[str, float] = {}
-            if self.progress < 1:
-                mappo.progress = self.progress
-                figures = {name: float(value) for name, value in mappo.train()["figures"].items()}
-                self.iteration += 1
-                self.operations += int(figures.pop("new_operations"))
-                self.seconds = time.perf_counter() - began
-            finished = self.progress >= 1
-            if (due := int(self.progress * self.settings.train.validations)) > self.validated:
-                self.validated = due
-                figures |= self._validate(mappo)
-            elapsed = time.perf_counter() - began
-            figures = {"iteration": self.iteration, "operations": self.operations, "seconds": elapsed, **figures}
-            self.folder.log(figures)
-            tracker.log(figures)
-            self.report(self.progress, figures)
-            if finished:
-                return
+    def train(self, tracker: Tracker, report: Report) -> None:
+        counts, saved_at, finished = self.counts, time.perf_counter(), self.progress == 1 and self.counts.lines > 0
+        began = saved_at - counts.seconds
+        with _deferred_signals() as caught:
+            while not finished:
+                figures = self._iterate() if self.progress < 1 else {}
+                counts.seconds = time.perf_counter() - began
+                progress = self.progress
+                figures |= self._validate_if_due(progress)
+                now, finished = time.perf_counter(), progress == 1
+                line = {"iteration": counts.iteration, "operations": counts.operations, "seconds": now - began}
+                self.folder.log(line := line | {"progress": progress} | figures)
+                counts.lines += 1
+                tracker.log(line)
+                report(line)
+                due = counts.iteration % CHECKPOINT_ITERATIONS == 0 or now - saved_at > CHECKPOINT_SECONDS
+                if due or finished or caught:
+                    state = {"counts": asdict(counts), "best": self.selection.best, "tracking": tracker.id}
+                    self.folder.checkpoints.write(state | {"algorithm": self.mappo.snapshot()})
+                    saved_at = now
+                    if caught and not finished:
+                        raise Stopped(caught[0], self.folder.path)
 
-    def _validate(self, mappo: "Mappo") -> dict[str, float]:
-        settings, figures = self.settings, self.validation(mappo.network)
-        if figures["validation/score"] < self.best:
-            self.best = figures["validation/score"]
-            card = Card(
-                network=settings.network,
-                method=settings.method.name,
-                shop=settings.shop.name,
-                objectives=settings.shop.objectives,
-                operations=self.operations,
-            )
-            Policy(card, [mappo.network]).save(self.folder.policy)
+    def _brief(self) -> None:
+        """Schedules, such as the learning rate's, run their course for each weight that is trained in turn."""
+        counts, mappo = self.counts, self.mappo
+        mappo.done, mappo.weight = counts.iteration, counts.weight
+        mappo.progress = min(1.0, max(0.0, self.progress * len(self.weights) - counts.stage))
+
+    def _iterate(self) -> dict[str, float]:
+        self._brief()
+        counts, figures = self.counts, {name: float(value) for name, value in self.mappo.train()["figures"].items()}
+        counts.iteration += 1
+        counts.operations += int(figures.pop("new_operations"))
+        turn, rest = divmod(counts.iteration, adaptation.PERIOD)
+        if self.settings.method.ig_iterations and counts.weight is not None and rest == 0:
+            counts.weight = adaptation.adapt(self.settings, self.mappo.network, counts.weight, turn)
+        return figures if counts.weight is None else figures | {"weight": counts.weight}
+
+    def _validate_if_due(self, progress: float) -> dict[str, float]:
+        counts, stage = self.counts, min(int(progress * len(self.weights)), len(self.weights) - 1)
+        due = int(progress * self.settings.train.validations)
+        if due <= counts.validations and stage <= counts.stage and progress < 1:
+            return {}
+        counts.validations = due
+        figures = self.validation(self.mappo.network, self.weights[counts.stage])
+        if self.selection.offer(counts.stage, figures["validation/score"], self.mappo.network, counts.operations):
+            self.selection.policy().save(self.folder.policy)
+        if stage > counts.stage:
+            self.mappo.load_network(self.selection.best[-1]["tensors"])
+            counts.stage, counts.weight = stage, self.weights[stage]
         return figures
 
 
-def train_into(settings: Settings, path: Path, report: Report = lambda progress, figures: None) -> Path:
-    """Train into the folder `path`, and return the policy file."""
-    folder = RunFolder(path)
-    folder.create(settings)
-    tracker, exit_code = Tracker(settings, path), 1
-    try:
-        with algorithm(settings) as mappo:
-            Run(settings, folder, report).train(mappo, tracker)
-        exit_code = 0
-    finally:
-        tracker.finish(exit_code)
+def train_into(settings: Settings, path: Path, report: Report = lambda line: None, resume: bool = False) -> Path:
+    """Train in the folder `path`, and return the policy file."""
+    folder = WrittenFolder(path)
+    with folder.held():
+        if not resume and (folder.policy.exists() or folder.read_metrics()):
+            raise InputError(f"{path}: already holds a run; go on with resume={path}, or choose another hydra.run.dir")
+        saved = folder.checkpoints.read() if resume else None
+        folder.write_settings(settings)
+        tracker, exit_code = Tracker(settings, path, saved["tracking"] if saved else None), 1
+        try:
+            with algorithm(settings) as mappo:
+                Run(settings, folder, mappo, saved).train(tracker, report)
+            exit_code = 0
+        finally:
+            tracker.finish(exit_code)
     return folder.policy

@@ -1,5 +1,6 @@
 """RLlib EnvRunners that collect a fixed fragment of steps from many episodes, and return arrays."""
 
+import copy
 import time
 from typing import Any, NamedTuple
 
@@ -18,8 +19,20 @@ from marl.policy.network import Decision
 from marl.training.advantages import credit, pay
 from marl.training.experience import Experience
 from marl.training.module import SPACES
+from marl.training.pettingzoo_pool import PettingZooPool
 from marl.training.pools import BatchedPool, Episodes, Outcome, Pool
 from marl.training.settings import Settings
+
+# Sets the draws of actions apart from those of instances and weights, whose keys are shorter.
+_ACTIONS = (0, 0)
+
+
+class Brief(NamedTuple):
+    """What a runner is told before each fragment."""
+
+    iteration: int
+    weight: float | None
+    epsilon: float
 
 
 class Fragment(NamedTuple):
@@ -31,31 +44,45 @@ class Fragment(NamedTuple):
 
 
 class BatchedRunner(EnvRunner):
+    pool_class: type[Pool] = BatchedPool
+
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
         self.settings: Settings = config.settings
         self.module = config.rl_module_spec.build()
-        self.rng = random_stream(self.settings.seed, TRAINING, self.worker_index or 0)
         self.episodes = Episodes(self.settings, self.worker_index or 0)
+        self.pool: Pool | None = None
         if self.worker_index:
             torch.set_num_threads(1)
-        if self.worker_index or not config.num_env_runners:
-            self.pool = self.make_pool()
+
+    def prepare(self, brief: Brief, saved: dict[str, Any] | None = None) -> Pool:
+        """Start the episodes. A worker that replaces a dead one skips all that the dead one can have drawn."""
+        if self.pool is None:
+            train = self.settings.train
+            drawn = saved["drawn"] if saved else brief.iteration * train.envs * (train.steps + 1)
+            self.pool = self.pool_class(self.episodes, drawn, brief.weight)
+            self.pool.restore(saved["running"]) if saved else self.pool.fill()
             self.graph = self.pool.observe()
+        return self.pool
 
-    def make_pool(self) -> Pool:
-        return BatchedPool(self.episodes, self.settings.train.envs)
+    def snapshot(self) -> dict[str, Any] | None:
+        return None if self.pool is None else {"drawn": self.pool.drawn, "running": copy.deepcopy(self.pool.running)}
 
-    def sample(self, **kwargs: Any) -> Fragment:
-        graphs, decisions, outcomes = [], [], []
+    def sample(self, brief: Brief) -> Fragment:
+        pool, graphs, decisions, outcomes = self.prepare(brief), [], [], []
+        pool.weight = brief.weight
+        rng = random_stream(self.settings.seed, TRAINING, self.episodes.worker, brief.iteration, *_ACTIONS)
         began, simulating = time.perf_counter(), 0.0
         with torch.inference_mode():
             for _ in range(self.settings.train.steps):
+                decision = self.module.forward_exploration({"obs": self.graph}, rng=rng, epsilon=brief.epsilon)[
+                    "decision"
+                ]
                 graphs.append(self.graph)
-                decisions.append(self.module.forward_exploration({"obs": self.graph}, rng=self.rng)["decision"])
+                decisions.append(decision)
                 simulating -= time.perf_counter()
-                outcomes.append(self.pool.step(decisions[-1]))
-                self.graph = self.pool.observe()
+                outcomes.append(pool.step(decision.moves()))
+                self.graph = pool.observe()
                 simulating += time.perf_counter()
             decisions.append(self.module.forward_inference({"obs": self.graph})["decision"])
             moves = self._experience(Graph.join(graphs), decisions, outcomes)
@@ -64,26 +91,29 @@ class BatchedRunner(EnvRunner):
 
     def _experience(self, graph: Graph, decisions: list[Decision], outcomes: list[Outcome]) -> Experience:
         """The last decision only lends its values, for the episodes that the fragment cuts."""
-        settings, taken = self.settings, decisions[:-1]
+        hierarchy, method, taken = self.settings.hierarchy, self.settings.method, decisions[:-1]
         rewards, ended = np.stack([o.rewards for o in outcomes]), np.stack([o.ended for o in outcomes])
         values = torch.stack([d.values for d in decisions]).numpy()
         counts = graph.counts[:, DECISIONS].reshape(ended.shape)
-        advantages, targets = credit(
-            settings.hierarchy, rewards, values, ended, counts, settings.shop.gamma, settings.method.gae_lambda
-        )
+        advantages, targets = credit(hierarchy, rewards, values, ended, counts, method.gamma, method.gae_lambda)
         weights = graph.shop[:, : len(OBJECTIVES)].reshape(rewards.shape)
-        advantages *= pay(settings.hierarchy, weights, np.stack([d.focus for d in taken]), settings.method.focus_share)
+        paid = pay(hierarchy, weights, np.stack([d.focus for d in taken]), method.focus_share)
+        onward = np.full(ended.shape, ended.shape[1])
+        onward[-1] = -1
         return Experience(
             graph,
             np.concatenate([d.actions for d in taken]),
             np.concatenate([d.free for d in taken]),
             torch.cat([d.log_probs() for d in taken]).numpy(),
-            np.concatenate(advantages, dtype=np.float32),
+            np.concatenate(advantages * paid, dtype=np.float32),
             np.concatenate(targets, dtype=np.float32),
+            np.concatenate((rewards * paid[:, :, -1]).sum(2), dtype=np.float32),
+            np.where(ended, 0, onward).ravel(),
         )
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        return {}
+        """RLlib hands this to a worker that replaces a dead one."""
+        return {COMPONENT_RL_MODULE: {DEFAULT_MODULE_ID: self.module.get_state()}}
 
     def set_state(self, state: dict[str, Any]) -> None:
         if (weights := state.get(COMPONENT_RL_MODULE)) is not None:
@@ -100,13 +130,10 @@ class BatchedRunner(EnvRunner):
         assert self.module is not None
 
     def stop(self) -> None:
-        """Nothing is held open."""
+        self.pool = None
 
 
 class PettingZooRunner(BatchedRunner):
     """The same module and the same transitions, through environments that users can wrap."""
 
-    def make_pool(self) -> Pool:
-        from marl.training.pettingzoo_pool import PettingZooPool
-
-        return PettingZooPool(self.episodes, self.settings.train.envs)
+    pool_class = PettingZooPool

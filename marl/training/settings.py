@@ -1,25 +1,29 @@
 """The type of the config that Hydra composes from conf/. docs/training.md explains each key."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from envs.errors import InputError
 from envs.generators import Generator
 from envs.hierarchy import Hierarchy
-from envs.instance import Part
-from envs.objectives import Objective, objective_names
-from marl.policy.encoders import EncoderSpec
-from marl.policy.network import NetworkSpec
+from envs.instance import Part, Text
+from envs.objectives import Objective, objective_names, weight_vector
+from envs.rewards import COVERS, RewardName
+from marl.policy.spec import EncoderSpec, NetworkSpec
 
-Size = int | list[int] | None
+Count = Annotated[int, Field(ge=1, strict=True)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class ShopSettings(Part):
     name: str
-    jobs: Size = None
-    machines: Size = None
+    jobs: int | list[int] | None = None
+    machines: int | list[int] | None = None
     objectives: list[Objective]
-    gamma: float = Field(1.0, gt=0, le=1)
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:
@@ -30,49 +34,66 @@ class ShopSettings(Part):
     def generator(self) -> Generator:
         return Generator(self.name, self.jobs, self.machines)
 
+    def weights(self, first: float) -> np.ndarray:
+        """`first` on the first objective, and the rest shared evenly among the others."""
+        others = len(self.objectives) - 1
+        return weight_vector(self.objectives, [first, *[(1 - first) / others] * others] if others else [1.0])
+
+
+class QSettings(Part):
+    final_epsilon: Share
+    replay: Count
+    target_period: Count
+
 
 class MethodSettings(Part):
-    name: str
-    lr: float = Field(gt=0, allow_inf_nan=False)
-    final_lr_share: float = Field(ge=0, le=1)
-    gae_lambda: float = Field(ge=0, le=1)
-    clip: float = Field(gt=0)
-    entropy: float = Field(ge=0)
-    value_weight: float = Field(ge=0)
-    grad_clip: float = Field(gt=0)
-    epochs: int = Field(ge=1)
-    minibatch: int = Field(ge=1)
-    focus_share: float = Field(ge=0, le=1)
+    name: Text
+    reward: RewardName
+    weight: Literal["drawn", "even"] | Share | Annotated[list[Share], Field(min_length=1, max_length=256)]
+    lr: Positive
+    final_lr_share: Share
+    gamma: Share
+    gae_lambda: Share
+    clip: Positive
+    entropy: Weight
+    value_weight: Weight
+    grad_clip: Positive
+    epochs: Count
+    minibatch: Count
+    focus_share: Share
+    mgda: bool
+    ig_iterations: int = Field(ge=0)
+    q: QSettings
 
 
 class TrainSettings(Part):
-    seconds: float = Field(gt=0, allow_inf_nan=False)
-    iterations: int | None = Field(None, ge=0)
+    seconds: Positive
+    iterations: int | None = Field(None, ge=0, strict=True)
     runner: Literal["batched", "pettingzoo"] = "batched"
     wrapper: str | None = None
-    envs: int = Field(ge=1)
-    steps: int = Field(ge=1)
-    reuse: int = Field(ge=1)
-    validations: int = Field(ge=1)
-    validation_instances: int = Field(ge=1)
+    envs: Count
+    steps: Count
+    reuse: Count
+    validations: Count
+    validation_instances: Count
 
 
 class ClusterSettings(Part):
     name: Literal["local"]
-    threads: int | None = Field(None, ge=1)
+    threads: Count | None = None
     runners: int = Field(0, ge=0)
     learners: int = Field(0, ge=0)
 
 
 class TrackingSettings(Part):
     mode: Literal["offline", "online", "disabled"]
-    project: str
-    entity: str | None = None
-    group: str | None = None
+    project: Text
+    entity: Text | None = None
+    group: Text | None = None
 
 
 class Settings(Part):
-    seed: int = Field(ge=0, lt=2**31)
+    seed: int = Field(ge=0, lt=2**31, strict=True)
     demo: bool = False
     shop: ShopSettings
     method: MethodSettings
@@ -82,6 +103,32 @@ class Settings(Part):
     cluster: ClusterSettings
     tracking: TrackingSettings
 
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        method = self.method
+        if beyond := [name for name in self.shop.objectives if name not in COVERS[method.reward]]:
+            raise InputError(
+                f"method.reward: `{method.reward}` says nothing of {beyond[0]}; "
+                f"set shop.objectives among {', '.join(COVERS[method.reward])}, or method.reward=estimate"
+            )
+        if method.ig_iterations and not isinstance(method.weight, float):
+            raise InputError("method.ig_iterations: iterated greedy adapts one weight; set method.weight to a number")
+        if self.train.wrapper and self.train.runner != "pettingzoo":
+            raise InputError("train.wrapper: only PettingZoo environments are wrapped; add train.runner=pettingzoo")
+        return self
+
+    def learning(self) -> dict[str, object]:
+        """Without the keys that say only where it runs and what it reports."""
+        return self.model_dump(exclude={"cluster", "tracking", "demo"})
+
     @property
     def network(self) -> NetworkSpec:
         return NetworkSpec(encoder=self.encoder, hierarchy=self.hierarchy)
+
+    @property
+    def stage_weights(self) -> list[float | None]:
+        """The first objective's weight for each network that is trained in turn; None where episodes draw theirs."""
+        weight = self.method.weight
+        if isinstance(weight, str):
+            return [None if weight == "drawn" else 1 / len(self.shop.objectives)]
+        return [*weight] if isinstance(weight, list) else [weight]

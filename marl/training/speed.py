@@ -13,7 +13,9 @@ PARTS = ("time/simulator", "time/network", "time/learning")
 def training_speed(overrides: Sequence[str], seconds: float) -> list[float]:
     """Operations a second, then each part's share of the time. The first iteration warms up and is not counted."""
     totals: Counter[str] = Counter()
-    with algorithm(compose(overrides)) as mappo:
+    settings = compose(overrides)
+    with algorithm(settings) as mappo:
+        mappo.weight = settings.stage_weights[0]
         mappo.train()
         began = time.perf_counter()
         while (elapsed := time.perf_counter() - began) < seconds:

@@ -1,6 +1,7 @@
 """Weights & Biases. Whatever goes wrong with it, training goes on."""
 
 import os
+import secrets
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +12,9 @@ from marl.training.settings import Settings
 
 
 class Tracker:
-    def __init__(self, settings: Settings, folder: Path) -> None:
+    def __init__(self, settings: Settings, folder: Path, run_id: str | None = None) -> None:
         self.run: Any = None
+        self.id = run_id or secrets.token_hex(6)
         tracking = settings.tracking
         if tracking.mode == "disabled":
             return
@@ -26,6 +28,8 @@ class Tracker:
                 entity=tracking.entity,
                 group=tracking.group,
                 name=folder.name,
+                id=self.id,
+                resume="allow" if tracking.mode == "online" else None,
                 dir=folder,
                 config=settings.model_dump(mode="json"),
                 reinit="create_new",

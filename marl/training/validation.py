@@ -11,20 +11,23 @@ from marl.training.settings import Settings
 
 
 class Validation:
-    """The same instances for every seed. Each is played for the first objective, and half of them for others too."""
+    """The same instances for every seed."""
 
     def __init__(self, settings: Settings) -> None:
-        names, count = settings.shop.objectives, settings.train.validation_instances
-        shops = [pack(instance) for instance in settings.shop.generator().series(count, 0, VALIDATION)]
-        first, *others = [weight_vector([name], [1.0]) for name in names]
-        others += [weight_vector(names, [1.0] * len(names))] if others else []
-        self.names, self.count = names, count
-        self.episodes = [(shop, first) for shop in shops]
-        self.episodes += [(shop, others[i % len(others)]) for i, shop in enumerate(shops[: count // 2]) if others]
+        self.shop, count = settings.shop, settings.train.validation_instances
+        self.shops = [pack(instance) for instance in self.shop.generator().series(count, 0, VALIDATION)]
 
-    def __call__(self, network: Network) -> dict[str, float]:
-        """`validation/score` is the mean weighted objective: lower is better."""
-        sight = play(network, self.episodes).sight
+    def __call__(self, network: Network, weight: float | None) -> dict[str, float]:
+        """`validation/score` is the mean weighted objective: lower is better.
+
+        A network for any weights plays each instance for the first objective, and a quarter of them for others too.
+        """
+        names = self.shop.objectives
+        episodes = [(shop, self.shop.weights(1.0 if weight is None else weight)) for shop in self.shops]
+        if weight is None and len(names) > 1:
+            others = [weight_vector(names, [1.0] * len(names)), *(weight_vector([name], [1.0]) for name in names[1:])]
+            episodes += [(shop, others[i % len(others)]) for i, shop in enumerate(self.shops[::4])]
+        sight = play(network, episodes).sight
         score = (sight["weights"] * SIGNS * sight["estimates"] / sight["scales"]).sum(1).mean()
-        first = np.mean(sight["estimates"][: self.count, columns(self.names)[0]])
-        return {"validation/score": float(score), f"validation/{self.names[0]}": float(first)}
+        first = np.mean(sight["estimates"][: len(self.shops), columns(names)[0]])
+        return {"validation/score": float(score), f"validation/{names[0]}": float(first)}

@@ -21,7 +21,9 @@ _STARTING_RULES = ("mwkr", "fifo", "edd")
 
 def require_modelled(instance: Instance, objectives: list[str]) -> None:
     if any(breakdown.duration for machine in instance.machines for breakdown in machine.breakdowns):
-        raise InputError("machines[].breakdowns: `exact` does not model breakdowns; remove them, or use a policy or rule")
+        raise InputError(
+            "machines[].breakdowns: `exact` does not model breakdowns; remove them, or use a policy or rule"
+        )
     if beyond := [name for name in objectives if name not in TERMS]:
         raise InputError(f"`exact` cannot optimise {beyond[0]}; choose among {', '.join(TERMS)} with --objectives")
 
@@ -50,10 +52,12 @@ def _search(session: Session, request: Request, hint: Schedule | None) -> bool:
     names = request.objectives
     if request.weights is None and len(names) > 1:
         return search_front(session, hint)
-    weights = [1]
+    weights: list[float] = [1]
     if request.weights is not None:
         per_step = request.weights / objective_scales(request.instance)
-        rates = [per_step[k] / session.model.grid.per_objective(name) for k, name in zip(columns(names), names, strict=True)]
+        rates = [
+            per_step[k] / session.model.grid.per_objective(name) for k, name in zip(columns(names), names, strict=True)
+        ]
         least = min(rate for rate in rates if rate > 0)
         weights = [1 if rate == least else float(rate / least) for rate in rates]
     return session.minimise(weights, [math.inf] * len(names), session.seconds_left, hint).proven

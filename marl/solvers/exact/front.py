@@ -29,7 +29,7 @@ def search_front(session: Session, hint: Schedule | None) -> bool:
             points.append(answer.point)
             zones = _split(zones, answer.point)
     while zones and session.seconds_left > 0.02:
-        known = np.array(points or [[1] * n], float)
+        known = np.array(points or [(1,) * n], float)
         spans = np.maximum(np.ptp(known, axis=0), 0.01 * known.max(0) + 1)
         zone = max(zones, key=lambda zone: (-zones[zone], _size(zone, known, spans)))
         # Any weights above 0 make the optimum non-dominated; these aim at the middle of the front.

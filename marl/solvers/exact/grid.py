@@ -25,7 +25,9 @@ class Grid:
     def __init__(self, instance: Instance) -> None:
         ops = [op for job in instance.jobs for op in job.operations]
         setups = [np.ravel(table) for m in instance.machines for table in (m.first_setup, m.setup) if table]
-        carries = [t for row in (*instance.transport.times.values(), *(op.transport for op in ops)) for t in row.values()]
+        carries = [
+            t for row in (*instance.transport.times.values(), *(op.transport for op in ops)) for t in row.values()
+        ]
         moments = [t for job in instance.jobs for t in (job.release, job.due or 0.0)]
         times = np.concatenate([[t for op in ops for t in op.times.values()], carries, moments, *setups])
         rates = [instance.transport.power, *(job.weight for job in instance.jobs)]

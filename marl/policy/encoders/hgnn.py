@@ -1,42 +1,15 @@
-"""Graph encoders. Each turns a batch of graphs into a vector for every graph and one for every legal pair."""
+"""`hgnn`: our encoder. A job is one node, joined to the machines of its next two operations."""
 
-from typing import Literal, NamedTuple
+import math
 
 import torch
-from pydantic import Field
 from torch import Tensor, nn
 from torch_geometric.nn import GINEConv, SimpleConv, TransformerConv
-from torch_geometric.nn.aggr import Aggregation
 
-from envs.instance import Part
 from envs.observation import features
+from marl.policy.encoders.parts import Encoded, RowMean, mlp
+from marl.policy.spec import EncoderSpec
 from marl.policy.tensors import Nodes, Tensors
-
-
-class EncoderSpec(Part):
-    name: Literal["hgnn"] = "hgnn"
-    width: int = Field(32, ge=4, le=1024, multiple_of=4)
-    layers: int = Field(2, ge=0, le=16)
-    attention: bool = False
-
-
-class Encoded(NamedTuple):
-    graphs: Tensor  # [graph, width]
-    pairs: Tensor  # [pair, width]
-
-
-def mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
-    return nn.Sequential(nn.Linear(inputs, width), nn.ReLU(inplace=True), nn.Linear(width, outputs))
-
-
-class RowMean(Aggregation):
-    """The mean of the messages. It adds whole rows, which on a CPU is faster than the stock scatter."""
-
-    def forward(
-        self, x: Tensor, index: Tensor, ptr: Tensor | None = None, dim_size: int = 0, dim: int = -2
-    ) -> Tensor:
-        degree = torch.bincount(index, minlength=dim_size).clamp_(min=1)
-        return x.new_zeros(dim_size, x.shape[1]).index_add_(0, index, x) * (1 / degree[:, None])
 
 
 class Update(nn.Module):
@@ -46,7 +19,8 @@ class Update(nn.Module):
         super().__init__()
         self.attention = attention
         if attention:
-            self.conv = TransformerConv(width, width // 4, heads=4, edge_dim=width, root_weight=False)
+            heads = math.gcd(width, 4)
+            self.conv = TransformerConv(width, width // heads, heads=heads, edge_dim=width, root_weight=False)
         else:
             self.conv = GINEConv(nn.Identity(), aggr=RowMean())
         self.hidden = nn.Linear(2 * width, width)
@@ -68,7 +42,7 @@ class FactoryStage(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.embed = nn.Linear(len(features.FACTORY), width)
+        self.embed = nn.Linear(features.count(features.FACTORY), width)
         self.conv = SimpleConv(aggr=RowMean())
         self.update = mlp(2 * width, width, width)
 
@@ -85,16 +59,17 @@ class Hgnn(nn.Module):
     def __init__(self, spec: EncoderSpec) -> None:
         super().__init__()
         width = spec.width
-        self.shop = nn.Linear(len(features.SHOP), 3 * width)
-        self.job = nn.Linear(len(features.JOB), width)
-        self.machine = nn.Linear(len(features.MACHINE), width)
-        self.edge = nn.Linear(len(features.EDGE), width)
+        self.shop = nn.Linear(features.count(features.SHOP), 3 * width)
+        self.job = nn.Linear(features.count(features.JOB), width)
+        self.machine = nn.Linear(features.count(features.MACHINE), width)
+        self.edge = nn.Linear(features.count(features.EDGE), width)
         self.factories = FactoryStage(width)
         self.to_machines = nn.ModuleList(Update(width, spec.attention) for _ in range(spec.layers))
         self.to_jobs = nn.ModuleList(Update(width, spec.attention) for _ in range(spec.layers))
-        self.pool = nn.Linear(3 * width, width)
-        self.pair_edge = nn.Linear(len(features.EDGE), width)
-        self.pair_job, self.pair_machine, self.pair_graph = (nn.Linear(width, width, bias=False) for _ in range(3))
+        self.pool = nn.Linear(3 * width, spec.head)
+        self.pair_edge = nn.Linear(features.count(features.EDGE), spec.head)
+        self.pair_job, self.pair_machine = (nn.Linear(width, spec.head, bias=False) for _ in range(2))
+        self.pair_graph = nn.Linear(spec.head, spec.head, bias=False)
 
     def forward(self, batch: Tensors, pair_edges: Tensor) -> Encoded:
         for_jobs, for_machines, shop = self.shop(batch.shop).chunk(3, 1)
@@ -112,7 +87,3 @@ class Hgnn(nn.Module):
         pairs = self.pair_edge(batch.edges.index_select(0, pair_edges))
         pairs = pairs + jobs.index_select(0, job_of) + self.pair_machine(machines).index_select(0, machine_of)
         return Encoded(graphs, pairs.relu_())
-
-
-def build_encoder(spec: EncoderSpec) -> nn.Module:
-    return Hgnn(spec)

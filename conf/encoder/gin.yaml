@@ -1,0 +1,6 @@
+# MOCARL (Li et al.)
+name: gin
+width: 128
+layers: 2
+hidden: 128
+head: 128

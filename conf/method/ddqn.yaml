@@ -1,0 +1,14 @@
+# @package _global_
+# Double DQN on our encoder and reward: the papers' baseline.
+defaults:
+  - mappo@method
+  - override /hierarchy: flat_ddqn
+
+method:
+  name: ddqn
+  lr: 0.001
+  gamma: 0.95
+
+train:
+  envs: 64
+  steps: 16

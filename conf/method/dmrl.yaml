@@ -1,0 +1,8 @@
+# @package _global_
+# Ablation of DMRLIG: no iterated greedy.
+defaults:
+  - dmrlig
+
+method:
+  name: dmrl
+  ig_iterations: 0

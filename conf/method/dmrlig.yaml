@@ -1,0 +1,14 @@
+# @package _global_
+# A reconstruction from the supplement of Bao et al. (table C2); what that leaves open is as in GDRL.
+defaults:
+  - gdrl
+  - override /shop: dual_dynamic
+  - override /hierarchy: job_factory_machine
+
+encoder:
+  width: 10
+
+method:
+  name: dmrlig
+  mgda: true
+  ig_iterations: 10

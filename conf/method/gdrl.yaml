@@ -1,0 +1,29 @@
+# @package _global_
+# Bao et al. 2025, section V-A.
+defaults:
+  - mappo@method
+  - override /shop: dual
+  - override /hierarchy: flat
+  - override /encoder: hgnn_operations
+
+encoder:
+  attention: false
+
+method:
+  name: gdrl
+  reward: bao
+  weight: 0.8
+  lr: 0.0002
+  final_lr_share: 1.0
+  gamma: 1.0
+  gae_lambda: 1.0
+  entropy: 0.01
+  value_weight: 0.5
+  epochs: 3
+  minibatch: 64
+
+train:
+  envs: 20
+  steps: 16
+  validations: 4
+  validation_instances: 8

@@ -1,0 +1,26 @@
+# @package _global_
+# Luo et al. 2022, table II. They give no learning rate; docs/methods.md says how this one was chosen.
+defaults:
+  - mappo@method
+  - override /shop: dynamic
+  - override /hierarchy: luo
+  - override /encoder: mlp
+
+method:
+  name: hmappo
+  reward: luo
+  weight: even
+  lr: 0.0001
+  final_lr_share: 1.0
+  gamma: 0.9
+  gae_lambda: 1.0
+  entropy: 0.0
+  value_weight: 1.0
+  epochs: 10
+  minibatch: 32
+  focus_share: 1.0
+
+train:
+  envs: 8
+  steps: 40  # 320 decisions, in which the objective agent makes its 32
+  reuse: 1

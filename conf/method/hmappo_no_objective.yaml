@@ -1,0 +1,8 @@
+# @package _global_
+# Ablation of HMAPPO: nothing moves the focus from the first objective.
+defaults:
+  - hmappo
+  - override /hierarchy: luo_no_objective
+
+method:
+  name: hmappo_no_objective

@@ -1,0 +1,5 @@
+# @package _global_
+# The same as method=mappo shop=dual, as one choice that a sweep can list.
+defaults:
+  - mappo@method
+  - override /shop: dual

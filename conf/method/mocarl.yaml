@@ -1,0 +1,26 @@
+# @package _global_
+# Li et al. 2025. They give the learning rate, the layers and the width; the rest is our choice.
+defaults:
+  - mappo@method
+  - override /hierarchy: li
+  - override /encoder: gin
+
+method:
+  name: mocarl
+  reward: li
+  weight: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+  lr: 0.0001
+  final_lr_share: 1.0
+  gamma: 1.0
+  gae_lambda: 0.95
+  entropy: 0.01
+  value_weight: 1.0
+  minibatch: 64
+  q:
+    replay: 5000
+
+train:
+  envs: 20
+  steps: 16
+  validations: 9
+  validation_instances: 16

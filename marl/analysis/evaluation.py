@@ -1,0 +1,146 @@
+"""Runs and baselines on the same fresh instances of one shop."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.generators import EVALUATION, Generator
+from envs.instance import Instance
+from envs.objectives import SIGNS, columns, spread_weights
+from envs.rules import rule_names
+from envs.schedule import Schedule
+from envs.sim.pack import pack
+from marl.analysis.indicators import coverage, indicators
+from marl.analysis.runs import Run
+from marl.policy.play import play
+from marl.solvers.request import Request
+from marl.solvers.rules import rule_values
+from marl.solvers.solve import require_feasible, solve
+
+
+@dataclass
+class Options:
+    count: int = 20
+    jobs: int | list[int] | None = None
+    baselines: Sequence[str] = ("best_rule",)
+    seconds: float = 1.0
+    samples: int | None = None
+    seed: int = 0
+
+
+@dataclass
+class Entry:
+    """One run, or one baseline."""
+
+    name: str
+    run: Run | None
+    hindsight: bool
+    fronts: list[np.ndarray]
+    """For each instance, [point, objective], signed so that less is better."""
+    milliseconds: float
+    """For one decision; or, for a method that searches, its whole time over the operations."""
+    scores: list[dict[str, float]] = field(default_factory=list)
+
+    @property
+    def seed(self) -> int | None:
+        return self.run.seed if self.run else None
+
+
+class Evaluation:
+    def __init__(self, runs: list[Run], options: Options) -> None:
+        self.runs, self.options, settings = runs, options, runs[0].settings
+        self.shop, self.objectives = runs[0].shop[0], list(runs[0].shop[1])
+        self.signs = SIGNS[columns(self.objectives)]
+        generator = Generator(self.shop, options.jobs or settings.get("shop.jobs"), settings.get("shop.machines"))
+        self.instances = list(generator.series(options.count, options.seed, EVALUATION))
+        self.refused: dict[str, str] = {}
+        self.entries = [self._of_run(run) for run in runs]
+        for name in dict.fromkeys(options.baselines):
+            try:
+                self.entries.append(self._of_best_rule() if name == "best_rule" else self._of_method(name))
+            except InputError as error:
+                self.refused[name] = str(error)
+        for i in range(len(self.instances)):
+            found = indicators({e: entry.fronts[i] for e, entry in enumerate(self.entries)})
+            for e, entry in enumerate(self.entries):
+                best = entry.fronts[i].min(0) * self.signs
+                entry.scores.append(found[e] | dict(zip(self.objectives, best.tolist(), strict=True)))
+
+    @property
+    def groups(self) -> dict[str, list[Entry]]:
+        groups = defaultdict(list)
+        for entry in self.entries:
+            groups[entry.name].append(entry)
+        return dict(groups)
+
+    def by_seed(self, measure: str) -> dict[str, dict[int | None, float]]:
+        """Each run's mean over the instances."""
+        return {
+            name: {entry.seed: float(np.mean([score[measure] for score in entry.scores])) for entry in entries}
+            for name, entries in self.groups.items()
+        }
+
+    def coverage(self, one: str, other: str) -> float:
+        pairs = [(a, b) for a in self.groups[one] for b in self.groups[other]]
+        return float(np.mean([coverage(x, y) for a, b in pairs for x, y in zip(a.fronts, b.fronts, strict=True)]))
+
+    def _solved(self, method: str, **options: Any) -> tuple[list[np.ndarray], bool]:
+        results = [solve(instance, method, objectives=self.objectives, **options) for instance in self.instances]
+        return [np.array([list(s.objectives.values()) for s in r.schedules]) * self.signs for r in results], results[
+            0
+        ].hindsight
+
+    def _of_run(self, run: Run) -> Entry:
+        if self.options.samples:
+            fronts = self._solved("policy", policy=run.policy, samples=self.options.samples)[0]
+        else:
+            fronts = self._greedy_fronts(run)
+        weights = spread_weights(self.objectives)[0]
+        episode = [(pack(self.instances[0]), weights)]
+        began = time.perf_counter()
+        decisions = play(run.policy.network_for(weights), episode).simulator.state["decisions"][0]
+        return Entry(
+            run.variant, run, bool(self.options.samples), fronts, 1000 * (time.perf_counter() - began) / decisions
+        )
+
+    def _greedy_fronts(self, run: Run) -> list[np.ndarray]:
+        """As `solve` gives them, but with the instances side by side, which is several times faster."""
+        shops = [pack(instance) for instance in self.instances]
+        found: dict[int, list[Schedule]] = defaultdict(list)
+        requests = [Request(instance, self.objectives) for instance in self.instances]
+        for network, weights in run.policy.passes(spread_weights(self.objectives)):
+            batch = play(network, [(shop, w) for shop in shops for w in weights])
+            for i, request in enumerate(requests):
+                rows = range(i * len(weights), (i + 1) * len(weights))
+                found[i] += [
+                    request.scored(batch.tasks(rows[b], request.instance))
+                    for b in request.best(batch.sight["estimates"][rows])
+                ]
+        fronts = [request.keep_best(found[i]) for i, request in enumerate(requests)]
+        for instance, front in zip(self.instances, fronts, strict=True):
+            require_feasible(instance, front, "policy")
+        return [np.array([list(s.objectives.values()) for s in front]) * self.signs for front in fronts]
+
+    def _of_method(self, method: str, name: str | None = None) -> Entry:
+        solve(self.instances[0], method, objectives=self.objectives, seconds=0.01)  # Compiles, and may refuse.
+        began = time.perf_counter()
+        fronts, hindsight = self._solved(method, seconds=self.options.seconds)
+        return Entry(
+            name or method, None, hindsight, fronts, 1000 * (time.perf_counter() - began) / _operations(self.instances)
+        )
+
+    def _of_best_rule(self) -> Entry:
+        names, k = rule_names(), columns(self.objectives)[0]
+        best = names[
+            int(np.mean([rule_values(instance, names)[:, k] * SIGNS[k] for instance in self.instances], 0).argmin())
+        ]
+        return self._of_method(best, f"best rule ({best})")
+
+
+def _operations(instances: list[Instance]) -> int:
+    return sum(instance.n_operations for instance in instances)

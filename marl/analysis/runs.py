@@ -1,0 +1,111 @@
+"""Finding runs, and grouping those that differ only in their seed."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from envs.errors import InputError
+from envs.files.text import read_text
+from marl.policy.file import Policy, load_policy
+from marl.policy.run_folder import RunFolder
+
+# Where a run trained and what it reported to change nothing that it learnt.
+_IGNORED = ("seed", "cluster.name", "cluster.threads", "tracking.", "demo")
+_GROUPS = ("method", "hierarchy", "encoder")
+
+
+@dataclass
+class Run:
+    path: Path
+    settings: dict[str, Any]
+    """By dotted key."""
+    metrics: list[dict[str, Any]]
+    policy: Policy
+    variant: str = ""
+
+    @property
+    def seed(self) -> int:
+        return self.settings["seed"]
+
+    @property
+    def shop(self) -> tuple[str, tuple[str, ...]]:
+        return self.settings["shop.name"], tuple(self.settings["shop.objectives"])
+
+
+def find_runs(paths: Sequence[Path]) -> tuple[list[Run], dict[Path, str]]:
+    """The finished runs in or under these folders, and why each of the others is left out."""
+    folders: dict[Path, Path] = {}
+    for path in paths:
+        if not path.is_dir():
+            raise InputError(f"{path}: is no folder; give a run's or a sweep's")
+        found = _run_folders(path)
+        if not found:
+            raise InputError(f"{path}: holds no run; give a folder that `marl train` wrote")
+        folders |= {folder.resolve(): folder for folder in found}
+    runs, left_out = [], {}
+    for folder in folders.values():
+        try:
+            runs.append(_read(RunFolder(folder)))
+        except InputError as error:
+            left_out[folder] = str(error).removeprefix(f"{folder}/")
+    return runs, left_out
+
+
+def _run_folders(path: Path) -> list[Path]:
+    if any((path / name).exists() for name in ("config.yaml", "metrics.jsonl", "policy.safetensors", "error.txt")):
+        return [path]
+    return [
+        found
+        for child in sorted(path.iterdir())
+        if child.is_dir() and not child.is_symlink()
+        for found in _run_folders(child)
+    ]
+
+
+def _read(folder: RunFolder) -> Run:
+    if not folder.finished and (error := folder.path / "error.txt").is_file():
+        raise InputError(f"failed: {read_text(error).strip().splitlines()[-1]}")
+    settings, metrics = _flat(folder.read_config()), folder.read_metrics()
+    if not any(line.get("progress") == 1 for line in metrics[-1:]):
+        raise InputError(f"unfinished, after {metrics[-1]['iteration'] if metrics else 0} iterations")
+    needed = ("seed", "shop.name", "shop.objectives", *(f"{group}.name" for group in _GROUPS))
+    if missing := [key for key in needed if key not in settings]:
+        raise InputError(f"config.yaml lacks {missing[0]}")
+    return Run(folder.path, settings, metrics, load_policy(folder.policy))
+
+
+def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in data.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat
+
+
+def differing_keys(runs: Sequence[Run]) -> list[str]:
+    keys = dict.fromkeys(key for run in runs for key in run.settings if not key.startswith(_IGNORED))
+    return [key for key in keys if len({json.dumps(run.settings.get(key), default=str) for run in runs}) > 1]
+
+
+def name_variants(runs: Sequence[Run]) -> None:
+    """Name each run by as few of its settings as tell it from the others: first the groups' names, then single keys."""
+
+    def values(run: Run, keys: list[str]) -> str:
+        return json.dumps([run.settings.get(key) for key in keys], default=str)
+
+    differing = differing_keys(runs)
+    names = [key for key in (f"{group}.name" for group in _GROUPS) if key in differing]
+    telling: list[str] = []
+    for key in dict.fromkeys([*names, *differing]):
+        if len({values(run, [*telling, key]) for run in runs}) > len({values(run, telling) for run in runs}):
+            telling.append(key)
+    taken: dict[tuple[str, int], int] = defaultdict(int)
+    for run in runs:
+        parts = [str(run.settings.get(key)) if key in names else f"{key}={run.settings.get(key)}" for key in telling]
+        run.variant = ", ".join(parts) or str(run.settings["method.name"])
+        taken[run.variant, run.seed] += 1
+        # A second run of one seed is not a new seed, so it stands apart.
+        if taken[run.variant, run.seed] > 1:
+            run.variant += f" ({run.path.name}, repeat {taken[run.variant, run.seed] - 1})"

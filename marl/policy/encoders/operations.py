@@ -1,0 +1,140 @@
+"""`hgnn_operations`: the three stages of Bao et al. Factories, then machines, then operations are embedded."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+from torch_geometric.nn import MessagePassing
+from torch_geometric.utils import softmax
+
+from envs.observation import features
+from envs.papers.operations import BAO, EDGE, FACTORY, MACHINE, OPERATION
+from marl.policy.encoders.parts import Encoded, mlp, picked, summed
+from marl.policy.spec import EncoderSpec
+from marl.policy.tensors import Nodes, Tensors
+
+_MACHINE = ("idle", "available", "neighbours", "utilization")
+
+
+def arcs(nodes: Nodes, name: str) -> Tensor:
+    """[2, arc]: from the operation that a column names, to the operation whose column it is."""
+    rows = picked(nodes.features, OPERATION, [name])[:, 0].long()
+    targets = torch.nonzero(rows >= 0)[:, 0]
+    return torch.stack([rows[targets] + torch.searchsorted(nodes.graph, nodes.graph[targets]), targets])
+
+
+class Structure(NamedTuple):
+    predecessors: Tensor  # [2, arc]
+    successors: Tensor
+    machines: Tensor  # [2, arc]: operation, machine
+    machine_arcs: Tensor  # [arc, feature]
+    factories: Tensor  # [2, arc]: a job's first operation, factory
+    factory_arcs: Tensor
+
+
+class ArcAttention(MessagePassing):
+    """A node attends to itself and to its operations, each joined with its arc's features (HDG, equations 26-33)."""
+
+    def __init__(self, own: int, operation: int, arc: int, width: int) -> None:
+        super().__init__(aggr="sum")
+        self.own, self.operation, self.arc = (nn.Linear(size, width, bias=False) for size in (own, operation, arc))
+        self.for_target, self.for_source = nn.Linear(width, 1, bias=False), nn.Linear(width, 1, bias=False)
+
+    def forward(self, nodes: Tensor, operations: Tensor, index: Tensor, arcs: Tensor) -> Tensor:
+        own = self.own(nodes)
+        sources = torch.cat([self.operation(operations).index_select(0, index[0]) + self.arc(arcs), own])
+        targets = torch.cat([index[1], torch.arange(len(own), device=own.device)])
+        scores = nn.functional.leaky_relu(self.for_target(own)[targets] + self.for_source(sources), 0.2)
+        loops = torch.stack([torch.arange(len(targets), device=own.device), targets])
+        weighted = sources * softmax(scores, targets, num_nodes=len(own))
+        return self.propagate(loops, weighted=weighted, size=(len(targets), len(own))).sigmoid()
+
+    def message(self, weighted: Tensor) -> Tensor:
+        return weighted
+
+
+class Merge(nn.Module):
+    """An MLP for each source of information, then one over them all (GDRL, equations 40 and 45)."""
+
+    def __init__(self, sizes: list[int], spec: EncoderSpec) -> None:
+        super().__init__()
+        *parts, self.whole = (
+            mlp(size, spec.hidden, spec.hidden, spec.width, activation=nn.ELU)
+            for size in (*sizes, len(sizes) * spec.width)
+        )
+        self.parts = nn.ModuleList(parts)
+
+    def forward(self, *sources: Tensor) -> Tensor:
+        joined = torch.cat([part(source) for part, source in zip(self.parts, sources, strict=True)], 1)
+        return self.whole(nn.functional.elu(joined))
+
+
+class Layer(nn.Module):
+    def __init__(self, factory: int, machine: int, operation: int, spec: EncoderSpec) -> None:
+        super().__init__()
+        self.attention, arc = spec.attention, 3
+        self.factories = (
+            ArcAttention(factory, operation, arc, spec.width)
+            if spec.attention
+            else Merge([factory, operation + arc], spec)
+        )
+        self.machines = ArcAttention(machine, operation, 2, spec.width)
+        self.operations = Merge([operation, operation, spec.width, operation], spec)
+
+    def forward(
+        self, factories: Tensor, machines: Tensor, ops: Tensor, links: Structure
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        if self.attention:
+            factories = self.factories(factories, ops, links.factories, links.factory_arcs)
+        else:
+            jobs, homes = torch.cat([ops[links.factories[0]], links.factory_arcs], 1), links.factories[1]
+            count = torch.bincount(homes, minlength=len(factories)).clamp(min=1)[:, None]
+            factories = self.factories(factories, summed(jobs, homes, len(factories)) / count)
+        machines = self.machines(machines, ops, links.machines, links.machine_arcs)
+        before, after = (summed(ops[index[0]], index[1], len(ops)) for index in (links.predecessors, links.successors))
+        around = summed(machines.index_select(0, links.machines[1]), links.machines[0], len(ops))
+        return factories, machines, self.operations(before, after, around, ops)
+
+
+class OperationHgnn(nn.Module):
+    def __init__(self, spec: EncoderSpec) -> None:
+        super().__init__()
+        self.mating_arcs, width = spec.mating_arcs, spec.width
+        inputs = [(features.count(FACTORY), len(_MACHINE), len(BAO)), *[(width, width, width)] * (spec.layers - 1)]
+        self.layers = nn.ModuleList(Layer(*sizes, spec) for sizes in inputs)
+        self.graph = nn.Linear(3 * width, spec.head)
+        self.job_factory, self.operation_machine = nn.Linear(5 * width, spec.head), nn.Linear(5 * width, spec.head)
+
+    def forward(self, batch: Tensors, pair_edges: Tensor) -> Encoded:
+        homes = torch.full_like(batch.machines.graph, -1).index_copy_(0, *batch.machine_factory)
+        links = self._structure(batch, homes)
+        factories, machines = batch.factories.features, picked(batch.machines.features, MACHINE, _MACHINE)
+        ops = picked(batch.jobs.features, OPERATION, BAO)
+        for layer in self.layers:
+            factories, machines, ops = layer(factories, machines, ops, links)
+        state = torch.cat([batch.factories.mean(factories), batch.machines.mean(machines), batch.jobs.mean(ops)], 1)
+        op_of, machine_of = batch.job_machine[:, pair_edges]
+        own = torch.cat([ops[op_of], state[batch.jobs.graph[op_of]]], 1)
+        pairs = self.operation_machine(torch.cat([own, machines[machine_of]], 1))
+        # A job's first operation is also its job-factory action.
+        first = picked(batch.jobs.features[op_of], OPERATION, ["previous"])[:, 0] < 0
+        opens = torch.nonzero(first & (homes[machine_of] >= 0))[:, 0]
+        opening = self.job_factory(torch.cat([own[opens], factories[homes[machine_of[opens]]]], 1))
+        return Encoded(self.graph(state).tanh(), pairs.index_add(0, opens, opening).tanh())
+
+    def _structure(self, batch: Tensors, homes: Tensor) -> Structure:
+        nodes, (op_of, machine_of) = batch.jobs, batch.job_machine
+        previous = predecessors = arcs(nodes, "previous")
+        if self.mating_arcs:
+            # A mated operation also follows the one before its mate.
+            mates = arcs(nodes, "mate")
+            before = torch.full_like(nodes.graph, -1).index_put_((previous[1],), previous[0])[mates[0]]
+            predecessors = torch.cat([previous, torch.stack([before, mates[1]])[:, before >= 0]], 1)
+        # A job-factory arc sums the time, energy and transport of the job's arcs into that factory.
+        housed, count = torch.nonzero(homes[machine_of] >= 0)[:, 0], max(1, len(batch.factories.graph))
+        keys = arcs(nodes, "first")[0][op_of[housed]] * count + homes[machine_of[housed]]
+        keys, place = torch.unique(keys, return_inverse=True)
+        totals = summed(picked(batch.edges[housed], EDGE, ["time", "energy", "transport"]), place, len(keys))
+        factories = torch.stack([keys // count, keys % count])
+        machine_arcs = picked(batch.edges, EDGE, ["time", "energy"])
+        return Structure(predecessors, previous.flip(0), batch.job_machine, machine_arcs, factories, totals.log1p())

@@ -1,0 +1,42 @@
+"""What a network is built from. A policy file holds this."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from envs.batch import VIEWS, ShopBatch, ViewName
+from envs.hierarchy import Hierarchy
+from envs.instance import Part
+from envs.observation.kinds import View
+from envs.rewards import RewardName
+
+_VIEW_OF: dict[str, ViewName] = {"hgnn": "jobs", "hgnn_operations": "operations", "gin": "operations", "mlp": "summary"}
+
+
+class EncoderSpec(Part):
+    name: Literal["hgnn", "hgnn_operations", "gin", "mlp"] = "hgnn"
+    width: int = Field(default=32, ge=2, le=1024, description="Of a node's embedding.")
+    layers: int = Field(default=2, ge=1, le=16)
+    hidden: int = Field(default=32, ge=2, le=1024, description="Inside the MLPs of hgnn_operations and gin.")
+    head: int = Field(default=32, ge=2, le=1024, description="Of what the heads read, and of their hidden layer.")
+    attention: bool = Field(
+        default=False, description="In hgnn, for every message; in hgnn_operations, for factories too."
+    )
+    mating_arcs: bool = Field(default=False, description="In hgnn_operations.")
+
+    @property
+    def view_name(self) -> ViewName:
+        return _VIEW_OF[self.name]
+
+    @property
+    def view(self) -> View:
+        return VIEWS[self.view_name]
+
+
+class NetworkSpec(Part):
+    encoder: EncoderSpec = EncoderSpec()
+    hierarchy: Hierarchy
+
+    def batch(self, size: int, reward: RewardName = "estimate") -> ShopBatch:
+        """Episodes, drawn as this network reads them."""
+        return ShopBatch(size, self.encoder.view_name, self.hierarchy.has_rules, reward)

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from marl.training.local_ray import QUIET
+
+# Before any test module imports Ray.
+os.environ.update(QUIET)
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the benchmark files are not at ../shared/data")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def policy():
+    """Untrained, with weights large enough that every feature sways it."""
+    from tests.networks import untrained
+
+    return untrained()
+
+
+@pytest.fixture(scope="session")
+def policy_file(policy, tmp_path_factory):
+    policy.save(path := tmp_path_factory.mktemp("policy") / "policy.safetensors")
+    return path
+
+
+@pytest.fixture
+def marl(capsys):
+    """Runs the command in this process, and returns its exit code, output and errors."""
+    from marl.cli.main import main
+
+    def run(*words):
+        code = main([str(word) for word in words])
+        return code, *capsys.readouterr()
+
+    return run

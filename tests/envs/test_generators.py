@@ -1,0 +1,62 @@
+from collections import Counter
+
+import pytest
+
+from envs.errors import InputError
+from envs.generators import SHOPS, TRAINING, Generator, generate
+
+EXPECTED = {
+    "flexible": (["makespan", "energy"], {"transport"}),
+    "dynamic": (["tardiness", "utilization", "workload_std"], {"releases", "due_dates", "no_wait", "breakdowns"}),
+    "blocking": (["makespan", "energy"], {"setups", "factories", "blocking"}),
+    "dual": (["makespan", "energy"], {"setups", "factories", "permutation", "transport", "mating"}),
+    "dual_dynamic": (
+        ["tardiness", "energy"],
+        {"setups", "factories", "permutation", "transport", "mating", "releases", "due_dates"},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SHOPS)
+def test_each_shop_has_its_objectives_and_constraints_and_fits_its_bounds(name):
+    generator = Generator(name, jobs=22)
+    instances = list(generator.series(10, seed=0))
+    assert (instances[0].objectives, {c for it in instances for c in it.constraints()}) == EXPECTED[name]
+    for it in instances:
+        options = sum(len(op.times) for job in it.jobs for op in job.operations)
+        sizes = len(it.jobs), len(it.machines), len(it.factories), it.n_operations, options
+        assert sizes[0] == 22
+        assert all(size <= most for size, most in zip(sizes, generator.largest(), strict=True))
+
+
+@pytest.mark.parametrize("name", SHOPS)
+def test_a_seed_repeats_and_streams_differ(name):
+    first = generate(name, 1, jobs=5)
+    assert first == generate(name, 1, jobs=5)
+    assert first.jobs != generate(name, 2, jobs=5).jobs
+    assert first.jobs != next(Generator(name, 5).series(1, 1, TRAINING)).jobs
+
+
+def test_the_smallest_sizes():
+    for name in SHOPS:
+        for instance in Generator(name, 1, 1 if name in ("flexible", "dynamic") else None).series(20, 0):
+            assert len(instance.jobs) == 1
+
+
+def test_flexible_shops_vary():
+    instances = list(Generator("flexible").series(60, 0))
+    choices = [sum(len(op.times) for job in it.jobs for op in job.operations) / it.n_operations for it in instances]
+    assert min(choices) < 1.3 < 5 < max(choices)
+    assert len(Counter(len(it.machines) for it in instances)) >= 8
+
+
+def test_a_quarter_of_a_dual_shops_jobs_are_subs_and_arrive_with_their_main():
+    instance = generate("dual_dynamic", jobs=40)
+    assert len(instance.matings) == 10
+    assert all(instance.jobs[a].release == instance.jobs[b].release for (a, _), (b, _) in instance.mated())
+
+
+@pytest.mark.parametrize("arguments", [("flexble",), ("flexible", -1), ("flexible", 0, [9, 3]), ("dual", 0, 5, 5)])
+def test_bad_arguments(arguments):
+    with pytest.raises(InputError):
+        generate(*arguments)

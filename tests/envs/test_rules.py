@@ -1,0 +1,75 @@
+"""Each dispatching rule's choice, worked by hand."""
+
+import pytest
+
+from marl.solvers.solve import solve
+from tests.shops import job, op, shop, times
+
+# All want machine M first.       time  work left  operations  due  weight
+QUEUE = shop(
+    job("A", op(M=3), op(N=3), due=30),  # 3   6   2   30   1
+    job("B", op(M=1), op(N=1), due=20),  # 1   2   2   20   1
+    job("C", op(M=5), due=9),  # 5   5   1    9   1
+    job("D", op(M=2), op(N=9), op(N=9), due=24),  # 2  20   3   24   1
+    job("E", op(M=2), op(N=2), due=28, weight=4),  # 2   4   2   28   4
+)
+
+
+def first_job(instance, rule, after=0):
+    tasks = solve(instance, rule).schedules[0].operations
+    return min((task for task in tasks if task.machine == "M" and task.start >= after), key=lambda task: task.start).job
+
+
+@pytest.mark.parametrize(
+    ("rule", "chosen"),
+    [
+        *{"fifo": "A", "spt": "B", "lpt": "C", "edd": "C", "mwkr": "D", "cr1": "C", "cr2": "B", "cr6": "D"}.items(),
+        ("cr", "D"),  # 24 / 20 is the least
+        ("job1", "E"),  # 28 / 2 / 4
+        ("job2", "D"),  # 24 / 20 / 1, against E's 28 / 4 / 4
+        ("job3", "C"),  # a slack of 4, as D has, and listed first
+    ],
+)
+def test_job_rules(rule, chosen):
+    assert first_job(QUEUE, rule) == chosen
+
+
+def test_fifo_takes_the_job_that_has_waited_longest():
+    instance = shop(job("X", op(M=9)), job("A", op(N=5), op(M=1)), job("B", op(M=1), release=2))
+    assert first_job(instance, "fifo", after=9) == "B"
+
+
+@pytest.mark.parametrize(("rule", "chosen"), [("job1", "A"), ("job2", "A"), ("job3", "A"), ("job4", "B")])
+def test_luos_rules_among_late_jobs(rule, chosen):
+    # At time 10, A will be 7 late with weight 2, and B 9 late. Rule 4 divides by the share done, at least 1 operation.
+    late = job("A", op(M=2), due=5, weight=2, release=10), job("B", op(M=1), op(N=1), op(N=1), due=4, release=10)
+    assert first_job(shop(*late, job("C", op(M=1), due=11, release=10)), rule) == chosen
+
+
+@pytest.mark.parametrize(
+    ("rule", "chosen"),
+    [("machine1", "P"), ("machine2", "Q"), ("machine3", "R"), ("machine4", "S"), ("machine5", "T")],
+)
+def test_machine_rules(rule, chosen):
+    # When Z comes at time 10:  free from  workload  utilisation  Z's time  Z's end
+    busy = [
+        job("p", op(P=10)),  # 10   10   1      20   30
+        job("q", op(Q=4), release=9),  # 13    4   4/13   20   33
+        job("r", op(R=3.9), release=7),  # 10.9  3.9  0.36   20   30.9
+        job("s", op(S=30)),  # 30   30   1       1   31
+        job("t", op(T=12)),  # 12   12   1       5   17
+    ]
+    instance = shop(*busy, job("Z", op(P=20, Q=20, R=20, S=1, T=5), release=10))
+    assert times(solve(instance, f"fifo+{rule}").schedules[0])["Z1"][0] == chosen
+
+
+def test_factory_rules_count_jobs_or_work():
+    homes = {"M": {"factory": "F"}, "N": {"factory": "G"}}
+    jobs = job("A", op(M=9)), job("B", op(N=1)), job("C", op(N=1)), job("Z", op(M=1, N=1), release=20)
+    instance = shop(*jobs, machines=homes, factories=[{"id": "F"}, {"id": "G"}])
+    assert [times(solve(instance, rule).schedules[0])["Z1"][0] for rule in ("cr1", "cr4")] == ["M", "N"]
+
+
+def test_random_follows_its_seed():
+    assert solve(QUEUE, "random", seed=1) == solve(QUEUE, "random", seed=1)
+    assert {solve(QUEUE, "random", seed=seed).schedules[0].operations[0].job for seed in range(40)} == set("ABCDE")

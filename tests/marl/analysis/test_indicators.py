@@ -1,0 +1,80 @@
+import csv
+import math
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from marl.analysis import indicators
+from marl.analysis.statistics import differences, friedman, holm, margin
+
+# Tables 6 and 7 of Li et al. 2025: three hypervolumes and their reference point; MOCARL's coverage of the other two.
+METHODS = ("MOCARL", "MOWPA", "NSGA-II")
+TABLES = {
+    "mk01": ((456.16, 372.19, 154.88), (58, 546.97), (0.8571, 1.0)),
+    "mk02": ((308.47, 241.82, 101.36), (47, 539.11), (1.0, 1.0)),
+    "mk03": ((722.25, 551.15, 301.85), (219, 3462.53), (0.8, 0.75)),
+    "mk04": ((2706.82, 2616.2, 1281), (110, 1362.48), (0.3636, 1.0)),
+    "mk05": ((473.48, 405.96, 172.39), (190, 1669.95), (0.6, 1.0)),
+    "mk06": ((17246.29, 11130.31, 950.88), (146, 1985.12), (1.0, 1.0)),
+    "mk07": ((667.74, 747.13, 313.41), (162, 1766.53), (0.4286, 1.0)),
+}
+
+
+@pytest.fixture
+def published(data):
+    fronts = defaultdict(list)
+    with (data / "cases/published_fronts.csv").open() as file:
+        for row in csv.DictReader(file):
+            fronts[row["instance"][:4], row["method"]].append((float(row["makespan"]), float(row["energy"])))
+    return {key: np.array(points) for key, points in fronts.items()}
+
+
+def test_table_6_of_li_et_al(published):
+    for name, (volumes, reference, _) in TABLES.items():
+        found = [indicators.hypervolume(published[name, method], np.array(reference)) for method in METHODS]
+        assert found == pytest.approx(volumes, abs=0.005), name
+
+
+def test_table_7_of_li_et_al_where_it_agrees_with_their_points(published):
+    differing = {
+        (name, method): round(found, 4)
+        for name, (_, _, shares) in TABLES.items()
+        for method, share in zip(METHODS[1:], shares, strict=True)
+        if abs((found := indicators.coverage(published[name, "MOCARL"], published[name, method])) - share) > 1e-4
+    }
+    assert differing == {}
+
+
+def test_indicators_by_hand():
+    found = indicators.indicators({"ends": np.array([[10.0, 500], [30, 100]]), "knee": np.array([[20.0, 200]])})
+    # Normalised, the ends are (0, 1) and (1, 0), and the knee is (0.5, 0.25).
+    far, near = math.hypot(0.5, 0.75), math.hypot(0.5, 0.25)
+    assert found["ends"] == pytest.approx({"hypervolume": 0.21 / 1.21, "igd": near / 3, "gd": 0, "spread": 0})
+    assert found["knee"] == pytest.approx(
+        {"hypervolume": 0.6 * 0.85 / 1.21, "igd": (far + near) / 3, "gd": 0, "spread": 1}
+    )
+
+
+def test_one_objective():
+    found = indicators.indicators({"good": np.array([[1.0]]), "bad": np.array([[3.0]])})
+    assert (found["good"]["hypervolume"], found["bad"]["gd"]) == (1, 1)
+
+
+def test_holm():
+    assert holm([0.04, 0.01, math.nan, 0.03]) == pytest.approx([0.06, 0.03, math.nan, 0.06], nan_ok=True)
+
+
+def test_intervals_and_tests_are_over_seeds():
+    assert margin([1, 2, 3]) == pytest.approx(4.3027 / math.sqrt(3), abs=1e-3)
+    (found,) = differences({"b": {0: 10, 1: 20, 2: 30}, "a": {0: 11, 1: 22, 2: 33}})
+    # The differences are 1, 2 and 3, so t is the root of 12, on two degrees of freedom.
+    assert (found.better, found.mean, found.p) == ("a", 2, pytest.approx(1 - math.sqrt(12 / 14)))
+    assert differences({"rule": {None: 0}, "a": {0: 1, 1: 2, 2: 3}})[0].p == pytest.approx(found.p)
+    assert math.isnan(differences({"a": {0: 1}, "b": {0: 9}})[0].p)
+
+
+def test_friedman_ranks_and_critical_difference():
+    ranking = friedman({"a": {0: 3, 1: 3}, "b": {0: 2, 1: 0}, "rule": {None: 1}})
+    assert ranking.ranks == {"a": 1, "b": 2.5, "rule": 2.5}
+    assert (ranking.p, ranking.critical_difference) == pytest.approx((math.exp(-1.5), 2.3437), abs=1e-3)

@@ -1,0 +1,143 @@
+"""One real sweep, with a trial that fails; its W&B runs; and the report made from it."""
+
+import csv
+import json
+import shutil
+import struct
+from itertools import pairwise
+
+import pytest
+import yaml
+from playwright.sync_api import sync_playwright
+from wandb.proto.wandb_internal_pb2 import Record
+
+from marl.cli.main import main
+from marl.training.compose import CONF, compose
+from tests.networks import TINY
+
+SWEPT = ["seed=0,1", "method.lr=0.001,1e30,0.01", *TINY[:-1], "train.iterations=2"]
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweeps") / "rates"
+    assert main(["train", "-m", *SWEPT, f"hydra.sweep.dir={folder}"]) == 2
+    return folder
+
+
+def test_a_failed_trial_does_not_end_the_sweep_and_finished_ones_are_skipped(sweep, marl, tmp_path):
+    assert (len(list(sweep.glob("*/policy.safetensors"))), len(list(sweep.glob("*/error.txt")))) == (4, 2)
+    shutil.copytree(sweep, again := tmp_path / "rates", symlinks=True, ignore=shutil.ignore_patterns("wandb"))
+    before = {path: path.stat().st_mtime_ns for path in again.glob("*/policy.safetensors")}
+    code, out, err = marl("train", "-m", *SWEPT, "tracking.mode=disabled", f"hydra.sweep.dir={again}")
+    assert (code, out.count("Skipping"), "2 of the trials failed" in err) == (2, 4, True)
+    assert before == {path: path.stat().st_mtime_ns for path in before}
+
+
+def records(path):
+    """A .wandb file is a 7-byte header, then LevelDB's log format: fragments in blocks of 32 KiB."""
+    data, place, pending = path.read_bytes(), 7, b""
+    while place + 7 <= len(data):
+        if (left := -place % 32768) and left < 7:
+            place += left
+            continue
+        _, length, kind = struct.unpack_from("<IHB", data, place)
+        pending, place = pending + data[place + 7 : place + 7 + length], place + 7 + length
+        if kind in (1, 4):
+            yield Record.FromString(pending)
+            pending = b""
+
+
+def test_each_trial_is_one_wandb_run_with_its_config_and_metrics(sweep):
+    found = {}
+    for path in sweep.glob("*/wandb/offline-run-*/*.wandb"):
+        log = list(records(path))
+        run = next(record.run for record in log if record.HasField("run"))
+        config = {item.key: json.loads(item.value_json) for item in run.config.update}
+        rows = [
+            {it.key or it.nested_key[0]: json.loads(it.value_json) for it in r.history.item}
+            for r in log
+            if r.HasField("history")
+        ]
+        (code,) = (record.exit.exit_code for record in log if record.HasField("exit"))
+        found[run.run_id] = (
+            run.run_group,
+            config["seed"],
+            config["method"]["lr"],
+            code,
+            [row["iteration"] for row in rows],
+        )
+        assert all(a["operations"] < b["operations"] for a, b in pairwise(rows))
+    expected = [
+        ("rates", seed, lr, *((1, []) if lr > 1 else (0, [1, 2]))) for seed in (0, 1) for lr in (0.001, 0.01, 1e30)
+    ]
+    assert sorted(found.values()) == expected
+
+
+@pytest.fixture(scope="module")
+def report(sweep, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    for name in ("<script>", "unfinished"):
+        shutil.copytree(
+            next(sweep.glob("*/policy.safetensors")).parent, folder / name, ignore=shutil.ignore_patterns("wandb")
+        )
+    config = yaml.safe_load((path := folder / "<script>/config.yaml").read_text())
+    config["hierarchy"]["name"] = "<script>alert(1)</script>"
+    path.write_text(yaml.dump(config))
+    (folder / "unfinished/metrics.jsonl").write_text('{"iteration": 1, "operations": 1, "seconds": 1}\n{"iter')
+    options = ["--count", "2", "--baselines", "best_rule,ig", "--seconds", "0.05", "--out", str(folder / "out")]
+    assert main(["compare", str(sweep), str(folder / "<script>"), str(folder / "unfinished"), *options]) == 0
+    return folder / "out"
+
+
+def test_the_results_and_tables(report):
+    with (report / "results.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == (5 + 2) * 2
+    assert {row["method"] for row in rows if row["hindsight"] == "True"} == {"ig"}
+    assert all(0 < float(row["hypervolume"]) <= 1 for row in rows)
+    latex = (report / "tables.tex").read_text()
+    assert (latex.count(r"\begin{tabular}"), r"\textless{}script\textgreater{}" in latex) == (3, True)
+
+
+def test_the_page_in_a_browser(report):
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    problems, requests = [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(
+            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        ).new_page()
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda problem: problems.append(problem))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((report / "report.html").as_uri())
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        text, scripts = page.inner_text("body"), page.locator("script").count()
+    assert (problems, scripts, [url for url in requests if not url.startswith(("file:", "data:"))]) == ([], 0, [])
+    assert len(widths) >= 3
+    assert min(widths) > 300
+    for expected in (
+        "The data cannot tell",
+        "<script>alert(1)</script>",
+        "ig †",
+        "unfinished, after 1 iterations",
+        "NaN or infinite",
+    ):
+        assert expected in text
+
+
+def test_a_sweep_of_one_number_gets_ranks_and_a_sensitivity_plot(sweep, marl, tmp_path):
+    assert marl("compare", sweep, "--count", 1, "--out", tmp_path)[0] == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "Friedman ranks over 2 seeds" in page
+    assert "Sensitivity to method.lr" in page
+
+
+@pytest.mark.parametrize("preset", sorted(path.stem for path in (CONF / "sweep").glob("*.yaml")))
+def test_every_value_of_a_preset_is_a_valid_config(preset):
+    parameters = yaml.safe_load((CONF / "sweep" / f"{preset}.yaml").read_text())["hydra"]["sweeper"]["params"]
+    assert parameters.pop("seed") == "0,1,2"
+    for key, values in parameters.items():
+        settings = [compose([f"sweep={preset}", f"{key}={value}"]).model_dump_json() for value in values.split(",")]
+        assert len(set(settings)) == len(settings) > 1

@@ -1,0 +1,164 @@
+"""Rules and policies know nothing of the future, and the live API decides as they do."""
+
+import numpy as np
+import pytest
+
+from envs.checker import check_schedule
+from envs.errors import InputError
+from envs.files.models import build
+from envs.generators import generate
+from envs.instance import Instance
+from envs.schedule import Schedule
+from marl.solvers.live import Dispatcher, Order
+from marl.solvers.solve import solve
+from tests.mixes import mix
+from tests.networks import NARROW, untrained
+from tests.shops import job, op
+
+METHODS = ["policy", "fifo", "job3+machine2", "cr6", "random", "hmappo", "gdrl"]
+
+
+@pytest.fixture(params=METHODS)
+def decider(request):
+    if request.param in ("policy", "hmappo", "gdrl"):
+        overrides = [] if request.param == "policy" else [f"method={request.param}", *NARROW]
+        return {"method": "policy", "policy": untrained(*overrides)}
+    return {"method": request.param}
+
+
+def tasks_of(instance, decider):
+    return solve(instance, weights=[1] * len(instance.objectives), **decider).schedules[0].operations
+
+
+def other_future(instance, moment, rng):
+    """The same until `moment`. Then jobs are longer, later and more, and breakdowns differ."""
+    data = instance.model_dump()
+    for it in data["jobs"]:
+        if it["release"] >= moment:
+            it |= {"release": it["release"] + rng.integers(3).item(), "due": 3.0, "weight": 50.0}
+            for step in it["operations"]:
+                step["times"] = {machine: 7 * time + 1 for machine, time in step["times"].items()}
+    machine = data["machines"][0]["id"]
+    data["jobs"].insert(0, job("new", *[op(**{machine: 500})] * 9, release=moment, due=0))
+    for it in data["machines"]:
+        it["breakdowns"] = [
+            *(b for b in it["breakdowns"] if b["start"] < moment),
+            {"start": moment + rng.integers(3).item(), "duration": 4},
+        ]
+        if it["first_setup"]:
+            it["first_setup"] = [99, *it["first_setup"]]
+        if it["setup"]:
+            it["setup"] = [[99] * len(data["jobs"]), *([99, *row] for row in it["setup"])]
+    return build(Instance, data)
+
+
+def test_no_peeking(decider):
+    rng, compared = np.random.default_rng(0), 0
+    cases = [(mix(seed), 7) for seed in range(40)] + [
+        (generate("dynamic", 1, 24, 10), 150),
+        (generate("dual_dynamic", 1, 14), 30),
+    ]
+    for instance, moment in cases:
+        one, other = (
+            {
+                (t.job, t.operation, t.machine, round(t.setup_start, 7))
+                for t in tasks_of(it, decider)
+                if t.setup_start < moment - 1e-6
+            }
+            for it in (instance, other_future(instance, moment, rng))
+        )
+        assert one == other
+        compared += len(one)
+    assert compared > 150
+
+
+def run_live(instance, decider):
+    """Tell of each event as it happens. Mates are told together, so all are told at the start."""
+    index, tables = {it.id: j for j, it in enumerate(instance.jobs)}, {m.id: m for m in instance.machines}
+
+    def setups(machine, before, after):
+        table = (
+            tables[machine].first_setup
+            if before is None
+            else (tables[machine].setup or [None] * len(index))[index[before]]
+        )
+        return table[index[after]] if table else 0.0
+
+    keys = {key: getattr(instance, key) for key in ("factories", "transport", "objectives", "idle_from")}
+    machines = [{"id": m.id, "factory": m.factory, "power": m.power} for m in instance.machines]
+    live = Dispatcher(machines, weights=[1] * len(instance.objectives), setups=setups, **decider, **keys)
+    events = [(b.start, 0, (m.id, b.start, b.duration)) for m in instance.machines for b in m.breakdowns]
+    if instance.matings:
+        live.arrive(*instance.jobs, matings=instance.matings)
+    else:
+        events += [(it.release, 1, it) for it in instance.jobs]
+    events.sort(key=lambda event: event[:2])
+    orders = []
+    while moments := [
+        moment for moment in (live.next_time(), *(event[0] for event in events[:1])) if moment is not None
+    ]:
+        now = min(moments)
+        for order in live.running():
+            if order.end <= now + 1e-9:
+                live.complete(order.job, order.operation, now)
+        while events and events[0][0] == now:
+            _, arrives, what = events.pop(0)
+            live.arrive(what) if arrives else live.breakdown(*what)
+        orders += [(order.job, order.operation, now) for order in live.dispatch(now) if order.action == "start"]
+    return live.plan(), orders
+
+
+def test_the_live_api_gives_the_same_schedule_as_solve(decider):
+    for instance in [
+        *(mix(seed) for seed in range(40)),
+        generate("dynamic", 2, 22, 10),
+        generate("dual_dynamic", 2, 12),
+    ]:
+        expected, (plan, orders) = tasks_of(instance, decider), run_live(instance, decider)
+        assert [(t.job, t.operation, t.machine) for t in plan] == [(t.job, t.operation, t.machine) for t in expected]
+        for key in ("setup_start", "start", "end", "leave"):
+            assert [getattr(t, key) for t in plan] == pytest.approx([getattr(t, key) for t in expected])
+        started = {(name, number): now for name, number, now in orders}
+        assert [started[t.job, t.operation] for t in plan] == pytest.approx([t.start for t in plan])
+        assert check_schedule(instance, Schedule(objectives={}, operations=plan)) == []
+
+
+def two_steps():
+    live = Dispatcher([{"id": "M"}, {"id": "N"}], "fifo")
+    live.arrive(job("A", op("block", M=10), op(N=5)), job("B", op(M=1)))
+    assert live.dispatch(0) == [Order("start", "A", 1, "M", 10)]
+    return live
+
+
+def test_an_early_completion_brings_work_forward():
+    live = two_steps()
+    live.complete("A", 1, 6)
+    assert live.dispatch(6) == [Order("start", "A", 2, "N", 11), Order("start", "B", 1, "M", 7)]
+
+
+def test_nothing_starts_after_an_operation_until_it_is_reported_complete():
+    live = two_steps()
+    assert live.dispatch(10) == live.dispatch(12) == []
+    assert live.next_time() == 13
+    live.complete("A", 1, 12.5)
+    assert live.dispatch(14) == [Order("start", "A", 2, "N", 19), Order("start", "B", 1, "M", 15)]
+    assert [(task.end, task.leave) for task in live.plan()[:1]] == [(12.5, 14)]
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda live: live.dispatch(-1), "in order"),
+        (lambda live: live.complete("A", 2, 5), "has not started"),
+        (lambda live: live.complete("Z", 1, 5), "unknown job"),
+        (lambda live: live.breakdown("Z", 1, 1), "unknown machine"),
+        (lambda live: live.arrive(job("A", op(M=1))), "already arrived"),
+        (lambda live: live.arrive(job("C", op(Z=1))), "unknown machine"),
+    ],
+)
+def test_a_bad_call_is_refused_and_changes_nothing(call, message):
+    live = two_steps()
+    before = live.plan()
+    with pytest.raises(InputError, match=message):
+        call(live)
+    assert (live.plan(), live.next_time()) == (before, 10)

@@ -1,0 +1,92 @@
+"""Advantages, losses and targets, worked by hand."""
+
+import math
+
+import numpy as np
+import pytest
+import torch
+
+from envs.hierarchy import named_hierarchy
+from envs.observation.graph import Graph
+from marl.training import losses
+from marl.training.adaptation import next_weight
+from marl.training.advantages import credit, gae, pay
+from marl.training.experience import Experience
+
+REWARDS, VALUES = np.array([[1.0], [2.0], [3.0]]), np.array([[0.5], [1.0], [2.0], [4.0]])
+
+
+def test_gae():
+    # With gamma 0.5 the errors are 1, 2 and 3; each advantage adds a quarter of the next.
+    found = gae(REWARDS, VALUES, np.zeros((3, 1), bool), 0.5, np.full((3, 1), 0.5))
+    assert found[:, 0].tolist() == [1 + 2.75 / 4, 2 + 3 / 4, 3]
+
+
+def test_gae_stops_at_the_end_of_an_episode():
+    found = gae(REWARDS, VALUES, np.array([[False], [True], [False]]), 0.5, np.full((3, 1), 0.5))
+    assert found[:, 0].tolist() == [1 + 1 / 4, 1, 3]
+
+
+def test_the_objective_agent_is_credited_with_its_whole_period():
+    hierarchy = named_hierarchy("full").model_copy(update={"period": 2})
+    ended, decisions = np.zeros((3, 1), bool), np.arange(3)[:, None]
+    advantages, targets = credit(hierarchy, REWARDS[..., None], VALUES[..., None, None], ended, decisions, 1.0, 0.5)
+    # The errors are 1.5, 3 and 5.
+    assert advantages[0, 0, :, 0].tolist() == [1.5 + 3 + 5 / 2, *[1.5 + 3 / 2 + 5 / 4] * 3]
+    assert targets[:, 0, 0, 0].tolist() == [4.25 + 0.5, 5.5 + 1, 5 + 2]
+
+
+def test_lower_agents_get_a_share_in_the_focus():
+    weights, focus = np.array([[[0.5, 0, 0.5, 0, 0]]]), np.array([[2]])
+    assert np.allclose(
+        pay(named_hierarchy("full"), weights, focus, 0.2)[0, 0, :, ::2], [[0.5, 0.5, 0], *[[0.4, 0.6, 0]] * 3]
+    )
+    assert (pay(named_hierarchy("job_machine"), weights, focus, 0.2) == weights).all()
+
+
+def test_each_agent_has_its_own_ratio_and_clip_and_a_forced_move_teaches_nothing():
+    log_probs = torch.tensor([[1.5, 0.5], [1.1, 1.1], [0.5, 9.0]]).log().requires_grad_()
+    advantages, free = torch.tensor([[2.0, 2.0], [1.0, -1.0], [-1.0, 5.0]]), torch.tensor([[1, 1], [1, 1], [1, 0]])
+    loss = losses.clipped_surrogate(log_probs, torch.zeros(3, 2), advantages, free, clip=0.2)
+    assert loss.tolist() == pytest.approx([-(2.4 + 1.1 - 0.8) / 3, -(1.0 - 1.1) / 3])
+    loss.sum().backward()
+    assert np.allclose(3 * log_probs.grad, [[0, -1.0], [-1.1, 1.1], [0, 0]])
+
+
+def test_value_loss():
+    loss = losses.value_loss(torch.tensor([[[0.5, 3.0, 9.0]]]), torch.zeros(1, 1, 3), torch.tensor([[0.8, 0.2, 0.0]]))
+    assert loss.item() == pytest.approx(0.8 * 0.125 + 0.2 * 2.5)
+
+
+def test_standardising_evens_the_objectives_and_keeps_a_moves_trade_off():
+    weights = np.array([[1, 0], [0, 1], [0.5, 0.5]], np.float32)
+    moves = Experience(Graph(weights, *[None] * 8), *[None] * 3, (weights * [2, -200])[:, None], *[None] * 3)
+    found = moves.standardised().advantages[:, 0]
+    assert np.allclose(found, [[1, 0], [0, -1], np.array([1, -100]) / math.hypot(1, 100)])
+
+
+def test_the_double_q_target_values_the_online_networks_choice():
+    online, target = torch.tensor([[1.0, 5.0], [1.0, 5.0]]), torch.tensor([[9.0, 2.0], [9.0, 2.0]])
+    found = losses.double_q_target(torch.tensor([1.0, 1.0]), torch.tensor([False, True]), 0.5, online, target)
+    assert found.tolist() == [1 + 0.5 * 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("gradients", "mix"),
+    [
+        ([[1, 0], [0, 2]], [0.8, 0.2]),
+        ([[1, 0], [-3, 0]], [0.75, 0.25]),
+        ([[1, 0], [3, 1]], [1, 0]),
+        ([[1, 1], [1, 1]], [0.5, 0.5]),
+        ([[1, 0, 0], [0, 1, 0], [0, 0, 2]], [4 / 9, 4 / 9, 1 / 9]),
+    ],
+)
+def test_mgda_finds_the_mix_of_least_norm(gradients, mix):
+    assert losses.mgda_weights(torch.tensor(gradients, dtype=torch.float32)).tolist() == pytest.approx(mix, abs=1e-3)
+
+
+def test_the_reward_weight_moves_to_the_objective_that_search_improved_most_by_ever_less():
+    assert next_weight(0.8, 0.03, 0.01, turn=1) == pytest.approx(0.8 + 0.1 * 0.5)
+    assert next_weight(0.8, 0.0, 0.01, turn=2) == pytest.approx(0.8 - 0.1 / 2**1.1)
+    assert next_weight(0.8, 0.0, 0.0, turn=1) == 0.8
+    assert next_weight(0.94, 1.0, 0.0, turn=1) == 0.95

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from marl.policy.network import sampling
+from marl.training.compose import compose
+from marl.training.pettingzoo_pool import PettingZooPool
+from marl.training.pools import BatchedPool, Episodes
+from tests.networks import NARROW, TINY, untrained
+
+CASES = [
+    ["shop=flexible"],
+    ["shop=dual_dynamic"],
+    ["hierarchy=flat", "shop=blocking"],
+    ["method=hmappo", *NARROW],
+    ["method=mocarl", *NARROW],
+]
+
+
+def filled(kind, overrides, worker=0):
+    pool = kind(Episodes(compose([*TINY, *overrides]), worker))
+    pool.fill()
+    return pool
+
+
+def step_alike(pools, network, steps):
+    """Returns how many episodes ended."""
+    choose, ended = sampling(np.random.default_rng(0), network.spec.hierarchy), 0
+    for _ in range(steps):
+        graph, other = (pool.observe() for pool in pools)
+        assert all(np.array_equal(a, b) for a, b in zip(graph, other, strict=True))
+        moves = network(graph, choose).moves()
+        one, two = (pool.step(moves) for pool in pools)
+        assert np.allclose(one.rewards, two.rewards, atol=1e-12)
+        assert (one.ended.tolist(), one.operations) == (two.ended.tolist(), two.operations)
+        ended += one.ended.sum()
+    return ended
+
+
+@pytest.mark.parametrize("overrides", CASES, ids=lambda words: words[0])
+def test_both_runners_give_the_same_transitions(overrides):
+    pools = [filled(kind, overrides) for kind in (BatchedPool, PettingZooPool)]
+    assert step_alike(pools, untrained(*overrides).networks[0], 90) > 0
+
+
+@pytest.mark.parametrize("kind", [BatchedPool, PettingZooPool])
+def test_a_restored_pool_goes_on_alike(kind):
+    network, first = untrained().networks[0], filled(kind, [])
+    for _ in range(35):
+        first.step(network(first.observe()).moves())
+    second = kind(first.episodes, first.drawn)
+    second.restore([episode | {"moves": list(episode["moves"])} for episode in first.running])
+    assert step_alike([first, second], network, 40) > 0
+
+
+def doubled(env):
+    step = env.step
+
+    def paying_double(action):
+        step(action)
+        env.rewards = {agent: 2 * reward for agent, reward in env.rewards.items()}
+
+    env.step = paying_double
+    return env
+
+
+def test_a_wrappers_rewards_are_what_is_learnt_from():
+    wrapped = filled(PettingZooPool, ["train.runner=pettingzoo", f"train.wrapper={__name__}.doubled"])
+    plain = filled(BatchedPool, [])
+    graph = plain.observe()
+    moves = untrained().networks[0](graph).moves()
+    once, twice = ((pool.step(moves).rewards * graph.shop[:, :5]).sum(1) for pool in (plain, wrapped))
+    assert once.any()
+    assert twice == pytest.approx(2 * once, abs=1e-6)
+
+
+def test_workers_and_seeds_draw_distinct_instances():
+    drawn = [
+        Episodes(compose([f"seed={seed}"]), worker).instance(n)[0].model_dump_json()
+        for seed in range(3)
+        for worker in range(3)
+        for n in (0, 4)
+    ]
+    assert len(set(drawn)) == 18

@@ -1,0 +1,34 @@
+"""Networks and settings small enough for tests."""
+
+import torch
+
+from marl.policy.file import Card, Policy
+from marl.policy.network import Network
+from marl.training.compose import compose
+
+TINY = [
+    "shop.jobs=4",
+    "train.envs=4",
+    "train.steps=8",
+    "train.validations=1",
+    "train.validation_instances=2",
+    "method.minibatch=16",
+    "cluster.threads=1",
+    "tracking.mode=disabled",
+]
+NARROW = ["encoder.width=8", "++encoder.hidden=8", "encoder.head=8"]
+
+
+def untrained(*overrides, seed=0):
+    spec = compose(overrides).network
+    torch.manual_seed(seed)
+    network = Network(spec)
+    with torch.no_grad():
+        for parameter in network.heads.parameters():
+            parameter.add_(0.3 * torch.randn_like(parameter))
+    return Policy(Card(network=spec, objectives=["makespan", "energy"]), [network])
+
+
+def same_weights(a, b):
+    pairs = zip(a.networks, b.networks, strict=True)
+    return all(torch.equal(x, y) for m, n in pairs for x, y in zip(m.parameters(), n.parameters(), strict=True))
