@@ -21,8 +21,8 @@ train:
   envs: 128  # episodes stepped side by side on each runner
   steps: 32  # decisions of each in one iteration
   reuse: 4  # episodes played on each instance
-  validations: 10
-  validation_instances: 64
+  validations: 8
+  validation_instances: 48
 
 hydra:
   output_subdir: null

@@ -115,7 +115,7 @@ def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
         if notes.jobs[j].row >= 0:
             _draw_job(out, counts, shop, notes, j)
             for f in range(state.n_factories):
-                out.factories[f].neighbours += (factory_of(shop, j) in (-1, f)) / notes.seen.jobs
+                out.factories[f].neighbours += (factory_of(shop, j) < 0 or factory_of(shop, j) == f) / notes.seen.jobs
     counts[MACHINES] = state.n_machines
     for m in range(state.n_machines):
         _describe_machine(out.machines[m], shop, notes, m)

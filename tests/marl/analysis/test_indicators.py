@@ -36,7 +36,7 @@ def test_table_6_of_li_et_al(published):
         assert found == pytest.approx(volumes, abs=0.005), name
 
 
-def test_table_7_of_li_et_al_where_it_agrees_with_their_points(published):
+def test_table_7_of_li_et_al(published):
     differing = {
         (name, method): round(found, 4)
         for name, (_, _, shares) in TABLES.items()

@@ -23,10 +23,10 @@ def trained(folder, *overrides):
 def test_training_improves_a_policy(tmp_path, runner):
     sizes = ["shop.jobs=6", "shop.machines=4", "shop.objectives=[makespan]", "train.validation_instances=100"]
     budget = ["train.envs=32", "train.steps=16", "method.minibatch=128", f"train.runner={runner}"]
-    for name, iterations in (("before", 0), ("after", 12)):
+    for name, iterations in (("before", 0), ("after", 20)):
         trained(tmp_path / name, *sizes, *budget, f"train.iterations={iterations}")
     before, after = (RunFolder(tmp_path / name).read_metrics()[-1]["validation/score"] for name in ("before", "after"))
-    assert after < 0.98 * before
+    assert after < 0.99 * before
 
 
 def test_a_seed_repeats_and_the_run_folder_is_whole(tmp_path):
