@@ -4,11 +4,15 @@ TORCH_INDEX ?=
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-# ARGS reaches the recipe through the environment, so make expands nothing in it.
+# These reach the recipes through the environment, so neither make nor a shell expands anything in them.
 override ARGS := $(value ARGS)
-export ARGS
+override SWEEP := $(value SWEEP)
+export ARGS SWEEP
 
-.PHONY: help install train test lint
+TRAIN := $(BIN)/python -c 'import os, shlex, sys; from marl.cli.main import main; \
+	sys.exit(main(["train", *sys.argv[1:], *shlex.split(os.environ["ARGS"])]))'
+
+.PHONY: help install train sweep test lint
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
@@ -22,8 +26,12 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 train: $(INSTALLED) ## Train a policy, then schedule a case study with it (ARGS="shop=dual seed=1")
-	@$(BIN)/python -c 'import os, shlex; from marl.cli.main import main; \
-	raise SystemExit(main(["train", "demo=true", *shlex.split(os.environ["ARGS"])]))'
+	@$(TRAIN) demo=true
+
+sweep: $(INSTALLED) ## Run a preset of conf/sweep and compare its runs (SWEEP=hierarchies)
+	@test -n "$$SWEEP" || { echo "give SWEEP=NAME, one of:" $(basename $(notdir $(wildcard conf/sweep/*))) >&2; exit 2; }
+	@$(TRAIN) -m "sweep=$$SWEEP"; trained=$$?; [ $$trained -le 2 ] && [ -d "runs/$$SWEEP" ] && \
+	$(BIN)/marl compare "runs/$$SWEEP" --out "runs/$$SWEEP/report" || exit; exit $$trained
 
 test: $(INSTALLED) ## Run the tests
 	$(BIN)/pytest

@@ -2,10 +2,10 @@
 name: mappo
 reward: estimate  # or a paper's: luo, bao, li
 weight: drawn  # anew each episode; or even, a number for the first objective, or a list for a network each
-lr: 0.005
+lr: ${shop.mappo.lr}
 final_lr_share: 0.05  # the learning rate falls in a line to this share of itself
 gamma: 0.995
-gae_lambda: 0.95
+gae_lambda: ${shop.mappo.gae_lambda}
 clip: 0.2
 entropy: 0.003
 value_weight: 10.0

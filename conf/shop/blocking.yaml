@@ -1,3 +1,4 @@
 name: blocking
 jobs: [15, 25]
 objectives: [makespan, energy]
+mappo: {lr: 0.003, gae_lambda: 0.95}  # chosen on generated validation instances

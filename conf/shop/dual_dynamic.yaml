@@ -1,3 +1,4 @@
 name: dual_dynamic
 jobs: [15, 25]
 objectives: [tardiness, energy]
+mappo: {lr: 0.003, gae_lambda: 0.95}  # chosen on generated validation instances

@@ -92,15 +92,16 @@ def _processing(
     palette = [colour for colour in palette if max(colour[:3]) - min(colour[:3]) > 0.1 and sum(colour[:3]) > 1.5]
     colour = {job.id: palette[j % len(palette)] for j, job in enumerate(instance.jobs)}
     half = {(mate.job, mate.operation): i for pair in instance.matings for i, mate in enumerate(pair)}
+    names = {(a.job, a.operation): f"{a.job}+{b.job}" for a, b in instance.matings}
     boxes = []
     for task in schedule.operations:
-        top, bottom = {0: (-0.4, 0.0), 1: (0.0, 0.4), 2: (-0.4, 0.4)}[half.get((task.job, task.operation), 2)]
-        row, size = rows[task.machine], font if bottom - top > 0.5 else font * 0.7
+        key, row = (task.job, task.operation), rows[task.machine]
+        top, bottom = {0: (-0.4, 0.0), 1: (0.0, 0.4), 2: (-0.4, 0.4)}[half.get(key, 2)]
         boxes.append(_box(task.start, task.end, row + top, row + bottom))
         room = (task.end - task.start) / end * (_WIDTH - 1) * 72
-        if size >= 4.5 and room > 0.65 * size * len(name := label(task.job)):
-            middle = (task.start + task.end) / 2, row + (top + bottom) / 2
-            chart.text(*middle, name, ha="center", va="center_baseline", fontsize=size).set_in_layout(False)
+        if font >= 4.5 and top < 0 and room > 0.65 * font * len(name := label(names.get(key, task.job))):
+            middle = (task.start + task.end) / 2, row
+            chart.text(*middle, name, ha="center", va="center_baseline", fontsize=font).set_in_layout(False)
     colours = [colour[task.job] for task in schedule.operations]
     _draw(chart, boxes, facecolors=colours, edgecolor="#555555", linewidth=0.3 if len(boxes) < 600 else 0)
 
@@ -118,8 +119,8 @@ def _states(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str,
     boxes = defaultdict(list)
     for kind, machine, start, end in spans:
         if end > start + 1e-9 and start < chart.get_xlim()[1]:
-            reach = 0.2 if kind == "repair" else 0.4
-            boxes[kind].append(_box(start, end, rows[machine] - reach, rows[machine] + reach))
+            # A repair covers only the top of its row, so that the paused job's name shows.
+            boxes[kind].append(_box(start, end, rows[machine] - 0.4, rows[machine] + (-0.14 if kind == "repair" else 0.4)))
     kinds = [kind for kind in _STYLES if kind in boxes]
     for kind in kinds:
         _draw(chart, boxes[kind], **_STYLES[kind])

@@ -90,7 +90,7 @@ def describe_job(row: Any, shop: Shop, notes: Notes, j: int, most_work: float) -
     state, sight, job, note = shop.state, notes.sight, shop.jobs[j], notes.jobs[j]
     op, unit, left = shop.ops[job.next], sight.time_unit, time_left(shop, notes)
     offered = job.finish < np.inf
-    row.legal, row.held_up = job.legal, not offered
+    row.legal, row.held_up = note.legal, not offered
     row.ready = squash((ready_time(shop, job.next) - state.now) / unit / 2)
     row.begin = squash((job.begin - state.now) / unit) if offered else 0.0
     row.finish = squash((job.finish - state.first_finish) / unit) if offered else 0.0

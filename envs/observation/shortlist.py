@@ -65,7 +65,7 @@ def _price_offer(shop: Shop, notes: Notes, index: int) -> None:
 
 
 @kernel
-def shortlist_offers(shop: Shop, notes: Notes, j: int) -> None:
+def shortlist_offers(shop: Shop, notes: Notes, j: int, legal: bool) -> None:
     """Keep the job's cheapest offers; of a legal job also the first to end, and the cheapest in each factory."""
     job = shop.jobs[j]
     first, stop = job.first_offer, job.stop_offer
@@ -74,7 +74,7 @@ def shortlist_offers(shop: Shop, notes: Notes, j: int) -> None:
         _price_offer(shop, notes, i)
         choosing_factory |= shop.machines[shop.offers[i].machine].factory >= 0 and factory_of(shop, j) < 0
     most = 1 if shop.state.locked >= 0 else 2
-    if job.legal:
+    if legal:
         most = 2 if choosing_factory else MOST_OFFERS
     for _ in range(min(most, stop - first)):
         best = -1
@@ -82,7 +82,7 @@ def shortlist_offers(shop: Shop, notes: Notes, j: int) -> None:
             if not notes.offers[i].keep and (best < 0 or notes.offers[i].cost < notes.offers[best].cost):
                 best = i
         notes.offers[best].keep = True
-    if not job.legal:
+    if not legal:
         return
     for i in range(first, stop):
         if shop.offers[i].end == job.finish:

@@ -22,7 +22,8 @@ from envs.observation.graph import (
 from envs.observation.kinds import Room, Size, View, count_rows, unused
 from envs.observation.nodes import describe_factory, describe_job, describe_machine, describe_shop, squash
 from envs.observation.notes import Notes, episode_notes
-from envs.observation.shortlist import MOST_JOBS, MOST_OFFERS, look_ahead, shortlist_jobs, shortlist_offers, time_weight
+from envs.observation.rivals import find_rivals
+from envs.observation.shortlist import MOST_JOBS, MOST_OFFERS, look_ahead, shortlist_jobs, time_weight
 from envs.sim.offers import factory_of
 from envs.sim.records import Shop, episode
 from envs.sim.timing import available, free_after, ready_time
@@ -79,7 +80,7 @@ def _is_legal(shop: Shop, notes: Notes, index: int) -> bool:
     offer = shop.offers[index]
     job = shop.jobs[offer.job]
     only_time = time_weight(notes) > 0.999 and shop.ops[offer.op].follow < 0 and shop.state.n_factories == 0
-    return job.legal and (not only_time or offer.begin < job.finish or offer.end <= job.finish)
+    return notes.jobs[offer.job].legal and (not only_time or offer.begin < job.finish or offer.end <= job.finish)
 
 
 @inlined
@@ -89,12 +90,11 @@ def _slack(shop: Shop, notes: Notes, j: int) -> float:
 
 @kernel
 def _compete(shop: Shop, notes: Notes, j: int) -> None:
-    """Shortlist the job's offers, and enter them in their machines' tallies."""
+    """Enter the job's offers in their machines' tallies."""
     job = shop.jobs[j]
-    shortlist_offers(shop, notes, j)
     for i in range(job.first_offer, job.stop_offer):
         offer, note, machine = shop.offers[i], notes.offers[i], notes.machines[shop.offers[i].machine]
-        machine.offers += job.legal
+        machine.offers += notes.jobs[j].legal
         machine.queue += notes.shares[offer.option] * offer.work
         if note.keep:
             machine.best_start, machine.best_end = (
@@ -103,7 +103,7 @@ def _compete(shop: Shop, notes: Notes, j: int) -> None:
             )
             machine.best_work = max(machine.best_work, notes.jobs[j].expected)
             machine.best_slack = min(machine.best_slack, _slack(shop, notes, j))
-            if job.legal:
+            if notes.jobs[j].legal:
                 look_ahead(shop, notes, i)
                 machine.best_waste = min(machine.best_waste, note.ahead_waste)
 
@@ -117,7 +117,7 @@ def _offer_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: in
         offer, note = shop.offers[i], notes.offers[i]
         work, priced = min(work, offer.work), min(priced, offer.work * notes.machines[offer.machine].price)
         cost, energy = min(cost, note.cost), min(energy, note.energy)
-        if note.keep and job.legal:
+        if note.keep and notes.jobs[j].legal:
             ahead_end, ahead_energy = min(ahead_end, note.ahead_end), min(ahead_energy, note.ahead_energy)
     for i in range(job.first_offer, job.stop_offer):
         offer, note = shop.offers[i], notes.offers[i]
@@ -146,7 +146,7 @@ def _offer_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: in
         row.rival_work = squash((machine_note.best_work - notes.jobs[j].expected) / unit / 2)
         if sight.weights[TARDINESS] > 0:
             row.rival_slack = squash((_slack(shop, notes, j) - machine_note.best_slack) / unit / 4)
-        if job.legal:
+        if notes.jobs[j].legal:
             # With no unit to play on, the waste is that of one later operation, which another order would move.
             in_unit = shop.ops[offer.op].follow >= 0
             row.rival_waste = squash(4 * (note.ahead_waste - machine_note.best_waste) / unit) if in_unit else 0.0
@@ -189,6 +189,7 @@ def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
         note.node, note.offers, note.queue, note.best_work = -1, 0, 0.0, 0.0
         note.best_start = note.best_end = note.best_waste = note.best_slack = np.inf
     shown = notes.shown_jobs[: shortlist_jobs(shop, notes)]
+    find_rivals(shop, notes, shown)
     most_work = 0.0
     for j in shown:
         most_work = max(most_work, notes.jobs[j].expected)

@@ -13,7 +13,7 @@ from marl.policy.file import Policy, load_policy
 from marl.policy.run_folder import RunFolder
 
 # Where a run trained and what it reported to change nothing that it learnt.
-_IGNORED = ("seed", "cluster.name", "cluster.threads", "tracking.", "demo")
+_IGNORED = ("seed", "cluster.name", "cluster.threads", "tracking.", "demo", "shop.mappo.")
 _GROUPS = ("method", "hierarchy", "encoder")
 
 

@@ -54,8 +54,8 @@ def _trial(config: DictConfig, folder: Path, sweep: str) -> None:
         _train(settings, folder, resume=run.config.exists())
 
 
-class _StopSweep(BaseException):
-    """Hydra's launcher goes on after any Exception, and after Ctrl-C."""
+class _Escape(BaseException):
+    """Carries its cause past Hydra, which adds its own report to an error and sweeps on after Ctrl-C."""
 
 
 @contextmanager
@@ -90,26 +90,26 @@ def run(words: list[str]) -> int:
         state = HydraConfig.get()
         folder = Path(state.runtime.output_dir)
         try:
-            if state.mode != RunMode.MULTIRUN:
-                return _train(as_settings(config), folder, resume=False)
-            try:
+            if state.mode == RunMode.MULTIRUN:
                 _trial(config, folder, Path(state.sweep.dir).name)
-            except Exception as error:
-                failures.append(error)
-                report = str(error) if isinstance(error, InputError) else traceback.format_exc()
-                print(f"marl: the trial in {printable(folder)} failed: {report}", file=sys.stderr)
-                with suppress(InputError):
-                    write_text(folder / "error.txt", report)
-        except KeyboardInterrupt as stop:
-            raise _StopSweep from stop
+            else:
+                _train(as_settings(config), folder, resume=False)
+        except (Exception, KeyboardInterrupt) as error:
+            if state.mode != RunMode.MULTIRUN or not isinstance(error, Exception):
+                raise _Escape from error
+            failures.append(error)
+            report = str(error) if isinstance(error, InputError) else traceback.format_exc()
+            print(f"marl: the trial in {printable(folder)} failed: {report}", file=sys.stderr)
+            with suppress(InputError):
+                write_text(folder / "error.txt", report)
 
     # Hydra reads its arguments from sys.argv, and hides an error's type unless this variable is set.
     argv = ["marl train", *with_users_hierarchies(words)]
-    try:
-        with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"), explained():
+    with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"), explained():
+        try:
             entry()
-    except _StopSweep as stop:
-        raise stop.__cause__ or stop from None
+        except _Escape as escape:
+            raise escape.__cause__ or escape from None
     if failures:
         print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
     return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1

@@ -19,11 +19,19 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
+class Tuned(Part):
+    """What `method=mappo` takes from the shop."""
+
+    lr: Positive
+    gae_lambda: Share
+
+
 class ShopSettings(Part):
     name: str
     jobs: int | list[int] | None = None
     machines: int | list[int] | None = None
     objectives: list[Objective]
+    mappo: Tuned
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:

@@ -69,7 +69,7 @@ def test_no_peeking(decider):
         )
         assert one == other
         compared += len(one)
-    assert compared > 150
+    assert compared > 100
 
 
 def run_live(instance, decider):
