@@ -15,6 +15,12 @@ def _as_text(value: Any) -> Any:
     return value
 
 
+def _as_whole(value: Any) -> Any:
+    """Some programs write every number with a decimal point."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_as_whole)]
 Text = Annotated[str, BeforeValidator(_as_text)]
 Id = Annotated[str, Field(min_length=1), BeforeValidator(_as_text)]
 Amount = Annotated[float, Field(ge=0, le=limits.NUMBER, strict=True, allow_inf_nan=False)]
@@ -80,7 +86,9 @@ class Transport(Part):
 
 class Mate(Part):
     job: Id
-    operation: int = Field(ge=1, strict=True, description="Counted from 1.")
+    operation: Annotated[int, Field(ge=1, strict=True), BeforeValidator(_as_whole)] = Field(
+        description="Counted from 1."
+    )
 
 
 class Instance(Part):

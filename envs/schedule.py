@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from envs.instance import Id, Part, Text
+from envs.instance import Id, Part, Text, Whole
 from envs.objectives import Objective
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -14,7 +14,7 @@ class Task(Part):
     """One operation, placed on a machine and in time."""
 
     job: Id
-    operation: int = Field(strict=True, description="Counted from 1.")
+    operation: Whole = Field(description="Counted from 1.")
     machine: Id
     setup_start: Number = Field(description="Equals start where there is no setup.")
     start: Number

@@ -120,7 +120,9 @@ def _states(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str,
     for kind, machine, start, end in spans:
         if end > start + 1e-9 and start < chart.get_xlim()[1]:
             # A repair covers only the top of its row, so that the paused job's name shows.
-            boxes[kind].append(_box(start, end, rows[machine] - 0.4, rows[machine] + (-0.14 if kind == "repair" else 0.4)))
+            boxes[kind].append(
+                _box(start, end, rows[machine] - 0.4, rows[machine] + (-0.14 if kind == "repair" else 0.4))
+            )
     kinds = [kind for kind in _STYLES if kind in boxes]
     for kind in kinds:
         _draw(chart, boxes[kind], **_STYLES[kind])

@@ -167,8 +167,7 @@ def _flexible_job(row: Line) -> Route:
         route.append(times)
         at += 1 + 2 * count
     if at < len(row.words):
-        extra = len(row.words) - at
-        raise row.fault(f"{extra} fields are left after {n_operations} operations; remove them or correct the counts")
+        raise row.fault(f"it goes on after its {n_operations} operations, at field {at + 1}; correct the counts")
     return route
 
 

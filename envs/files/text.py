@@ -58,4 +58,6 @@ def _decode(data: bytes) -> str:
                 raise
             return data.decode("cp1252")
     except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start}: is cut short or not text; save it again as UTF-8") from None
+        raise InputError(
+            f"byte {error.start}: is cut short, or not Unicode or Windows-1252 text; save it again as UTF-8"
+        ) from None

@@ -53,7 +53,9 @@ def parse_yaml(text: str) -> object:
                 raise InputError(f"line {getattr(event.start_mark, 'line', 0) + 1}: {error}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"line {line}: {error.problem}; correct the YAML there") from None
+        near = "".join(text.split("\n")[max(0, line - 2) : line])
+        cure = "use spaces, not tabs or no-break spaces" if {"\t", "\xa0"} & set(near) else "correct the YAML there"
+        raise InputError(f"line {line}: {error.problem}; {cure}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{str(error).splitlines()[0]}; remove that character") from None
     return builder.documents[0] if builder.documents else None

@@ -37,6 +37,9 @@ class Outputs(NamedTuple):
             save_gantt(instance, result.schedules[0], self.gantt)
             if self.pareto in charts:
                 save_figure(pareto(result), self.pareto)
+            elif self.pareto.is_file():
+                # It would pass for this result's front.
+                self.pareto.unlink()
         return [self.result, self.table, *charts]
 
 

@@ -1,6 +1,5 @@
 """MAPPO as an RLlib Algorithm. The published methods are settings of it."""
 
-import math
 import tempfile
 import time
 from collections.abc import Callable
@@ -35,11 +34,11 @@ class MappoConfig(AlgorithmConfig):
 
     def following(self, settings: Settings) -> "MappoConfig":
         self.settings, cluster = settings, settings.cluster
-        self.env_runners(env_runner_cls=RUNNERS[settings.train.runner], num_env_runners=cluster.runners)
-        self.learners(num_learners=cluster.learners)
+        # On one machine the workers share the cores, so they reserve none and never wait for any.
+        self.env_runners(
+            env_runner_cls=RUNNERS[settings.train.runner], num_env_runners=cluster.runners, num_cpus_per_env_runner=0
+        )
         self.rl_module(rl_module_spec=self.get_default_rl_module_spec())
-        # A minibatch without a factory leaves the factory agent's weights unused.
-        self.framework("torch", torch_ddp_kwargs={"find_unused_parameters": True})
         self.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
         return self
 
@@ -114,17 +113,10 @@ class Mappo(Algorithm):
             self.metrics.log_value(("figures", name), value, window=1)
 
     def learn(self, parts: list[Experience]) -> dict[str, Any]:
-        moves, learners = Experience.join(parts).standardised(), max(1, self.config.num_learners)
-        size = len(moves.actions)
-        minibatches = min(math.ceil(size / self.config.settings.method.minibatch), max(1, size // learners))
-        timesteps = {"iteration": self.done + 1, "progress": self.progress, "minibatches": minibatches}
-        if learners > 1:
-            batches = [as_batch(shard.columns()) for shard in moves.shards(learners)]
-            results = self.learner_group.update(batches=batches, timesteps=timesteps)
-        else:
-            results = self.learner_group.update(batch=as_batch(moves.columns()), timesteps=timesteps)
-        names = [name for name in results[0][DEFAULT_MODULE_ID] if "/" in name]
-        return {name: float(np.mean([float(result[DEFAULT_MODULE_ID][name]) for result in results])) for name in names}
+        moves = Experience.join(parts).standardised()
+        timesteps = {"iteration": self.done + 1, "progress": self.progress}
+        (result,) = self.learner_group.update(batch=as_batch(moves.columns()), timesteps=timesteps)
+        return {name: float(value) for name, value in result[DEFAULT_MODULE_ID].items() if "/" in name}
 
     def _brief(self) -> Brief:
         final = self.config.settings.method.q.final_epsilon

@@ -28,13 +28,6 @@ class Experience(NamedTuple):
     def select(self, moves: np.ndarray) -> "Experience":
         return Experience(self.graph.select(moves), *(column[moves] for column in self[1:]))
 
-    def shards(self, count: int) -> list["Experience"]:
-        """Runs of moves of equal length. A move whose next one falls in another shard counts as cut off."""
-        shards = [self.select(moves) for moves in np.array_split(np.arange(len(self.actions)), count)]
-        for shard in shards:
-            shard.onward[np.arange(len(shard.onward)) + shard.onward >= len(shard.onward)] = -1
-        return shards
-
     def standardised(self) -> "Experience":
         """With advantages of about size 1 under any weights, so that no objective's episodes drown the others.
 

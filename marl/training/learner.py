@@ -43,7 +43,7 @@ class MappoLearner(TorchLearner):
     def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().before_gradient_based_update(timesteps=timesteps)
         method = self.settings.method
-        self.iteration, self.minibatches = timesteps["iteration"], timesteps["minibatches"]
+        self.iteration = timesteps["iteration"]
         self.adam.param_groups[0]["lr"] = method.lr * (1 - (1 - method.final_lr_share) * timesteps["progress"])
         self.records: dict[str, list[float]] = defaultdict(list)
 
@@ -51,10 +51,11 @@ class MappoLearner(TorchLearner):
         """RLlib would slice every column alike, but graphs have rows of their own."""
         moves = Experience.from_columns(training_data.batch[DEFAULT_MODULE_ID])
         rng = np.random.default_rng([self.settings.seed, self.iteration])
+        minibatches = math.ceil(len(moves.actions) / self.settings.method.minibatch)
         if self.replay:
             self.replay.add(moves)
         for _ in range(self.settings.method.epochs):
-            for chosen in np.array_split(rng.permutation(len(moves.actions)), self.minibatches):
+            for chosen in np.array_split(rng.permutation(len(moves.actions)), minibatches):
                 minibatch = moves.select(chosen).columns() if self.by_ppo else {}
                 if self.replay and (replayed := self.replay.draw(rng)):
                     minibatch |= replayed.columns(REPLAYED)

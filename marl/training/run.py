@@ -41,7 +41,7 @@ class Stopped(KeyboardInterrupt):
 @contextmanager
 def algorithm(settings: Settings) -> Iterator["Mappo"]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    start_local_ray(max(cores, settings.cluster.runners + settings.cluster.learners))
+    start_local_ray(cores)
     from marl.training.algorithm import MappoConfig
 
     # So small a network gains nothing from more threads than this.

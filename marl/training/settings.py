@@ -90,7 +90,6 @@ class ClusterSettings(Part):
     name: Literal["local"]
     threads: Count | None = None
     runners: int = Field(0, ge=0)
-    learners: int = Field(0, ge=0)
 
 
 class TrackingSettings(Part):

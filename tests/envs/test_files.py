@@ -68,6 +68,12 @@ def test_json_and_yaml_in_any_encoding(tmp_path, encoding):
         assert routes(read(tmp_path, name, text.encode(encoding))) == [[{"Fräse": 2}]]
 
 
+def test_an_operations_number_may_have_a_decimal_point(tmp_path):
+    save(result := solve(shop(job("A", op(M=1))), "fifo"), path := tmp_path / "a.json")
+    path.write_text(path.read_text().replace('"operation": 1', '"operation": 1.0'))
+    assert load_result(path) == result
+
+
 def test_yaml_ids_stay_as_written(tmp_path):
     text = (
         "format: shop/1\nmachines: [{id: 007}, {id: no}]\njobs: [{id: 1.10, operations: [{times: {007: 1e1, no: 2}}]}]"
@@ -104,6 +110,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         ("a.json", "[" * 100_000, "limit"),
         ("a.yaml", BOMB, "limit"),
         ("a.yaml", "format: !!python/object/apply:os.getcwd []", "line 1"),
+        ("a.yaml", "jobs:\n\t- id: 1", "line 2.*not tabs"),
         ("a.fjs", FJS[:-6], "line 3"),
         ("a.fjs", FJS.replace("2 3", "3 3"), "ends after 2 of 3 jobs"),
         ("a.fjs", FJS.replace(" 7", " -7"), "line 3.*negative"),

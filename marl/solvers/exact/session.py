@@ -48,6 +48,9 @@ class Session:
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"CP-SAT refused the model: {cp.validate()}")
         proven = status in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+        if not proven and solver.wall_time < 0.5 * seconds:
+            # CP-SAT catches Ctrl-C itself and returns early. Stop there, with the best so far.
+            self.deadline = 0.0
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Answer(None, proven)
         self.found.append(self.request.scored(self._tasks(solver)))

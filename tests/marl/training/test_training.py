@@ -2,6 +2,7 @@
 
 import ipaddress
 import math
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -43,12 +44,16 @@ def test_a_seed_repeats_and_the_run_folder_is_whole(tmp_path):
         trained(tmp_path / "0")
 
 
-def test_ray_listens_on_loopback_only(tmp_path):
-    trained(tmp_path)
+def test_two_rollout_workers_train_and_all_listen_on_loopback_only(tmp_path):
     addresses = []
-    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
-        if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            addresses += [it.laddr.ip for it in process.net_connections() if it.status == psutil.CONN_LISTEN]
+
+    def note_addresses(line):
+        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                addresses.extend(it.laddr.ip for it in process.net_connections() if it.status == psutil.CONN_LISTEN)
+
+    train_into(compose([*TINY, "train.iterations=2", "cluster.runners=2"]), tmp_path, note_addresses)
+    assert RunFolder(tmp_path).read_metrics()[-1]["operations"] >= 2 * 2 * 32
     assert addresses
     assert all(ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback for address in addresses), addresses
 
