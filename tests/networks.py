@@ -26,7 +26,8 @@ def untrained(*overrides, seed=0):
     with torch.no_grad():
         for parameter in network.heads.parameters():
             parameter.add_(0.3 * torch.randn_like(parameter))
-    return Policy(Card(network=spec, objectives=["makespan", "energy"]), [network])
+    anchors = [(0.9, 0, 0.1, 0, 0)] if "method=mocarl" in overrides else []
+    return Policy(Card(network=spec, anchors=anchors, objectives=["makespan", "energy"]), [network])
 
 
 def same_weights(a, b):

@@ -1,4 +1,5 @@
 name: dual_dynamic
 jobs: [15, 25]
+machines: null
 objectives: [tardiness, energy]
 mappo: {lr: 0.003, gae_lambda: 0.95}  # chosen on generated validation instances

@@ -1,14 +1,18 @@
 # @package _global_
-# Which parts of a hierarchy help? Each trial gets the same training time.
+# Which parts of a hierarchy help? Each trial makes the same number of decisions, on one thread.
 shop:
   jobs: [8, 12]
   machines: [4, 8]
 
 train:
-  seconds: 20
-  envs: 64
-  validations: 1
-  validation_instances: 8
+  iterations: 36
+  envs: 96
+  steps: 24
+  validations: 4
+  validation_instances: 24
+
+cluster:
+  threads: 1
 
 hydra:
   mode: MULTIRUN

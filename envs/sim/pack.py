@@ -4,17 +4,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from envs.eligibility import usable_machines
+from envs.eligibility import Position, usable_machines
 from envs.instance import Instance
 from envs.sim import records
 from envs.sim.records import Shop
 from envs.sim.units import units
 
 
-def pack(instance: Instance) -> Shop:
-    """Raises InputError for a mix of constraints that can deadlock."""
+def pack(instance: Instance, any_setups: bool = False) -> Shop:
+    """Raises InputError for a mix that can deadlock. `any_setups`: every machine may get setups later."""
     shop = pack_data(instance)
-    _join_units(shop, instance)
+    _join_units(shop, units(instance, any_setups))
     return shop
 
 
@@ -147,10 +147,10 @@ def _machines(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     return machines, np.concatenate(tables)
 
 
-def _join_units(shop: Shop, instance: Instance) -> None:
+def _join_units(shop: Shop, found: list[list[Position]]) -> None:
     ops, first = shop.ops, shop.jobs["first"].tolist()
     head, follow = ops["head"], ops["follow"]
-    for unit in units(instance):
+    for unit in found:
         steps = [first[j] + k for j, k in unit]
         head[steps] = steps[0]
         for a, b in pairwise(steps):

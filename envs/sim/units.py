@@ -16,12 +16,12 @@ from envs.instance import Instance
 Link = tuple[Position, Position]
 
 
-def units(instance: Instance) -> list[list[Position]]:
+def units(instance: Instance, any_setups: bool = False) -> list[list[Position]]:
     """The units of several steps, each in the order to commit it. A mated pair stands as its main operation."""
     tight, lines = _links(instance)
     if not instance.matings:
         return [sorted(members) for members in components(tight + lines)]
-    return _MatedUnits(instance, tight, lines).ordered() if tight or lines else []
+    return _MatedUnits(instance, tight, lines).ordered(any_setups) if tight or lines else []
 
 
 def _line_machines(instance: Instance) -> set[str]:
@@ -64,10 +64,10 @@ class _MatedUnits:
         for a, b in self.every:
             self.before[b].append(a)
 
-    def ordered(self) -> list[list[Position]]:
+    def ordered(self, any_setups: bool) -> list[list[Position]]:
         groups = components(self.tight + self.lines)
         self._require_acyclic(groups)
-        chains = self._chains()
+        chains = self._chains(any_setups)
         self._require_acyclic(list(chains.values()))
         found = [self._order(group, chains) for group in groups]
         for unit in found:
@@ -80,7 +80,7 @@ class _MatedUnits:
     def _machines(self, step: Position) -> set[str]:
         return set.intersection(*(set(self.instance.jobs[j].operations[k].times) for j, k in self._members(step)))
 
-    def _chains(self) -> dict[Position, list[Position]]:
+    def _chains(self, any_setups: bool) -> dict[Position, list[Position]]:
         after: dict[Position, Position] = {}
         entered: set[Position] = set()
         for a, b in self.tight:
@@ -89,7 +89,7 @@ class _MatedUnits:
             after[a] = b
             entered.add(b)
         chains = {first: [first] for first in after if first not in entered}
-        with_setups = {machine.id for machine in self.instance.machines if machine.setup}
+        with_setups = {machine.id for machine in self.instance.machines if machine.setup or any_setups}
         for chain in chains.values():
             while chain[-1] in after:
                 chain.append(after[chain[-1]])

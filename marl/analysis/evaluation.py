@@ -17,7 +17,7 @@ from envs.schedule import Schedule
 from envs.sim.pack import pack
 from marl.analysis.indicators import coverage, indicators
 from marl.analysis.runs import Run
-from marl.policy.play import play
+from marl.policy.play import play, rows_at_once
 from marl.solvers.request import Request
 from marl.solvers.rules import rule_values
 from marl.solvers.solve import require_feasible, solve
@@ -114,13 +114,12 @@ class Evaluation:
         found: dict[int, list[Schedule]] = defaultdict(list)
         requests = [Request(instance, self.objectives) for instance in self.instances]
         for network, weights in run.policy.passes(spread_weights(self.objectives)):
-            batch = play(network, [(shop, w) for shop in shops for w in weights])
-            for i, request in enumerate(requests):
-                rows = range(i * len(weights), (i + 1) * len(weights))
-                found[i] += [
-                    request.scored(batch.tasks(rows[b], request.instance))
-                    for b in request.best(batch.sight["estimates"][rows])
-                ]
+            at_once = max(1, rows_at_once(shops) // len(weights))
+            for first in range(0, len(shops), at_once):
+                batch = play(network, [(shop, w) for shop in shops[first : first + at_once] for w in weights])
+                for i, rows in enumerate(np.arange(batch.size).reshape(-1, len(weights)), first):
+                    best = rows[requests[i].best(batch.sight["estimates"][rows])].tolist()
+                    found[i] += [requests[i].scored(batch.tasks(b, self.instances[i])) for b in best]
         fronts = [request.keep_best(found[i]) for i, request in enumerate(requests)]
         for instance, front in zip(self.instances, fronts, strict=True):
             require_feasible(instance, front, "policy")

@@ -104,12 +104,15 @@ def run(words: list[str]) -> int:
                 write_text(folder / "error.txt", report)
 
     # Hydra reads its arguments from sys.argv, and hides an error's type unless this variable is set.
-    argv = ["marl train", *with_users_hierarchies(words)]
+    # It also wants all overrides on one side of the flag that asks for a sweep.
+    argv = ["marl train", *sorted(with_users_hierarchies(words), key=lambda word: word not in ("-m", "--multirun"))]
     with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"), explained():
         try:
             entry()
         except _Escape as escape:
             raise escape.__cause__ or escape from None
+        except OSError as error:
+            raise InputError(f"{error.filename}: cannot be made ({error.strerror}); choose another folder") from None
     if failures:
         print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
     return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1

@@ -9,6 +9,14 @@ from envs.batch import ShopBatch
 from envs.sim.records import Shop
 from marl.policy.network import Chooser, Network, greedy
 
+_BATCH_BYTES = 256 * 2**20
+_BATCH_ROWS = 256
+
+
+def rows_at_once(shops: Sequence[Shop]) -> int:
+    """How many episodes of these to play side by side. Each row is as large as the largest."""
+    return int(np.clip(_BATCH_BYTES // max(sum(array.nbytes for array in shop) for shop in shops), 1, _BATCH_ROWS))
+
 
 def decide(network: Network, batch: ShopBatch, choose: Chooser = greedy) -> None:
     """Make every decision that is due, in every row."""

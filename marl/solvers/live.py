@@ -67,7 +67,7 @@ class Dispatcher:
         vector = (
             weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
         )
-        self._batch, self._decide = _decider(method, policy, vector)
+        self._batch, vector, self._decide = _decider(method, policy, vector)
         packed = pack(empty)
         packed.state["n_jobs"] = packed.state["n_ops"] = packed.state["setup_stride"] = packed.state["horizon"] = 0
         self._batch.load(0, packed, vector)
@@ -82,7 +82,7 @@ class Dispatcher:
         new = build(Instance, self._shop | {"jobs": list(jobs), "matings": list(matings)})
         if again := [job.id for job in new.jobs if job.id in self._jobs]:
             raise InputError(f"job {shown(again[0])} has already arrived; give each its own id")
-        packed = pack(new)
+        packed = pack(new, any_setups=self._setups is not None)
         if self._setups:
             self._fill_setups(new.jobs, self._setups)
         growth.add_jobs(self._simulator, packed)
@@ -179,8 +179,6 @@ class Dispatcher:
             for it in (self._ops[op] for op in self._open if not self._ops[op]["started"]):
                 it["start"] = it["free"] = np.inf
                 it["begin"] = it["begin"] if it["begun"] else np.inf
-                if it["before"] >= 0:
-                    self._ops[it["before"]]["free"] = np.inf
             growth.retime(self._simulator.batch)
 
     def _fill_setups(self, new: list[Job], setups: Setups) -> None:
@@ -201,20 +199,21 @@ class Dispatcher:
 
 def _decider(
     method: str, policy: "Policy | str | Path | None", weights: np.ndarray
-) -> tuple[ShopBatch, Callable[[ShopBatch], None]]:
+) -> tuple[ShopBatch, np.ndarray, Callable[[ShopBatch], None]]:
+    """The batch to play in, the weights to play, and what makes the decisions that are due."""
     from marl.solvers.solve import chosen_policy
 
     if method != "policy":
         if policy is not None:
             raise InputError(f"a policy was given, but the method is {shown(method)}; leave one of them out")
         rule = parse_rule(method)
-        return ShopBatch(1), lambda batch: play_rule(batch.simulator.batch, 0, *rule)
+        return ShopBatch(1), weights, lambda batch: play_rule(batch.simulator.batch, 0, *rule)
     from marl.policy.play import decide
 
-    network = chosen_policy(policy).network_for(weights)
+    ((network, (weights,)),) = chosen_policy(policy).passes(weights[None])
 
     def by_policy(batch: ShopBatch) -> None:
         batch.refresh(0)
         decide(network, batch)
 
-    return network.spec.batch(1), by_policy
+    return network.spec.batch(1), weights, by_policy

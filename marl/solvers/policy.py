@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import torch
 
 from envs.generators import random_stream
@@ -10,11 +9,8 @@ from envs.schedule import Schedule
 from envs.sim.pack import pack
 from marl.policy.file import Policy
 from marl.policy.network import Chooser, greedy, sampling
-from marl.policy.play import play
+from marl.policy.play import play, rows_at_once
 from marl.solvers.request import Request
-
-_BATCH_BYTES = 256 * 2**20
-_BATCH_ROWS = 128
 
 
 def by_policy(request: Request, policy: Policy) -> list[Schedule]:
@@ -34,10 +30,13 @@ def by_policy(request: Request, policy: Policy) -> list[Schedule]:
 
 def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> Iterator[Schedule]:
     packed = pack(request.instance)
-    rows = int(np.clip(_BATCH_BYTES // sum(array.nbytes for array in packed), 1, _BATCH_ROWS))
+    rows = rows_at_once([packed])
     for network, weights in policy.passes(request.all_weights()):
         for first in range(0, len(weights) * count, rows):
+            # The greedy pass always runs. Sampling leaves half of a time limit to the search.
+            if choose is not greedy and request.spent(0.5):
+                return
             numbers = range(first, min(first + rows, len(weights) * count))
-            batch = play(network, [(packed, weights[number // count]) for number in numbers], choose)
+            batch = play(network, [(packed, weights[number % len(weights)]) for number in numbers], choose)
             for b in request.best(batch.sight["estimates"]):
                 yield request.scored(batch.tasks(b, request.instance))

@@ -46,6 +46,10 @@ class Request:
     def deadline(self, default_seconds: float) -> float:
         return self.began + (self.seconds or default_seconds)
 
+    def spent(self, share: float = 1.0) -> bool:
+        """Whether that share of the time limit, if there is one, has gone."""
+        return self.seconds is not None and time.monotonic() > self.began + share * self.seconds
+
     def scored(self, tasks: list[Task]) -> Schedule:
         values = score(Plan(self.instance, tasks))
         return Schedule.model_validate({"objectives": {k: values[k] for k in self.objectives}, "operations": tasks})

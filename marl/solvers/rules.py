@@ -21,6 +21,8 @@ def by_rule(request: Request, name: str) -> list[Schedule]:
         simulator.load(0, packed, request.seed + sample)
         play_rule(simulator.batch, 0, *parse_rule(name))
         schedules = request.keep_best([*schedules, request.scored(simulator.tasks(0, request.instance))])
+        if request.spent():
+            break
     return schedules
 
 

@@ -1,5 +1,6 @@
 """Instance in, checked schedules out, by any method."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
     from marl.policy.file import Policy
 
 METHODS = ("policy", "exact", "nsga2", "ig")
+_ONE_OPERATION = Instance.model_validate(
+    {"format": "shop/1", "machines": [{"id": "M"}], "jobs": [{"id": "J", "operations": [{"times": {"M": 1}}]}]}
+)
 
 
 def solve(
@@ -40,26 +44,13 @@ def solve(
     names = objective_names(instance.objectives if objectives is None else objectives)
     vector = None if weights is None else weight_vector(names, weights)
     request = Request(instance, names, vector, samples, seconds, threads, seed)
-    hindsight, optimal = samples is not None, None
-    if method == "policy":
-        chosen = chosen_policy(policy)
-        from marl.solvers.policy import by_policy
-
-        schedules = by_policy(request, chosen)
-        if seconds is not None:
-            hindsight, schedules = True, iterated_greedy(request, schedules)
-    elif method == "ig":
-        hindsight, schedules = True, iterated_greedy(request)
-    elif method == "nsga2":
-        from marl.solvers.nsga2 import nsga2
-
-        hindsight, schedules = True, nsga2(request)
-    elif method == "exact":
-        from marl.solvers.exact import exactly
-
-        hindsight, (schedules, optimal) = True, exactly(request)
-    else:
-        schedules = by_rule(request, method)
+    chosen = chosen_policy(policy) if method == "policy" else None
+    if seconds is not None or method in METHODS[1:]:
+        # The first call imports and compiles, which must not use up the time limit.
+        _run(Request(_ONE_OPERATION, ["makespan"], seconds=1e-3), method, chosen)
+        request.began = time.monotonic()
+    schedules, optimal = _run(request, method, chosen)
+    hindsight = samples is not None or method in METHODS[1:] or (chosen is not None and seconds is not None)
     require_feasible(instance, schedules, method)
     return Result(
         format="schedule/1",
@@ -69,6 +60,24 @@ def solve(
         optimal=optimal,
         schedules=schedules,
     )
+
+
+def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[Schedule], bool | None]:
+    """The schedules, and whether they are proven optimal where the method can say."""
+    if policy is not None:
+        from marl.solvers.policy import by_policy
+
+        schedules = by_policy(request, policy)
+        return schedules if request.seconds is None else iterated_greedy(request, schedules), None
+    if method == "exact":
+        from marl.solvers.exact import exactly
+
+        return exactly(request)
+    if method == "nsga2":
+        from marl.solvers.nsga2 import nsga2
+
+        return nsga2(request), None
+    return iterated_greedy(request) if method == "ig" else by_rule(request, method), None
 
 
 def require_feasible(instance: Instance, schedules: list[Schedule], method: str) -> None:

@@ -27,7 +27,7 @@ _RESUMABLE = ("train.seconds=", "train.iterations=", "cluster.", "tracking.", "d
 
 def _trial_name(overrides: Sequence[str]) -> str:
     """A folder name from what sets a trial apart: readable, yet safe whatever the overrides hold."""
-    text = ",".join(sorted(word for word in overrides if not word.startswith(("sweep=", "cluster", "tracking."))))
+    text = ",".join(sorted(word for word in overrides if not word.startswith(("sweep=", "cluster=", "tracking."))))
     safe = re.sub(r"[^\w=,.+-]", "_", text, flags=re.ASCII)[:150]
     return (safe if safe == text else f"{safe}_{zlib.crc32(text.encode(errors='replace')):08x}") or "default"
 

@@ -13,14 +13,14 @@ from marl.solvers.live import Dispatcher, Order
 from marl.solvers.solve import solve
 from tests.mixes import mix
 from tests.networks import NARROW, untrained
-from tests.shops import job, op
+from tests.shops import job, mating, op
 
-METHODS = ["policy", "fifo", "job3+machine2", "cr6", "random", "hmappo", "gdrl"]
+METHODS = ["policy", "fifo", "job3+machine2", "cr6", "random", "hmappo", "mocarl"]
 
 
 @pytest.fixture(params=METHODS)
 def decider(request):
-    if request.param in ("policy", "hmappo", "gdrl"):
+    if request.param in ("policy", "hmappo", "mocarl"):
         overrides = [] if request.param == "policy" else [f"method={request.param}", *NARROW]
         return {"method": "policy", "policy": untrained(*overrides)}
     return {"method": request.param}
@@ -143,6 +143,47 @@ def test_nothing_starts_after_an_operation_until_it_is_reported_complete():
     live.complete("A", 1, 12.5)
     assert live.dispatch(14) == [Order("start", "A", 2, "N", 19), Order("start", "B", 1, "M", 15)]
     assert [(task.end, task.leave) for task in live.plan()[:1]] == [(12.5, 14)]
+
+
+def test_work_committed_ahead_survives_a_breakdown_and_a_late_completion():
+    live = Dispatcher([{"id": "M"}, {"id": "N"}], "fifo")
+    live.arrive(job("X", op(N=1)))
+    live.dispatch(0)
+    live.complete("X", 1, 1)
+    live.arrive(job("Y", op("no_wait", M=3), op(N=2)))
+    live.dispatch(1)
+    live.breakdown("M", 2, 1)
+    live.complete("Y", 1, 5.5)
+    assert live.dispatch(5.5) == [Order("start", "Y", 2, "N", 7.5)]
+
+
+def test_a_shop_that_never_keeps_to_the_plan_still_finishes_without_overlap():
+    for seed in range(60):
+        instance, rng, ends, now = mix(seed, breakdowns=False), np.random.default_rng(seed), {}, 0.0
+        machines = [{"id": m.id, "factory": m.factory} for m in instance.machines]
+        live = Dispatcher(machines, "fifo", factories=instance.factories, transport=instance.transport)
+        live.arrive(*instance.jobs, matings=instance.matings)
+        for _ in range(2000):
+            if live.next_time() is None:
+                break
+            now += rng.uniform(0, 2)
+            if rng.random() < 0.1:
+                live.breakdown(machines[rng.integers(len(machines))]["id"], now, 3)
+            for order in live.running():
+                if rng.random() < 0.3:
+                    live.complete(order.job, order.operation, now)
+            ends |= {(order.job, order.operation): now for order in live.dispatch(now)}
+        assert len(ends) == instance.n_operations, seed
+        broken = {
+            violation.rule for violation in check_schedule(instance, Schedule(objectives={}, operations=live.plan()))
+        }
+        assert broken.isdisjoint({"overlap", "precedence", "transport", "release", "blocking", "mating"}), seed
+
+
+def test_live_setups_count_when_refusing_a_mix():
+    live = Dispatcher([{"id": "M"}], "fifo", setups=lambda machine, before, after: 1)
+    with pytest.raises(InputError, match="no time for a setup"):
+        live.arrive(job("A", op(M=1)), job("B", op("no_wait", M=1), op(M=1)), matings=[mating(("A", 1), ("B", 2))])
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,6 @@ def test_each_search_runs_on_each_shop_and_is_no_worse_than_its_first_rule(name,
 def test_each_search_finds_a_tiny_front(method):
     powers = {"M": {"power": {"processing": 5}}, "N": {"power": {"processing": 1}}}
     instance = shop(*(job(name, op(M=2, N=3)) for name in "ABC"), machines=powers, objectives=["makespan", "energy"])
-    solve(instance, method, seconds=0.01)
     assert points(solve(instance, method, seconds=1)).tolist() == [[4, 23], [6, 16], [9, 9]]
 
 
@@ -66,3 +65,11 @@ def test_samples_and_search_never_lose_to_the_greedy_pass_and_use_hindsight(poli
     assert covers(sampled, greedy)
     assert covers(searched, greedy)
     assert not covers(greedy, sampled)
+
+
+@pytest.mark.parametrize("method", ["policy", "random"])
+def test_a_time_limit_ends_sampling(policy, method):
+    result = solve(
+        generate("flexible", jobs=4), method, policy=policy if method == "policy" else None, samples=10**9, seconds=0.2
+    )
+    assert result.schedules
