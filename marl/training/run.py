@@ -1,5 +1,6 @@
 """One training run, from its settings or its checkpoint to its policy file."""
 
+import math
 import os
 import signal
 import threading
@@ -28,6 +29,7 @@ Report = Callable[[dict[str, float]], None]
 """Told each iteration's line of metrics."""
 CHECKPOINT_ITERATIONS = 10
 CHECKPOINT_SECONDS = 60.0
+VALIDATION_SHARE = 0.05
 
 
 class Stopped(KeyboardInterrupt):
@@ -88,6 +90,7 @@ class Run:
         self.settings, self.folder, self.mappo, self.weights = settings, folder, mappo, settings.stage_weights
         self.validation, self.selection = Validation(settings), Selection(settings)
         self.counts = Counts(**saved["counts"]) if saved else Counts(weight=self.weights[0])
+        self.validating = self.last_validation = 0.0
         self._brief()
         mappo.prepare(saved and saved["algorithm"])
         if saved and saved["best"]:
@@ -144,10 +147,15 @@ class Run:
     def _validate_if_due(self, progress: float) -> dict[str, float]:
         counts, stage = self.counts, min(int(progress * len(self.weights)), len(self.weights) - 1)
         due = int(progress * self.settings.train.validations)
-        if due <= counts.validations and stage <= counts.stage and progress < 1:
+        # Under a time budget, a short run skips validations rather than spend itself on them.
+        allowance = VALIDATION_SHARE * counts.seconds if self.settings.train.iterations is None else math.inf
+        affordable = self.validating + self.last_validation <= allowance
+        if not (due > counts.validations and affordable) and stage <= counts.stage and progress < 1:
             return {}
-        counts.validations = due
+        counts.validations, began = due, time.perf_counter()
         figures = self.validation(self.mappo.network, self.weights[counts.stage])
+        self.last_validation = time.perf_counter() - began
+        self.validating += self.last_validation
         if self.selection.offer(counts.stage, figures["validation/score"], self.mappo.network, counts.operations):
             self.selection.policy().save(self.folder.policy)
         if stage > counts.stage:
