@@ -12,11 +12,11 @@ from envs.files import load_instance
 from envs.files.text import blamed_on, read_text
 from envs.generators import EVALUATION, Generator
 from envs.instance import Instance
-from envs.objectives import OBJECTIVES, SIGNS, weight_vector
+from envs.objectives import OBJECTIVES, SIGNS, columns, spread_weights, weight_vector
 from envs.rules import rule_names
 from envs.sim.pack import pack
 from marl.policy.file import Policy, load_policy
-from marl.policy.play import play
+from marl.policy.play import play, rows_at_once
 from marl.solvers.request import Request
 from marl.solvers.rules import rule_values
 from marl.solvers.solve import require_feasible
@@ -60,6 +60,21 @@ def against_rules(source: str, count: int) -> list[object]:
         f"{mean / rule.mean() - 1:+.1%}",
         wins,
     ]
+
+
+def by_weight(source: str, count: int) -> tuple[list[str], list[list[object]]]:
+    """A header and a row for each weight of the spread: the mean objectives on fresh instances."""
+    policy = load_policy(source)
+    names, rows = policy.card.objectives, []
+    shops = [pack(instance) for instance in Generator(policy.card.shop).series(count, 0, EVALUATION)]
+    at_once = rows_at_once(shops)
+    for network, spread in policy.passes(spread_weights(names)):
+        for weights in spread:
+            batches = ([(shop, weights) for shop in shops[i : i + at_once]] for i in range(0, count, at_once))
+            means = np.vstack([play(network, episodes).sight["estimates"] for episodes in batches]).mean(0)
+            shown: list[object] = [",".join(f"{weight:.2g}" for weight in weights[columns(names)])]
+            rows.append(shown + [f"{mean:.5g}" for mean in means[columns(names)]])
+    return ["weights", *names], rows
 
 
 def on_files(source: str, root: Path) -> list[list[object]]:

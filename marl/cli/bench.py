@@ -37,6 +37,14 @@ def rules(arguments: Namespace) -> None:
     print_table(["shop", "jobs", "objective", "policy", "best rule", "its mean", "change", "wins"], rows)
 
 
+def weights(arguments: Namespace) -> None:
+    from marl.analysis.quality import by_weight
+
+    for policy in arguments.policy:
+        print(f"Mean objectives of {printable(policy)} on {arguments.count} fresh instances")
+        print_table(*by_weight(policy, arguments.count))
+
+
 def files(arguments: Namespace) -> None:
     from marl.analysis.quality import on_files
 
@@ -48,14 +56,14 @@ def files(arguments: Namespace) -> None:
         print_table(["folder", "files", "policy", "mwkr", "best known", "policy's mean gap"], rows)
 
 
-PARTS = {"speed": speed, "scale": scale, "rules": rules, "files": files}
+PARTS = {"speed": speed, "scale": scale, "rules": rules, "weights": weights, "files": files}
 
 
 def run(arguments: Namespace) -> int:
     for name in arguments.parts:
         if name not in PARTS:
             raise InputError(f"unknown part {shown(name)}; {suggest(name, PARTS)}")
-        if name in ("rules", "files") and not arguments.policy:
+        if name in ("rules", "weights", "files") and not arguments.policy:
             raise InputError(f"`{name}` measures a policy; give one as --policy")
     # Scale goes first, because the peak memory that it reports is the whole process's.
     for name in arguments.parts or ["scale", "speed"]:

@@ -91,12 +91,12 @@ def parser() -> Parser:
     compare.add_argument("--seed", type=int, default=0, metavar="N", help="of the instances")
 
     bench = command("bench", "Measure the figures in the docs. With no part named: speed and scale.")
-    bench.add_argument("parts", nargs="*", metavar="PART", help="speed, scale, rules or files")
+    bench.add_argument("parts", nargs="*", metavar="PART", help="speed, scale, rules, weights or files")
     bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="may be repeated")
     bench.add_argument("--instances", metavar="DIR", help="for files: a folder of instances, grouped by subfolder")
     bench.add_argument("--seconds", type=count, default=10, metavar="S", help="of training on each shop; default: 10")
     bench.add_argument("--threads", type=count, metavar="N", help="default: as in training")
-    bench.add_argument("--count", type=count, default=100, metavar="N", help="fresh instances for rules; default: 100")
+    bench.add_argument("--count", type=count, default=100, metavar="N", help="fresh instances; default: 100")
     return top
 
 

@@ -1,0 +1,56 @@
+"""Files that earlier releases wrote still open and mean the same. Never regenerate them: add a version."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import marl as api
+from envs.batch import ShopBatch
+from envs.observation.graph import Graph
+from marl.analysis.quality import by_weight
+from marl.policy.run_folder import RunFolder
+
+STORED = Path(__file__).parent / "stored"
+
+
+def fingerprint(view):
+    """The sum of each feature over an episode that always takes the first pair."""
+    batch, graphs = ShopBatch(1, view), []
+    batch.load(0, api.load_instance("case:dual_shop_example"), np.full(5, 0.2))
+    while batch.deciding[0]:
+        graphs.append(batch.observe())
+        batch.step(np.zeros(1, int))
+    graph = Graph.join(graphs)
+    kinds = graph.shop, graph.jobs, graph.machines, graph.factories, graph.edges
+    return np.concatenate([rows.sum(0, dtype=float) for rows in kinds]).round(4).tolist()
+
+
+@pytest.mark.parametrize("view", ["jobs", "operations", "summary"])
+def test_features_1_keep_their_meaning(view):
+    assert fingerprint(view) == pytest.approx(json.loads((STORED / "features-1.json").read_text())[view], abs=2e-3)
+
+
+def test_policy_1_still_beats_a_rule():
+    instances = [api.generate("flexible", seed) for seed in range(10)]
+    ours, rule = (
+        np.mean([api.solve(it, objectives=["makespan"], **how).schedules[0].objectives["makespan"] for it in instances])
+        for how in ({"policy": STORED / "policy-1.safetensors"}, {"method": "mwkr"})
+    )
+    assert ours < 0.98 * rule
+
+
+def test_a_trained_policy_trades_makespan_for_energy_as_its_weights_say():
+    _, rows = by_weight(STORED / "policy-1.safetensors", 10)
+    (fast, hungry), (middling, moderate), (slow, thrifty) = (map(float, rows[i][1:]) for i in (0, 5, 10))
+    assert fast < middling < 0.9 * slow
+    assert thrifty < moderate < 0.98 * hungry
+
+
+def test_run_1_and_checkpoint_1_resume(marl, tmp_path):
+    run = RunFolder(shutil.copytree(STORED / "run-1", tmp_path / "run"))
+    assert marl("train", f"resume={run.path}", "train.iterations=3")[0] == 0
+    assert run.read_metrics()[:2] == RunFolder(STORED / "run-1").read_metrics()
+    assert [line["iteration"] for line in run.read_metrics()] == [1, 2, 3]
