@@ -4,3 +4,6 @@ width: 128
 layers: 2
 hidden: 128
 head: 128
+# Unused here.
+attention: false
+mating_arcs: false

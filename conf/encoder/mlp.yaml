@@ -3,3 +3,7 @@ name: mlp
 width: 200
 layers: 4
 head: 200
+# Unused here.
+hidden: 32
+attention: false
+mating_arcs: false

@@ -141,3 +141,8 @@ def test_every_value_of_a_preset_is_a_valid_config(preset):
     for key, values in parameters.items():
         settings = [compose([f"sweep={preset}", f"{key}={value}"]).model_dump_json() for value in values.split(",")]
         assert len(set(settings)) == len(settings) > 1
+
+
+@pytest.mark.parametrize("group", ["shop", "encoder", "hierarchy"])
+def test_the_choices_of_a_group_have_the_same_keys_so_that_a_sweep_over_them_can_set_any(group):
+    assert len({frozenset(yaml.safe_load(path.read_text())) for path in (CONF / group).glob("*.yaml")}) == 1
