@@ -74,6 +74,9 @@ def _read(folder: RunFolder) -> Run:
     needed = ("seed", "shop.name", "shop.objectives", *(f"{group}.name" for group in _GROUPS))
     if missing := [key for key in needed if key not in settings]:
         raise InputError(f"config.yaml lacks {missing[0]}")
+    # One key, because a run that counts iterations ignores its seconds.
+    seconds, iterations = settings.pop("train.seconds", None), settings.pop("train.iterations", None)
+    settings["budget"] = f"{seconds} s" if iterations is None else f"{iterations} iterations"
     return Run(folder.path, settings, metrics, load_policy(folder.policy))
 
 

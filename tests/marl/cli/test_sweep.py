@@ -11,6 +11,7 @@ import yaml
 from playwright.sync_api import sync_playwright
 from wandb.proto.wandb_internal_pb2 import Record
 
+from marl.analysis.runs import find_runs, name_variants
 from marl.cli.main import main
 from marl.training.compose import CONF, compose
 from tests.networks import TINY
@@ -125,6 +126,16 @@ def test_the_page_in_a_browser(report):
         "NaN or infinite",
     ):
         assert expected in text
+
+
+def test_runs_are_named_by_the_budget_that_they_really_had(sweep, tmp_path):
+    for name, iterations in (("counted", 2), ("timed", None)):
+        shutil.copytree(next(sweep.glob("*/policy.safetensors")).parent, tmp_path / name, ignore=shutil.ignore_patterns("wandb"))
+        config = yaml.safe_load((path := tmp_path / name / "config.yaml").read_text())
+        config["train"] |= {"iterations": iterations, "seconds": 5.0 + len(name)}
+        path.write_text(yaml.dump(config))
+    name_variants(runs := find_runs([tmp_path])[0])
+    assert [run.variant for run in runs] == ["budget=2 iterations", "budget=10.0 s"]
 
 
 def test_a_sweep_of_one_number_gets_ranks_and_a_sensitivity_plot(sweep, marl, tmp_path):
