@@ -4,8 +4,6 @@ import resource
 import sys
 import time
 
-import torch
-
 from envs.generators import generate
 from envs.hierarchy import named_hierarchy
 from envs.objectives import weight_vector
@@ -20,7 +18,6 @@ def decision_times(policy: str | None, sizes: tuple[int, ...] = (100, 300, 1000)
     whole, weights = generate("dynamic", jobs=max(sizes), machines=50), weight_vector(["tardiness"], [1.0])
     untrained = Network(NetworkSpec(hierarchy=named_hierarchy("full")))
     network = load_policy(policy).network_for(weights) if policy else untrained
-    torch.set_num_threads(1)
     rows: list[list[object]] = []
     # A first, small pass compiles the kernels.
     for jobs in (2, *sizes):

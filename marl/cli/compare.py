@@ -4,8 +4,6 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-import torch
-
 from marl.analysis.evaluation import Options
 from marl.analysis.report import compare
 from marl.cli.printing import print_table, printable
@@ -16,8 +14,6 @@ def run(arguments: Namespace) -> int:
     baselines = [name for name in arguments.baselines if name]
     for name in set(baselines) - {"best_rule"}:
         require_method(name, has_policy=False, samples=None)
-    # Times a decision are then those of one core.
-    torch.set_num_threads(1)
     options = Options(arguments.count, arguments.jobs, baselines, arguments.seconds, arguments.samples, arguments.seed)
     sections, left_out = compare([Path(run) for run in arguments.runs], out := Path(arguments.out), options)
     for path, reason in left_out.items():

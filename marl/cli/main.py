@@ -56,7 +56,7 @@ def parser() -> Parser:
     solve.add_argument(
         "--seconds", type=float, metavar="S", help="the time limit for each file; a policy then searches on"
     )
-    solve.add_argument("--threads", type=count, metavar="N", help="default: all cores")
+    solve.add_argument("--threads", type=count, metavar="N", help="for exact; default: all cores")
     solve.add_argument("--seed", type=int, default=0, metavar="N")
     solve.add_argument("--no-plots", action="store_true")
 

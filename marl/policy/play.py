@@ -1,6 +1,7 @@
 """Playing whole episodes with a network."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -18,9 +19,20 @@ def rows_at_once(shops: Sequence[Shop]) -> int:
     return int(np.clip(_BATCH_BYTES // max(sum(array.nbytes for array in shop) for shop in shops), 1, _BATCH_ROWS))
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For playing. Its tensors are so small that more threads gain nothing, and they stall when a core is busy."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
 def decide(network: Network, batch: ShopBatch, choose: Chooser = greedy) -> None:
     """Make every decision that is due, in every row."""
-    with torch.inference_mode():
+    with torch.inference_mode(), one_thread():
         while batch.deciding.any():
             decision = network(batch.observe(), choose)
             batch.step(decision.pairs, decision.focus)

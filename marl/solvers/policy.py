@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import torch
-
 from envs.generators import random_stream
 from envs.schedule import Schedule
 from envs.sim.pack import pack
@@ -14,17 +12,10 @@ from marl.solvers.request import Request
 
 
 def by_policy(request: Request, policy: Policy) -> list[Schedule]:
-    users_threads = torch.get_num_threads()
-    # A few small graphs at a time are faster on one thread.
-    torch.set_num_threads(min(request.workers, 4) if request.samples else 1)
-    try:
-        schedules = list(_passes(request, policy, 1, greedy))
-        if request.samples:
-            schedules += _passes(
-                request, policy, request.samples, sampling(random_stream(request.seed), policy.card.network.hierarchy)
-            )
-    finally:
-        torch.set_num_threads(users_threads)
+    schedules = list(_passes(request, policy, 1, greedy))
+    if request.samples:
+        choose = sampling(random_stream(request.seed), policy.card.network.hierarchy)
+        schedules += _passes(request, policy, request.samples, choose)
     return request.keep_best(schedules)
 
 

@@ -16,6 +16,7 @@ from envs.generators import TRAINING, random_stream
 from envs.objectives import OBJECTIVES
 from envs.observation.graph import DECISIONS, Graph
 from marl.policy.network import Decision
+from marl.policy.play import one_thread
 from marl.training.advantages import credit, pay
 from marl.training.experience import Experience
 from marl.training.module import SPACES
@@ -52,8 +53,6 @@ class BatchedRunner(EnvRunner):
         self.module = config.rl_module_spec.build()
         self.episodes = Episodes(self.settings, self.worker_index or 0)
         self.pool: Pool | None = None
-        if self.worker_index:
-            torch.set_num_threads(1)
 
     def prepare(self, brief: Brief, saved: dict[str, Any] | None = None) -> Pool:
         """Start the episodes. A worker that replaces a dead one skips all that the dead one can have drawn."""
@@ -73,7 +72,7 @@ class BatchedRunner(EnvRunner):
         pool.weight = brief.weight
         rng = random_stream(self.settings.seed, TRAINING, self.episodes.worker, brief.iteration, *_ACTIONS)
         began, simulating = time.perf_counter(), 0.0
-        with torch.inference_mode():
+        with torch.inference_mode(), one_thread():
             for _ in range(self.settings.train.steps):
                 decision = self.module.forward_exploration({"obs": self.graph}, rng=rng, epsilon=brief.epsilon)[
                     "decision"

@@ -130,7 +130,9 @@ def test_the_page_in_a_browser(report):
 
 def test_runs_are_named_by_the_budget_that_they_really_had(sweep, tmp_path):
     for name, iterations in (("counted", 2), ("timed", None)):
-        shutil.copytree(next(sweep.glob("*/policy.safetensors")).parent, tmp_path / name, ignore=shutil.ignore_patterns("wandb"))
+        shutil.copytree(
+            next(sweep.glob("*/policy.safetensors")).parent, tmp_path / name, ignore=shutil.ignore_patterns("wandb")
+        )
         config = yaml.safe_load((path := tmp_path / name / "config.yaml").read_text())
         config["train"] |= {"iterations": iterations, "seconds": 5.0 + len(name)}
         path.write_text(yaml.dump(config))

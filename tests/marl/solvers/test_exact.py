@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pyjobshop
 import pytest
@@ -6,6 +8,8 @@ from envs.errors import InputError
 from envs.files import load_instance
 from envs.generators import generate
 from envs.observation.scales import objective_scales
+from marl.solvers.exact.session import Session
+from marl.solvers.request import Request
 from marl.solvers.solve import solve
 from tests.mixes import mix
 from tests.shops import at_random, job, mating, op, shop
@@ -34,6 +38,12 @@ def test_the_optima_of_the_dual_shop_example(name, value):
 
 def test_the_optimum_of_mk01_with_transport(data):
     assert optimum(data / "cases/mk01_energy.json", "makespan") == 42
+
+
+def test_the_least_energy_of_mk01_within_a_makespan_of_45(data):
+    session = Session(Request(load_instance(data / "cases/mk01_energy.json"), ["makespan", "energy"]), math.inf)
+    assert session.minimise([0, 1], [session.model.grid.time(45) + 1, math.inf], 300, None).proven
+    assert session.found[-1].objectives == pytest.approx({"makespan": 45, "energy": 508.29})
 
 
 def test_a_zero_time_is_an_operation(data):
