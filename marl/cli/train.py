@@ -11,6 +11,7 @@ from unittest.mock import patch
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 from rich.console import Console
@@ -111,6 +112,8 @@ def run(words: list[str]) -> int:
             entry()
         except _Escape as escape:
             raise escape.__cause__ or escape from None
+        except MissingConfigException:
+            raise  # Also an OSError, but `explained` has better words for it.
         except OSError as error:
             raise InputError(f"{error.filename}: cannot be made ({error.strerror}); choose another folder") from None
     if failures:

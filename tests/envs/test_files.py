@@ -110,7 +110,7 @@ BOMB = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
         ("a.json", "[" * 100_000, "limit"),
         ("a.yaml", BOMB, "limit"),
         ("a.yaml", "format: !!python/object/apply:os.getcwd []", "line 1"),
-        ("a.yaml", "jobs:\n\t- id: 1", "line 2.*not tabs"),
+        ("a.yaml", "format:\xa0shop/1\njobs: []", "line 2.*no-break spaces"),
         ("a.fjs", FJS[:-6], "line 3"),
         ("a.fjs", FJS.replace("2 3", "3 3"), "ends after 2 of 3 jobs"),
         ("a.fjs", FJS.replace(" 7", " -7"), "line 3.*negative"),

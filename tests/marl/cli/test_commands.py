@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -13,7 +14,8 @@ from marl.policy.run_folder import RunFolder
 from tests.networks import TINY, same_weights
 
 
-def test_generate_solve_check(marl, policy_file, tmp_path):
+def test_generate_solve_check(marl, tmp_path):
+    policy_file = Path(__file__).parents[2] / "stored/policy-1.safetensors"
     assert marl("generate", "flexible", "--count", 2, "--jobs", "5,6", "--out", tmp_path)[0] == 0
     first, second = sorted(tmp_path.glob("*.json"))
     assert api.load_instance(first) == api.generate("flexible", jobs=[5, 6])
