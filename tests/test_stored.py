@@ -43,7 +43,7 @@ def test_policy_1_still_beats_a_rule():
 
 
 def test_a_trained_policy_trades_makespan_for_energy_as_its_weights_say():
-    _, rows = by_weight(STORED / "policy-1.safetensors", 10)
+    _, rows = by_weight(STORED / "policy-1.safetensors", 50)
     (fast, hungry), (middling, moderate), (slow, thrifty) = (map(float, rows[i][1:]) for i in (0, 5, 10))
     assert fast < middling < 0.9 * slow
     assert thrifty < moderate < 0.98 * hungry

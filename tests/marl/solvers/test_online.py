@@ -86,7 +86,8 @@ def run_live(instance, decider):
 
     keys = {key: getattr(instance, key) for key in ("factories", "transport", "objectives", "idle_from")}
     machines = [{"id": m.id, "factory": m.factory, "power": m.power} for m in instance.machines]
-    live = Dispatcher(machines, weights=[1] * len(instance.objectives), setups=setups, **decider, **keys)
+    keys["setups"] = setups if "setups" in instance.constraints() else None
+    live = Dispatcher(machines, weights=[1] * len(instance.objectives), **decider, **keys)
     events = [(b.start, 0, (m.id, b.start, b.duration)) for m in instance.machines for b in m.breakdowns]
     if instance.matings:
         live.arrive(*instance.jobs, matings=instance.matings)
