@@ -6,6 +6,9 @@ defaults:
   - override /hierarchy: flat
   - override /encoder: hgnn_operations
 
+shop:
+  jobs: 15
+
 encoder:
   attention: false
 
@@ -18,12 +21,13 @@ method:
   gamma: 1.0
   gae_lambda: 1.0
   entropy: 0.01
-  value_weight: 0.5
+  value_weight: 1.0  # their 0.5, since the Huber loss has a half of its own
   epochs: 3
   minibatch: 64
 
 train:
   envs: 20
   steps: 16
+  reuse: 1
   validations: 4
   validation_instances: 8

@@ -4,6 +4,9 @@ defaults:
   - gdrl
   - override /shop: blocking
 
+shop:
+  jobs: [15, 20]
+
 encoder:
   attention: true
   mating_arcs: false

@@ -9,8 +9,8 @@ defaults:
 method:
   name: hmappo
   reward: luo
-  weight: even
-  lr: 0.0001
+  weight: drawn
+  lr: 0.00003
   final_lr_share: 1.0
   gamma: 0.9
   gae_lambda: 1.0
@@ -19,6 +19,7 @@ method:
   epochs: 10
   minibatch: 32
   focus_share: 1.0
+  period_discount: true
 
 train:
   envs: 8

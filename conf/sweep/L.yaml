@@ -9,5 +9,5 @@ hydra:
     dir: runs/L
   sweeper:
     params:
-      seed: 0,1,2
+      seed: 0,1,2,3,4
       encoder.layers: 1,2,3,4

@@ -9,5 +9,5 @@ hydra:
     dir: runs/epsilon
   sweeper:
     params:
-      seed: 0,1,2
+      seed: 0,1,2,3,4
       method.clip: 0.05,0.1,0.2

@@ -9,5 +9,5 @@ hydra:
     dir: runs/gamma
   sweeper:
     params:
-      seed: 0,1,2
+      seed: 0,1,2,3,4
       method.gamma: 0.95,0.99,1.0

@@ -9,5 +9,5 @@ hydra:
     dir: runs/w
   sweeper:
     params:
-      seed: 0,1,2
+      seed: 0,1,2,3,4
       method.weight: 0.6,0.8,0.9

@@ -11,10 +11,15 @@ from envs.sim.records import Shop, episode
 
 @entry
 def unhindered(values: np.ndarray, batch: Shop, rows: np.ndarray, least: bool) -> None:
-    """An open operation counts at the mean of its machines' times and energies, or at their least."""
+    """An open operation counts at the mean of its machines' times and energies, or at their least.
+
+    With `least`, as in Li et al., only processing draws energy.
+    """
     for i, b in enumerate(rows):
         shop = episode(batch, b)
-        values[i, ENERGY] = energy_so_far(shop)
+        values[i, ENERGY] = 0.0 if least else energy_so_far(shop)
+        for machine in shop.machines[: shop.state.n_machines if least else 0]:
+            values[i, ENERGY] += machine.processing_power * machine.workload
         for j in range(shop.state.n_jobs):
             job = shop.jobs[j]
             end = shop.ops[job.next - 1].end if job.next > job.first else job.release

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from envs.kernel import entry, inlined, kernel
-from envs.objectives import OBJECTIVES
+from envs.objectives import OBJECTIVES, TARDINESS
 from envs.observation.features import named
 from envs.observation.graph import EDGES, JOBS, MACHINES, Graph
 from envs.observation.kinds import Room, Size, View, count_rows, unused
@@ -21,7 +21,7 @@ from envs.sim.offers import factory_of, within
 from envs.sim.records import Shop, episode
 from envs.sim.timing import available
 
-BAO = ("scheduled", "mating", "neighbours", "time", "start", "job_end", "ops_left", "energy")
+BAO = ("scheduled", "mating", "neighbours", "time", "start", "job_end", "ops_left", "energy", "slack")
 LI = ("scheduled", "least_end", "least_energy")
 # Rows of other operations, or -1: the first of its job, the one before it, its mate, the one before it on its machine.
 ARCS = ("first", "previous", "mate", "machine_previous")
@@ -72,6 +72,7 @@ def _draw_arcs(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, op: int
 def _draw_job(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: int) -> None:
     job, now, left, first = shop.jobs[j], shop.state.now, time_left(shop, notes), counts[JOBS]
     end = least_end = job.release
+    through = 0.0
     for op in range(job.first, job.stop):
         it, row = shop.ops[op], out.jobs[counts[JOBS]]
         arcs, time, energy = _draw_arcs(out, counts, shop, notes, op)
@@ -82,7 +83,7 @@ def _draw_job(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: int) 
         row.time, row.energy = squash(time / notes.sight.time_unit), squash(energy / _energy_unit(notes))
         row.start, row.least_end = squash((start - now) / left), squash((least_end - now) / left)
         row.ops_left = (job.stop - job.next) * notes.seen.jobs / notes.seen.ops
-        through = shop.ops[job.first].energy_left - (shop.ops[op + 1].energy_left if op + 1 < job.stop else 0.0)
+        through += energy if scheduled else it.energy_left - (shop.ops[op + 1].energy_left if op + 1 < job.stop else 0)
         row.least_energy = through * notes.seen.jobs / positive(notes.seen.least_energy)
         row.first, row.previous = first, counts[JOBS] - 1 if op > job.first else -1
         row.mate = _row_of(shop, notes, it.mate)
@@ -90,6 +91,7 @@ def _draw_job(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: int) 
         counts[JOBS] += 1
     for row in out.jobs[first : counts[JOBS]]:
         row.job_end = squash((end - now) / left)
+        row.slack = squash((min(job.due, 1e15) - end) / left) if notes.sight.weights[TARDINESS] > 0 else 0.0
 
 
 @inlined

@@ -11,7 +11,7 @@ from marl.solvers.greedy import Walk
 from marl.solvers.request import Request
 from marl.training.settings import Settings
 
-PERIOD = 10
+PERIOD = 5
 _FIRST_STEP = 0.1
 _BOUNDS = (0.05, 0.95)
 

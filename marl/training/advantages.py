@@ -5,10 +5,12 @@ import numpy as np
 from envs.hierarchy import Hierarchy
 
 
-def gae(rewards: np.ndarray, values: np.ndarray, ended: np.ndarray, gamma: float, lambdas: np.ndarray) -> np.ndarray:
+def gae(
+    rewards: np.ndarray, values: np.ndarray, ended: np.ndarray, gamma: float | np.ndarray, lambdas: np.ndarray
+) -> np.ndarray:
     """Generalised advantage estimates. `values` has one more step than `rewards`; `lambdas[t]` joins t to t + 1."""
     shape = (*ended.shape, *[1] * (values.ndim - ended.ndim))
-    onward, lambdas = gamma * ~ended.reshape(shape), lambdas.reshape(shape)
+    onward, lambdas = (gamma * ~ended).reshape(shape), lambdas.reshape(shape)
     advantages = rewards + onward * values[1:] - values[:-1]
     for t in reversed(range(len(rewards) - 1)):
         advantages[t] += onward[t] * lambdas[t] * advantages[t + 1]
@@ -35,6 +37,7 @@ def credit(
     decisions: np.ndarray,
     gamma: float,
     gae_lambda: float,
+    period_discount: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Advantages [step, env, agent, objective] and the critics' targets [step, env, critic, objective]."""
     rewards = rewards[:, :, None]
@@ -42,6 +45,12 @@ def credit(
     advantages = by_critic[:, :, np.arange(len(hierarchy.agents)) % values.shape[2]]
     if hierarchy.names[0] == "objective":
         # Its action lasts a whole period, so its trace decays only from one period to the next.
-        lambdas = np.where((decisions + 1) % hierarchy.period == 0, gae_lambda, 1.0)
-        advantages[:, :, :1] = gae(rewards, values[:, :, :1], ended, gamma, lambdas)
+        last = (decisions + 1) % hierarchy.period == 0
+        gammas = np.where(last | (not period_discount), gamma, 1.0)
+        if period_discount:
+            # Luo et al.'s algorithms 2 and 4: a period's discounted sum is one reward, discounted once a period.
+            rewards = rewards * (gamma ** (decisions % hierarchy.period))[:, :, None, None]
+        advantages[:, :, :1] = gae(rewards, values[:, :, :1], ended, gammas, np.where(last, gae_lambda, 1.0))
+        if period_discount and values.shape[2] > 1:
+            by_critic[:, :, 0] = advantages[:, :, 0]
     return advantages, by_critic + values[:-1]

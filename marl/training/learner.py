@@ -82,9 +82,7 @@ class MappoLearner(TorchLearner):
             return losses.clipped_surrogate(out["log_probs"][:, agents], old_log_probs, advantages, free, method.clip)
 
         if method.mgda:
-            policy = self._mgda(
-                [(surrogate(advantages[:, :, k]), weights[:, k].mean()) for k in columns(self.settings.shop.objectives)]
-            )
+            policy = self._mgda([surrogate(advantages[:, :, k]) for k in columns(self.settings.shop.objectives)])
         else:
             policy = surrogate(advantages.sum(2))
         entropy = losses.mean_where_free(out["entropies"][:, agents], free)
@@ -93,17 +91,17 @@ class MappoLearner(TorchLearner):
         self._record("entropy", self.by_ppo, entropy)
         return policy.sum() - method.entropy * entropy.sum() + method.value_weight * value
 
-    def _mgda(self, parts: list[tuple[Tensor, Tensor]]) -> Tensor:
-        """Join each objective's loss, which holds its reward weight, by the mix of their unweighted gradients."""
-        if not all(loss.requires_grad for loss, _ in parts):
-            return torch.stack([loss for loss, _ in parts]).sum(0)
+    def _mgda(self, parts: list[Tensor]) -> Tensor:
+        """Join each objective's loss, which holds its reward weight, by the mix whose gradient harms none."""
+        if not all(loss.requires_grad for loss in parts):
+            return torch.stack(parts).sum(0)
         parameters, rows = self.adam.param_groups[0]["params"], []
-        for loss, weight in parts:
+        for loss in parts:
             gradients = torch.autograd.grad(loss.sum(), parameters, retain_graph=True, materialize_grads=True)
-            rows.append(torch.cat([gradient.ravel() for gradient in gradients]) / weight.clamp(min=1e-6))
+            rows.append(torch.cat([gradient.ravel() for gradient in gradients]))
         mix = losses.mgda_weights(torch.stack(rows))
         self._record("mgda", self.settings.shop.objectives, mix)
-        return len(parts) * (mix[:, None] * torch.stack([loss for loss, _ in parts])).sum(0)
+        return len(parts) * (mix[:, None] * torch.stack(parts)).sum(0)
 
     def _record(self, kind: str, names: Any, values: Tensor) -> None:
         for name, value in zip(names, values.tolist(), strict=True):
@@ -155,7 +153,10 @@ class MappoLearner(TorchLearner):
             )
 
     def load_network(self, weights: dict[str, Any]) -> None:
+        """Remembered moves go, because they were paid under another weight."""
         self.network.load_state_dict(_tensors(weights))
+        if self.replay:
+            self.replay.moves, self.replay.draws = None, 0
 
 
 def _tensors(arrays: dict[str, Any]) -> dict[str, Tensor]:

@@ -94,7 +94,9 @@ class BatchedRunner(EnvRunner):
         rewards, ended = np.stack([o.rewards for o in outcomes]), np.stack([o.ended for o in outcomes])
         values = torch.stack([d.values for d in decisions]).numpy()
         counts = graph.counts[:, DECISIONS].reshape(ended.shape)
-        advantages, targets = credit(hierarchy, rewards, values, ended, counts, method.gamma, method.gae_lambda)
+        advantages, targets = credit(
+            hierarchy, rewards, values, ended, counts, method.gamma, method.gae_lambda, method.period_discount
+        )
         weights = graph.shop[:, : len(OBJECTIVES)].reshape(rewards.shape)
         paid = pay(hierarchy, weights, np.stack([d.focus for d in taken]), method.focus_share)
         onward = np.full(ended.shape, ended.shape[1])

@@ -69,6 +69,7 @@ class MethodSettings(Part):
     epochs: Count
     minibatch: Count
     focus_share: Share
+    period_discount: bool = False
     mgda: bool
     ig_iterations: int = Field(ge=0)
     q: QSettings

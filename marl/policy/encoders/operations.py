@@ -41,16 +41,17 @@ class ArcAttention(MessagePassing):
         self.for_target, self.for_source = nn.Linear(width, 1, bias=False), nn.Linear(width, 1, bias=False)
 
     def forward(self, nodes: Tensor, operations: Tensor, index: Tensor, arcs: Tensor) -> Tensor:
-        own = self.own(nodes)
-        sources = torch.cat([self.operation(operations).index_select(0, index[0]) + self.arc(arcs), own])
-        targets = torch.cat([index[1], torch.arange(len(own), device=own.device)])
-        scores = nn.functional.leaky_relu(self.for_target(own)[targets] + self.for_source(sources), 0.2)
-        loops = torch.stack([torch.arange(len(targets), device=own.device), targets])
-        weighted = sources * softmax(scores, targets, num_nodes=len(own))
-        return self.propagate(loops, weighted=weighted, size=(len(targets), len(own))).sigmoid()
+        """All maps are linear, so they act on the nodes' sums and not on the many arcs."""
+        own, n, score = self.own(nodes), len(nodes), self.for_source.weight
+        by_arc = (operations @ (score @ self.operation.weight).T)[index[0]] + arcs @ (score @ self.arc.weight).T
+        targets = torch.cat([index[1], torch.arange(n, device=own.device)])
+        scores = self.for_target(own)[targets] + torch.cat([by_arc, self.for_source(own)])
+        shares, own_share = softmax(nn.functional.leaky_relu(scores, 0.2), targets, num_nodes=n).split([len(arcs), n])
+        heard = self.operation(self.propagate(index, x=(operations, None), share=shares, size=(len(operations), n)))
+        return (heard + self.arc(summed(arcs * shares, index[1], n)) + own * own_share).sigmoid()
 
-    def message(self, weighted: Tensor) -> Tensor:
-        return weighted
+    def message(self, x_j: Tensor, share: Tensor) -> Tensor:
+        return x_j * share
 
 
 class Merge(nn.Module):

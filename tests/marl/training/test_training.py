@@ -89,10 +89,10 @@ def test_mocarl_keeps_a_network_for_each_weight(tmp_path):
 
 
 def test_dmrlig_mixes_gradients_and_adapts_its_weight(tmp_path):
-    trained(tmp_path, "method=dmrlig", *NARROW, "method.epochs=1", "train.iterations=10", "train.steps=4")
-    *_, ninth, tenth = RunFolder(tmp_path).read_metrics()
-    assert ninth["weight"] == 0.8 != tenth["weight"]
-    assert tenth["mgda/tardiness"] + tenth["mgda/energy"] == pytest.approx(1)
+    trained(tmp_path, "method=dmrlig", *NARROW, "method.epochs=1", "train.iterations=5", "train.steps=4")
+    *_, fourth, fifth = RunFolder(tmp_path).read_metrics()
+    assert fourth["weight"] == 0.8 != fifth["weight"]
+    assert fifth["mgda/tardiness"] + fifth["mgda/energy"] == pytest.approx(1)
 
 
 def test_a_hierarchy_from_a_users_file(tmp_path):
