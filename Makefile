@@ -7,15 +7,18 @@ INSTALLED := .venv/installed
 # These reach the recipes through the environment, so neither make nor a shell expands anything in them.
 override ARGS := $(value ARGS)
 override SWEEP := $(value SWEEP)
-export ARGS SWEEP
+override CLUSTER := $(value CLUSTER)
+override DRY_RUN := $(value DRY_RUN)
+export ARGS SWEEP CLUSTER DRY_RUN
 
 TRAIN := $(BIN)/python -c 'import os, shlex, sys; from marl.cli.main import main; \
 	sys.exit(main(["train", *sys.argv[1:], *shlex.split(os.environ["ARGS"])]))'
+WHERE := $${CLUSTER:+"cluster=$$CLUSTER"} $$(case "$$DRY_RUN" in ""|0|no|false) ;; *) echo ++cluster.dry_run=true;; esac)
 
-.PHONY: help install train sweep test lint
+.PHONY: help install train train-cluster sweep test test-cluster lint
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-10s %s\n", $$1, $$2}' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
 
 install: $(INSTALLED) ## Build .venv (TORCH_INDEX=URL chooses a CPU or CUDA build of torch)
 
@@ -28,13 +31,23 @@ $(INSTALLED): pyproject.toml constraints.txt
 train: $(INSTALLED) ## Train a policy, then schedule a case study with it (ARGS="shop=dual seed=1")
 	@$(TRAIN) demo=true
 
-sweep: $(INSTALLED) ## Run a preset of conf/sweep and compare its runs (SWEEP=hierarchies)
+train-cluster: $(INSTALLED) ## Submit one run (CLUSTER=slurm or kubernetes; DRY_RUN=1 prints it instead)
+	@case "$$CLUSTER" in slurm|kubernetes|existing) ;; *) echo "give CLUSTER=slurm, kubernetes or existing" >&2; exit 2;; esac
+	@$(TRAIN) $(WHERE)
+
+sweep: $(INSTALLED) ## Run a preset of conf/sweep and compare its runs (SWEEP=hierarchies, and CLUSTER= as above)
 	@test -n "$$SWEEP" || { echo "give SWEEP=NAME, one of:" $(basename $(notdir $(wildcard conf/sweep/*))) >&2; exit 2; }
-	@$(TRAIN) -m "sweep=$$SWEEP"; trained=$$?; [ $$trained -le 2 ] && [ -d "runs/$$SWEEP" ] && \
-	$(BIN)/marl compare "runs/$$SWEEP" --out "runs/$$SWEEP/report" || exit; exit $$trained
+	@$(TRAIN) -m "sweep=$$SWEEP" compare=true $(WHERE)
 
 test: $(INSTALLED) ## Run the tests
 	$(BIN)/pytest
+
+test-cluster: $(INSTALLED) ## Install Slurm, start two nodes on this machine, and test on them (needs root)
+	{ command -v slurmctld && command -v ip; } >/dev/null || { apt-get update -qq && \
+		apt-get install -y -qq --no-install-recommends slurmctld slurmd slurm-client munge iproute2; }
+	@# Slurm and a Ray cluster listen on every interface, so they get a network of their own, with loopback only.
+	unshare --net --pid --fork --kill-child --mount-proc sh -c \
+		'ip link set lo up && ip addr add 127.0.0.2/8 dev lo && $(BIN)/pytest -m slurm; exit $$?'
 
 lint: $(INSTALLED) ## Run ruff, mypy and import-linter
 	$(BIN)/ruff check .

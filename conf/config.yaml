@@ -12,12 +12,14 @@ defaults:
 
 seed: 0
 demo: false  # after training, schedule a case study and compare with the best rule
+compare: false  # after a sweep, compare its runs
 
 train:
   seconds: 330
   iterations: null  # a total; overrides seconds, and makes the run repeatable
   runner: batched  # or pettingzoo
   wrapper: null  # module.function that wraps each PettingZoo environment
+  start_from: null  # a policy to fine-tune: a run folder, a file, or shipped:SHOP
   envs: 128  # episodes stepped side by side on each runner
   steps: 32  # decisions of each in one iteration
   reuse: 4  # episodes played on each instance

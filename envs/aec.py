@@ -12,6 +12,7 @@ from envs.batch import VIEWS, ShopBatch, ViewName
 from envs.errors import InputError, shown, suggest
 from envs.files import load_instance
 from envs.generators import SHOPS, Generator
+from envs.generators.own import OwnInstances
 from envs.hierarchy import Agent, Candidates, Hierarchy, named_hierarchy
 from envs.instance import Instance
 from envs.objectives import OBJECTIVES, draw_weights, weight_vector
@@ -27,9 +28,9 @@ _LARGEST_VALUE = 1e6
 class ShopEnv(AECEnv):
     """The agents of a hierarchy take turns to schedule one operation after another.
 
-    `shop` is a generator's name, for a new instance at each reset, or one instance or its file. `weights` are in the
-    order of its objectives; without them each episode draws its own. `reset` also takes an `instance` and `weights`
-    (five of them) as options. `view` and `reward` swap in a published method's state and reward.
+    `shop` is a generator's name, for a new instance at each reset, one instance, its file, or a folder of them.
+    `weights` are in the order of its objectives; without them each episode draws its own. `reset` also takes an
+    `instance` and `weights` (five of them) as options. `view` and `reward` swap in a published method's.
 
     Turns: `objective` acts every `period` decisions, `factory` when it has a choice, and the others at each decision.
     Operations that leave no choice are scheduled with no turn at all.
@@ -64,13 +65,16 @@ class ShopEnv(AECEnv):
         self.render_mode, self._weights = render_mode, weights
         self.hierarchy = named_hierarchy(hierarchy) if isinstance(hierarchy, str) else hierarchy
         self._batch, self._rng = ShopBatch(1, view, self.hierarchy.has_rules, reward), np.random.default_rng()
-        self._source: Generator | Instance
+        self._source: Generator | OwnInstances | Instance
         if isinstance(shop, str) and (shop in SHOPS or (shop.isidentifier() and not Path(shop).exists())):
             self._source = Generator(shop, jobs, machines)
             size = Size(*self._source.largest())
+        elif not isinstance(shop, Instance) and Path(shop).is_dir():
+            self._source = OwnInstances(shop)
+            size = Size(*self._source.largest())
         else:
             self._source = shop if isinstance(shop, Instance) else load_instance(shop)
-            size = _size(self._source)
+            size = Size(*self._source.size)
         self.layout = Layout(self._batch.view, size, self.hierarchy.has_rules)
         self.possible_agents = self.hierarchy.names
         self.state_space = spaces.Box(-_LARGEST_VALUE, _LARGEST_VALUE, (self.layout.size + len(self.possible_agents),))
@@ -94,7 +98,7 @@ class ShopEnv(AECEnv):
             self._rng = np.random.default_rng(seed)
         options, source = options or {}, self._source
         instance = options.get("instance") or (source if isinstance(source, Instance) else source(self._rng))
-        if np.greater(self._batch.view.room(_size(instance)), self.layout.room).any():
+        if np.greater(self._batch.view.room(Size(*instance.size)), self.layout.room).any():
             raise InputError("the instance is larger than this environment's spaces; make an environment from it")
         if "weights" in options:
             weights = weight_vector(OBJECTIVES, options["weights"])
@@ -200,8 +204,3 @@ class ShopEnv(AECEnv):
                 agent.name, f"{job} on {machine}"
             )
         return choices
-
-
-def _size(instance: Instance) -> Size:
-    options = sum(len(op.times) for job in instance.jobs for op in job.operations)
-    return Size(len(instance.jobs), len(instance.machines), len(instance.factories), instance.n_operations, options)

@@ -113,6 +113,12 @@ class Instance(Part):
         return self
 
     @property
+    def size(self) -> tuple[int, int, int, int, int]:
+        """Its jobs, machines, factories, operations and eligible pairs of operation and machine."""
+        options = sum(len(op.times) for job in self.jobs for op in job.operations)
+        return len(self.jobs), len(self.machines), len(self.factories), self.n_operations, options
+
+    @property
     def n_operations(self) -> int:
         return sum(len(job.operations) for job in self.jobs)
 

@@ -1,5 +1,6 @@
 name: dual_dynamic
 jobs: [15, 25]
 machines: null
+instances: null
 objectives: [tardiness, energy]
 mappo: {lr: 0.003, gae_lambda: 0.95}  # chosen on generated validation instances

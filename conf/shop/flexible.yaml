@@ -1,5 +1,6 @@
 name: flexible
 jobs: [6, 20]
 machines: [4, 12]
+instances: null
 objectives: [makespan, energy]
 mappo: {lr: 0.005, gae_lambda: 0.9}  # chosen on generated validation instances

@@ -14,6 +14,7 @@ from envs.instance import Instance
 from envs.schedule import Result
 
 CASES = Path(__file__).parent.parent / "cases"
+_SUFFIXES = (".json", ".yaml", ".yml", ".fjs", ".jsp", ".txt")
 
 
 def locate(source: str | Path) -> Path:
@@ -35,6 +36,24 @@ def load_instance(source: str | Path) -> Instance:
         if isinstance(data, dict) and not data.get("name"):
             data["name"] = path.stem.encode(errors="replace").decode()
         return build(Instance, data)
+
+
+def instance_files(source: Path) -> list[Path]:
+    """The file itself, or those in and under a folder that may be instances, by their names."""
+    if not source.is_dir():
+        if not locate(source).is_file():
+            raise InputError(f"{source}: there is no such file or folder; give one that holds instances")
+        return [locate(source)]
+    found = [
+        path
+        for path in sorted(source.rglob("*"))
+        if path.suffix.lower() in _SUFFIXES
+        and path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(source).parts)
+    ]
+    if not found:
+        raise InputError(f"{source}: holds no instances; give a folder of {', '.join(_SUFFIXES)} files")
+    return found
 
 
 def load_result(source: str | Path) -> Result:

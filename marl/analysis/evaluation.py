@@ -10,6 +10,7 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.generators import EVALUATION, Generator
+from envs.generators.own import OwnInstances
 from envs.instance import Instance
 from envs.objectives import SIGNS, columns, spread_weights
 from envs.rules import rule_names
@@ -18,6 +19,7 @@ from envs.sim.pack import pack
 from marl.analysis.indicators import coverage, indicators
 from marl.analysis.runs import Run
 from marl.policy.play import play, rows_at_once
+from marl.policy.run_folder import RunFolder
 from marl.solvers.request import Request
 from marl.solvers.rules import rule_values
 from marl.solvers.solve import require_feasible, solve
@@ -56,7 +58,11 @@ class Evaluation:
         self.runs, self.options, settings = runs, options, runs[0].settings
         self.shop, self.objectives = runs[0].shop[0], list(runs[0].shop[1])
         self.signs = SIGNS[columns(self.objectives)]
-        generator = Generator(self.shop, options.jobs or settings.get("shop.jobs"), settings.get("shop.machines"))
+        generator = (
+            OwnInstances(RunFolder(runs[0].path).instances)
+            if settings.get("shop.instances")
+            else Generator(self.shop, options.jobs or settings.get("shop.jobs"), settings.get("shop.machines"))
+        )
         self.instances = list(generator.series(options.count, options.seed, EVALUATION))
         self.refused: dict[str, str] = {}
         self.entries = [self._of_run(run) for run in runs]

@@ -13,7 +13,8 @@ from marl.policy.file import Policy, load_policy
 from marl.policy.run_folder import RunFolder
 
 # Where a run trained and what it reported to change nothing that it learnt.
-_IGNORED = ("seed", "cluster.name", "cluster.threads", "tracking.", "demo", "shop.mappo.")
+_IGNORED = ("seed", "cluster.", "tracking.", "demo", "compare", "shop.mappo.")
+_NOT_IGNORED = ("cluster.runners", "cluster.learners", "cluster.overlap")
 _GROUPS = ("method", "hierarchy", "encoder")
 
 
@@ -88,7 +89,8 @@ def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def differing_keys(runs: Sequence[Run]) -> list[str]:
-    keys = dict.fromkeys(key for run in runs for key in run.settings if not key.startswith(_IGNORED))
+    keys = dict.fromkeys(key for run in runs for key in run.settings)
+    keys = {key: None for key in keys if key in _NOT_IGNORED or not key.startswith(_IGNORED)}
     return [key for key in keys if len({json.dumps(run.settings.get(key), default=str) for run in runs}) > 1]
 
 

@@ -1,13 +1,16 @@
 """What `make train` ends with: a case study scheduled by the new policy, beside the best rules."""
 
+import re
 from pathlib import Path
 
 from envs.files import load_instance
 from envs.generators import generate
+from envs.generators.own import OwnInstances
 from envs.objectives import SIGNS, columns
 from envs.rules import rule_names
 from marl.cli.printing import print_table, printable
 from marl.cli.solve import Outputs
+from marl.policy.run_folder import RunFolder
 from marl.solvers.rules import rule_values
 from marl.solvers.solve import solve
 
@@ -15,13 +18,16 @@ CASES = {"flexible": "case:guide_roller", "dual_dynamic": "case:electronics_work
 
 
 def demonstrate(shop: str, folder: Path) -> None:
-    instance = load_instance(CASES[shop]) if shop in CASES else generate(shop)
+    if (own := RunFolder(folder).instances).is_dir():
+        instance = OwnInstances(own).held_out[0]
+    else:
+        instance = load_instance(CASES[shop]) if shop in CASES else generate(shop)
     result, names, rules = solve(instance, policy=folder), instance.objectives, rule_names()
     values = rule_values(instance, rules)[:, columns(names)]
     rows = [[f"policy, schedule {i}", *s.objectives.values()] for i, s in enumerate(result.schedules, 1)]
     for name, best in zip(names, (values * SIGNS[columns(names)]).argmin(0), strict=True):
         rows.append([f"best rule for {name}: {rules[best]}", *values[best].tolist()])
-    outputs = Outputs.of(Path(instance.name), folder / "demo")
+    outputs = Outputs.of(Path(re.sub(r"[^\w-]", "_", instance.name)[:100]), folder / "demo")
     outputs.write(instance, result)
     print(f"\nPareto front of {instance.name}, beside the best of {len(rules)} rules")
     print_table(["", *names], rows)

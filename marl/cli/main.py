@@ -105,8 +105,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if words[:1] == ["train"]:
-            return importlib.import_module("marl.cli.train").run(words[1:])
+        if words[:1] in (["train"], ["job"]):
+            return importlib.import_module(f"marl.cli.{words[0]}").run(words[1:])
         arguments = parser().parse_args(words)
         return importlib.import_module(f"marl.cli.{arguments.command}").run(arguments)
     except InputError as error:

@@ -1,36 +1,35 @@
 """`marl train`: the Hydra entry."""
 
-import os
 import sys
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
-from unittest.mock import patch
 
-import hydra
-from hydra.core.hydra_config import HydraConfig
-from hydra.errors import MissingConfigException
-from hydra.types import RunMode
-from omegaconf import DictConfig
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from envs.errors import InputError
-from envs.files.atomic import write_text
 from marl.cli.printing import printable
-from marl.training.compose import CONF, as_settings, explained, resumed, with_users_hierarchies
+from marl.training.compose import compose, for_hydra, resumed
 from marl.training.settings import Settings
+from marl.training.trials import Trial, failure_noted, for_each_trial, is_sweep, planned, train_on
 
 if TYPE_CHECKING:
     from marl.training.run import Report
 
+_SCHEDULERS = ("slurm", "kubernetes")
 
-def _train(settings: Settings, folder: Path, resume: bool) -> None:
+
+def _train(settings: Settings, folder: Path, resume: bool, in_job: bool = False) -> None:
     from marl.training.run import train_into
+    from marl.training.shared_ray import join_ray
 
-    print(printable(f"Training {settings.method.name} on the {settings.shop.name} shop in {folder}"), flush=True)
+    verb = "Resuming" if resume else "Training"
+    print(printable(f"{verb} {settings.method.name} on the {settings.shop.name} shop in {folder}"), flush=True)
+    if in_job:
+        join_ray("auto", settings.cluster.wait)
     with _progress_bar() as report:
         policy = train_into(settings, folder, report, resume)
     print(f"Policy: {printable(policy)}")
@@ -38,25 +37,6 @@ def _train(settings: Settings, folder: Path, resume: bool) -> None:
         from marl.cli.demo import demonstrate
 
         demonstrate(settings.shop.name, folder)
-
-
-def _trial(config: DictConfig, folder: Path, sweep: str) -> None:
-    """One run of a sweep. It is skipped if it has finished, and resumed if it has begun."""
-    from marl.training.folder import WrittenFolder
-
-    settings, run = as_settings(config), WrittenFolder(folder)
-    tracking = settings.tracking.model_copy(update={"group": settings.tracking.group or sweep})
-    settings = settings.model_copy(update={"tracking": tracking})
-    if run.config.exists() and run.read_settings().learning() != settings.learning():
-        raise InputError(f"{folder}: holds a trial with other settings; choose another hydra.sweep.dir")
-    if run.finished:
-        print(f"Skipping {printable(folder)}, which has finished")
-    else:
-        _train(settings, folder, resume=run.config.exists())
-
-
-class _Escape(BaseException):
-    """Carries its cause past Hydra, which adds its own report to an error and sweeps on after Ctrl-C."""
 
 
 @contextmanager
@@ -79,43 +59,80 @@ def _progress_bar() -> Iterator["Report"]:
         yield report
 
 
-def run(words: list[str]) -> int:
-    if folders := [word.removeprefix("resume=") for word in words if word.startswith("resume=")]:
-        folder = Path(folders[-1].strip("'\"")).expanduser()
-        _train(resumed(folder, [word for word in words if not word.startswith("resume=")]), folder, resume=True)
-        return 0
+def _cluster_named(words: Sequence[str]) -> str:
+    names = [word.removeprefix("cluster=") for word in words if word.startswith("cluster=")]
+    return names[-1].removesuffix("_trial") if names else "local"
+
+
+def resume(folder: PurePath, words: list[str], in_job: bool = False) -> int:
+    if _cluster_named(words) == "kubernetes" and not in_job:
+        cluster = compose(words).cluster  # The run is on the volume, out of sight.
+    else:
+        settings = resumed(Path(folder), words)
+        cluster = settings.cluster
+    if in_job or cluster.name not in _SCHEDULERS:
+        _train(settings, Path(folder), resume=True, in_job=in_job)
+    else:
+        from marl.cli.submit import submit
+
+        submit(Path(folder), ["resume=", *words], cluster)
+    return 0
+
+
+def _single(words: list[str], in_job: bool) -> int:
+    if in_job:
+        for_each_trial(words, lambda trial: train_on(trial.settings, trial.folder, partial(_train, in_job=True)))
+    elif _cluster_named(words) in _SCHEDULERS:
+        from marl.cli.submit import submit_run
+
+        for trial in planned(words):
+            submit_run(trial, words)
+    else:
+        for_each_trial(words, lambda trial: _train(trial.settings, trial.folder, resume=False))
+    return 0
+
+
+def _sweep(words: list[str], in_job: bool) -> int:
     failures: list[Exception] = []
+    trials: list[Trial] = []
 
-    @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
-    def entry(config: DictConfig) -> None:
-        state = HydraConfig.get()
-        folder = Path(state.runtime.output_dir)
-        try:
-            if state.mode == RunMode.MULTIRUN:
-                _trial(config, folder, Path(state.sweep.dir).name)
-            else:
-                _train(as_settings(config), folder, resume=False)
-        except (Exception, KeyboardInterrupt) as error:
-            if state.mode != RunMode.MULTIRUN or not isinstance(error, Exception):
-                raise _Escape from error
-            failures.append(error)
-            report = str(error) if isinstance(error, InputError) else traceback.format_exc()
-            print(f"marl: the trial in {printable(folder)} failed: {report}", file=sys.stderr)
-            with suppress(InputError):
-                write_text(folder / "error.txt", report)
+    def here(trial: Trial) -> None:
+        trials.append(trial)
+        with failure_noted(trial.folder, failures):
+            train_on(trial.settings, trial.folder, _train)
 
-    # Hydra reads its arguments from sys.argv, and hides an error's type unless this variable is set.
-    # It also wants all overrides on one side of the flag that asks for a sweep.
-    argv = ["marl train", *sorted(with_users_hierarchies(words), key=lambda word: word not in ("-m", "--multirun"))]
-    with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"), explained():
-        try:
-            entry()
-        except _Escape as escape:
-            raise escape.__cause__ or escape from None
-        except MissingConfigException:
-            raise  # Also an OSError, but `explained` has better words for it.
-        except OSError as error:
-            raise InputError(f"{error.filename}: cannot be made ({error.strerror}); choose another folder") from None
+    if (cluster := _cluster_named(words)) in (*_SCHEDULERS, "existing"):
+        from marl.cli.submit import sweep_elsewhere
+
+        words = [f"cluster={cluster}_trial" if word.startswith("cluster=") else word for word in words]
+        if not (trials := planned(words)) or not sweep_elsewhere(trials, words, in_job):
+            return 0
+        failures = _unfinished(trials)
+    else:
+        for_each_trial(words, here)
     if failures:
         print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
+    if trials and trials[0].config.compare and len(failures) < len(trials):
+        from marl.cli.main import main
+
+        if code := main(["compare", f"--out={trials[0].sweep}/report", "--", str(trials[0].sweep)]):
+            return code
     return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1
+
+
+def _unfinished(trials: list[Trial]) -> list[Exception]:
+    from marl.policy.run_folder import RunFolder
+
+    folders = [trial.folder for trial in trials if not RunFolder(trial.folder).finished]
+    for folder in folders:
+        why = "see its error.txt" if (folder / "error.txt").exists() else "it was ended, or trained on another disk"
+        print(f"marl: the trial in {printable(folder)} did not finish: {why}", file=sys.stderr)
+    return [RuntimeError(folder) for folder in folders]
+
+
+def run(words: list[str], in_job: bool = False) -> int:
+    if folders := [word.removeprefix("resume=") for word in words if word.startswith("resume=")]:
+        folder = Path(folders[-1].strip("'\"")).expanduser()
+        return resume(folder, [word for word in words if not word.startswith("resume=")])
+    words = for_hydra(words)
+    return (_sweep if is_sweep(words) else _single)(words, in_job)

@@ -19,6 +19,7 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.config, self.metrics, self.policy = path / "config.yaml", path / "metrics.jsonl", path / FILE_NAME
+        self.instances = path / "instances"
 
     def read_config(self) -> dict[str, Any]:
         """The settings, without their provenance."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from envs.objectives import ENERGY, OBJECTIVES, SIGNS, columns
-from envs.observation.scales import objective_scales
 from envs.rules import parse_rule, play_rule
 from envs.schedule import Schedule
 from envs.sim.pack import pack
@@ -27,7 +26,7 @@ class Decoder:
 
     def __init__(self, request: Request) -> None:
         self.request, self.packed, self.simulator = request, pack(request.instance), Simulator(2)
-        self.scales, self.columns = objective_scales(request.instance), columns(request.objectives)
+        self.scales, self.columns = request.scales, columns(request.objectives)
         for b in range(2):
             self.simulator.load(b, self.packed)
         self._work = self.simulator.batch.ops[1]["shortest"].sum()

@@ -1,13 +1,14 @@
 """What a user asks of a method."""
 
 import math
-import os
 import time
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from envs.checker import Plan, score
+from envs.cores import usable_cores
 from envs.errors import InputError, shown
 from envs.instance import Instance
 from envs.objectives import OBJECTIVES, SIGNS, columns, non_dominated, spread_weights
@@ -37,8 +38,11 @@ class Request:
 
     @property
     def workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return self.threads or cores
+        return self.threads or usable_cores()
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        return objective_scales(self.instance)
 
     def all_weights(self) -> np.ndarray:
         return spread_weights(self.objectives) if self.weights is None else self.weights[None]
@@ -59,7 +63,7 @@ class Request:
         front = non_dominated([dict(zip(OBJECTIVES, row, strict=True)) for row in values.tolist()], self.objectives)
         if self.weights is None or len(front) == 1:
             return front
-        costs = values[front] @ (SIGNS * self.weights / objective_scales(self.instance))
+        costs = values[front] @ (SIGNS * self.weights / self.scales)
         return [front[int(costs.round(12).argmin())]]
 
     def keep_best(self, schedules: list[Schedule]) -> list[Schedule]:

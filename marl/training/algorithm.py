@@ -2,27 +2,28 @@
 
 import tempfile
 import time
-from collections.abc import Callable
+from functools import cached_property, partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
-from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
 from marl.policy.network import Network
-from marl.training.experience import Experience
-from marl.training.learner import MappoLearner, as_batch
+from marl.training.learner import MappoLearner, as_torch
+from marl.training.learners import Learners
 from marl.training.module import SPACES, ShopModule
+from marl.training.rollouts import Rollouts
 from marl.training.runners import BatchedRunner, Brief, PettingZooRunner
 from marl.training.settings import Settings
+from marl.training.shared_ray import learner_needs
 
 RUNNERS = {"batched": BatchedRunner, "pettingzoo": PettingZooRunner}
 # Epsilon falls from 1 to its final value over this share of the budget.
 _EXPLORING_SHARE = 0.3
-_PATIENCE = 300
 
 
 class MappoConfig(AlgorithmConfig):
@@ -32,12 +33,25 @@ class MappoConfig(AlgorithmConfig):
         # The runners have no connectors whose state would need merging.
         self._dont_auto_sync_env_runner_states = True
 
-    def following(self, settings: Settings) -> "MappoConfig":
+    def following(self, settings: Settings, reserve: bool) -> "MappoConfig":
+        """Workers `reserve` their room on a cluster. On one machine they share the cores, and never wait for any."""
         self.settings, cluster = settings, settings.cluster
-        # On one machine the workers share the cores, so they reserve none and never wait for any.
         self.env_runners(
-            env_runner_cls=RUNNERS[settings.train.runner], num_env_runners=cluster.runners, num_cpus_per_env_runner=0
+            env_runner_cls=RUNNERS[settings.train.runner],
+            num_env_runners=cluster.runners,
+            num_cpus_per_env_runner=int(reserve),
         )
+        needs = learner_needs(cluster) if reserve else {}
+        self.learners(
+            num_learners=cluster.learners,
+            num_cpus_per_learner=needs.get("CPU", 0),
+            num_gpus_per_learner=cluster.gpus_per_learner,
+            custom_resources_per_learner={name: 1 for name in needs if name not in ("CPU", "GPU")},
+        )
+        # An agent that had no choice in a minibatch has no gradient.
+        self.framework(torch_ddp_kwargs={"find_unused_parameters": True})
+        # A worker that is being replaced must not hold up the others.
+        self.fault_tolerance(env_runner_health_probe_timeout_s=0.05)
         self.rl_module(rl_module_spec=self.get_default_rl_module_spec())
         self.debugging(seed=settings.seed, log_level="ERROR", log_sys_usage=False)
         return self
@@ -73,60 +87,65 @@ class Mappo(Algorithm):
         """With the latest weights."""
         return self.env_runner.module.network
 
+    @cached_property
+    def rollouts(self) -> Rollouts:
+        return Rollouts(self.env_runner_group, self.config.settings.cluster)
+
+    @cached_property
+    def learners(self) -> Learners:
+        return Learners(self.learner_group)
+
+    @property
+    def overlaps(self) -> bool:
+        """The workers sample the next fragment while the learners learn, so their weights are one iteration old."""
+        return self.config.settings.cluster.overlap and self.config.num_env_runners > 0
+
     def prepare(self, saved: dict[str, Any] | None = None) -> None:
-        """Start the runners' episodes; from a snapshot, if there is one."""
-        brief, runners = self._brief(), saved["runners"] if saved else {}
+        """Start the runners' episodes; from a snapshot, if there is one, which may be of another cluster."""
+        brief, runners = self._brief(self.done), saved["runners"] if saved else {}
         if saved:
-            learner = saved["learner"]
-            self._on_learners(lambda it: it.restore(learner))
-            self._send_weights()
-        self._on_runners(lambda runner: runner.prepare(brief, runners.get(str(runner.episodes.worker))).size)
+            own = cycle([{}, *saved.get("other_learners", [])])
+            states = [saved["learner"] | next(own) for _ in range(self.learners.count)]
+            self.learners.call([partial(MappoLearner.restore, saved=state) for state in states])
+        self._fetch_weights()
+        self.rollouts.each(lambda runner: runner.prepare(brief, runners.get(str(runner.episodes.worker))).size)
 
     def snapshot(self) -> dict[str, Any]:
-        runners = dict(self._on_runners(lambda runner: (str(runner.episodes.worker), runner.snapshot())))
-        return {"learner": self._on_learners(lambda learner: learner.snapshot())[0], "runners": runners}
+        """Workers that overlap are not held up for their episodes, and begin new ones when the run resumes."""
+        runners = [] if self.overlaps else self.rollouts.each(lambda it: (str(it.episodes.worker), it.snapshot()))
+        first, *others = self.learners.each(MappoLearner.snapshot)
+        return {"learner": first, "other_learners": others, "runners": dict(runners)}
 
     def load_network(self, tensors: dict[str, np.ndarray]) -> None:
-        self._on_learners(lambda learner: learner.load_network(tensors))
-        self._send_weights()
+        self.learners.each(partial(MappoLearner.load_network, weights=tensors))
+        self._fetch_weights()
 
     def training_step(self) -> None:
-        brief = self._brief()
-        deadline = time.monotonic() + _PATIENCE
-        while not (fragments := self._on_runners(lambda runner: runner.sample(brief))):
-            if time.monotonic() > deadline:
-                raise RuntimeError(f"every rollout worker has failed, and none came back in {_PATIENCE} s")
-            self.restore_env_runners(self.env_runner_group)
-            time.sleep(1)
-        began = time.perf_counter()
-        figures = self.learn([fragment.moves for fragment in fragments])
-        self._send_weights()
+        figures = None
+        while figures is None:
+            began = time.perf_counter()
+            fragments = self.rollouts.collect(self._brief(self.done))
+            if self.overlaps:
+                self.rollouts.begin(self._brief(self.done + 1))
+            waited = time.perf_counter() - began
+            figures = self.learners.learn([fragment.moves for fragment in fragments], self.done + 1, self.progress)
+        self._fetch_weights()
         self.done += 1
         figures |= {
+            "workers": len(fragments),
             "new_operations": sum(fragment.operations for fragment in fragments),
             "new_episodes": sum(fragment.episodes for fragment in fragments),
             "time/simulator": max(fragment.simulator_seconds for fragment in fragments),
             "time/network": max(fragment.network_seconds for fragment in fragments),
-            "time/learning": time.perf_counter() - began,
+            "time/storing": max(fragment.storing_seconds for fragment in fragments),
+            "time/waiting": waited,
         }
         for name, value in figures.items():
             self.metrics.log_value(("figures", name), value, window=1)
 
-    def learn(self, parts: list[Experience]) -> dict[str, Any]:
-        moves = Experience.join(parts).standardised()
-        timesteps = {"iteration": self.done + 1, "progress": self.progress}
-        (result,) = self.learner_group.update(batch=as_batch(moves.columns()), timesteps=timesteps)
-        return {name: float(value) for name, value in result[DEFAULT_MODULE_ID].items() if "/" in name}
-
-    def _brief(self) -> Brief:
+    def _brief(self, iteration: int) -> Brief:
         final = self.config.settings.method.q.final_epsilon
-        return Brief(self.done, self.weight, epsilon=max(final, 1 - (1 - final) * self.progress / _EXPLORING_SHARE))
+        return Brief(iteration, self.weight, epsilon=max(final, 1 - (1 - final) * self.progress / _EXPLORING_SHARE))
 
-    def _on_runners(self, call: Callable[[BatchedRunner], Any]) -> list[Any]:
-        return self.env_runner_group.foreach_env_runner(call, local_env_runner=not self.config.num_env_runners)
-
-    def _on_learners(self, call: Callable[[MappoLearner], Any]) -> list[Any]:
-        return [result.get() for result in self.learner_group.foreach_learner(call)]
-
-    def _send_weights(self) -> None:
-        self.env_runner_group.sync_weights(from_worker_or_learner_group=self.learner_group)
+    def _fetch_weights(self) -> None:
+        self.network.load_state_dict(as_torch(self.learners.each(MappoLearner.weights)[0]))

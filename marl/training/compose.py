@@ -5,9 +5,11 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -16,18 +18,24 @@ from envs.errors import InputError, shown, suggest
 from envs.files.models import build
 from envs.files.text import blamed_on, read_text
 from envs.files.yaml_text import parse_yaml
+from envs.generators.own import OwnInstances
 from envs.hierarchy import Hierarchy
 from marl.training.settings import Settings
+from marl.training.words import readable
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries conf/ inside the package; a checkout has it at the top.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_RESUMABLE = ("train.seconds=", "train.iterations=", "cluster.", "tracking.", "demo=")
+_RESUMABLE = ("train.seconds=", "train.iterations=", "cluster=", "cluster.", "++cluster.", "tracking.", "demo=")
+# Of where a trial runs, only these change what it learns or how fast.
+_TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads", "gpus_per_learner", "overlap"))
+_SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=")
+USERS_HIERARCHIES: dict[str, Any] = {}
 
 
 def _trial_name(overrides: Sequence[str]) -> str:
     """A folder name from what sets a trial apart: readable, yet safe whatever the overrides hold."""
-    text = ",".join(sorted(word for word in overrides if not word.startswith(("sweep=", "cluster=", "tracking."))))
+    text = ",".join(sorted(word for word in overrides if word.startswith(_TELLING) or not word.startswith(_SILENT)))
     safe = re.sub(r"[^\w=,.+-]", "_", text, flags=re.ASCII)[:150]
     return (safe if safe == text else f"{safe}_{zlib.crc32(text.encode(errors='replace')):08x}") or "default"
 
@@ -36,12 +44,21 @@ OmegaConf.register_new_resolver("trial", _trial_name, replace=True)
 
 
 def as_settings(config: DictConfig) -> Settings:
-    data = OmegaConf.to_container(config, resolve=True)
+    data: Any = OmegaConf.to_container(config, resolve=True)
+    if (shop := data["shop"])["name"] == "own" and shop["instances"] is None:
+        raise InputError("shop=own: needs your instances; add shop.instances=FILE_OR_FOLDER")
+    if shop["instances"] is not None and shop["objectives"] is None:
+        shop["objectives"] = OwnInstances(str(shop["instances"])).objectives
     return build(Settings, data)
 
 
-def with_users_hierarchies(overrides: Sequence[str]) -> list[str]:
-    """Make each YAML file named in `hierarchy=` a choice of that group."""
+def add_hierarchy(name: str, node: dict[str, Any]) -> None:
+    USERS_HIERARCHIES[name] = node
+    ConfigStore.instance().store(group="hierarchy", name=name, node=node)
+
+
+def for_hydra(overrides: Sequence[str]) -> list[str]:
+    """As Hydra can read them: each YAML file named in `hierarchy=` becomes a choice of that group."""
 
     def choice(value: str) -> str:
         path = Path(value.strip("'\""))
@@ -52,13 +69,13 @@ def with_users_hierarchies(overrides: Sequence[str]) -> list[str]:
             hierarchy = build(Hierarchy, {"name": path.stem} | data if isinstance(data, dict) else data)
         name = "file_" + re.sub(r"\W", "_", value, flags=re.ASCII)[-100:]
         node = hierarchy.model_dump(mode="json") | {"name": hierarchy.name.replace("${", r"\${")}
-        ConfigStore.instance().store(group="hierarchy", name=name, node=node)
+        add_hierarchy(name, node)
         return name
 
     return [
         "hierarchy=" + ",".join(map(choice, text.partition("=")[2].split(",")))
         if text.startswith("hierarchy=")
-        else text
+        else readable(text)
         for text in overrides
     ]
 
@@ -85,7 +102,7 @@ def _keys(model: type, prefix: str = "") -> list[str]:
 
 def compose(overrides: Sequence[str] = ()) -> Settings:
     with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return as_settings(hydra.compose("config", with_users_hierarchies(overrides)))
+        return as_settings(hydra.compose("config", for_hydra(overrides)))
 
 
 def resumed(folder: Path, overrides: Sequence[str]) -> Settings:
@@ -96,12 +113,18 @@ def resumed(folder: Path, overrides: Sequence[str]) -> Settings:
     for text in overrides:
         if not text.startswith(_RESUMABLE):
             raise InputError(f"{shown(text)} cannot change in a resumed run; override only {', '.join(_RESUMABLE)}")
+    if choices := [text for text in overrides if text.startswith("cluster=")]:
+        config.cluster = compose(choices[-1:]).cluster.model_dump(mode="json")
     with explained():
-        return build(Settings, OmegaConf.to_container(OmegaConf.merge(config, OmegaConf.from_dotlist(list(overrides)))))
+        for it in OverridesParser.create().parse_overrides(for_hydra([t for t in overrides if t not in choices])):
+            OmegaConf.update(config, it.key_or_group, it.value())
+        return build(Settings, OmegaConf.to_container(config))
 
 
 def train(folder: str | Path, overrides: Sequence[str] = ()) -> Path:
     """`marl train` into a folder, with the same overrides. Returns the policy file."""
     from marl.training.run import train_into
 
-    return train_into(compose(overrides), Path(folder))
+    if (settings := compose(overrides)).cluster.name in ("slurm", "kubernetes"):
+        raise InputError(f"cluster={settings.cluster.name}: is submitted, not waited for; use the `marl train` command")
+    return train_into(settings, Path(folder))

@@ -1,11 +1,27 @@
 """What runners hand to learners: decisions as flat arrays."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from envs.observation.graph import Graph
+
+
+class Share(NamedTuple):
+    """The episodes from `first` up to `stop` of a fragment, which is an Experience or Ray's reference to one."""
+
+    fragment: Any
+    first: int
+    stop: int
+
+
+class Tally(NamedTuple):
+    """Sums over moves, which learners add up so that all scale their advantages alike."""
+
+    moves: int
+    squared_advantages: Any  # [agent, objective]
+    squared_weights: Any  # [objective]
 
 
 class Experience(NamedTuple):
@@ -28,15 +44,27 @@ class Experience(NamedTuple):
     def select(self, moves: np.ndarray) -> "Experience":
         return Experience(self.graph.select(moves), *(column[moves] for column in self[1:]))
 
-    def standardised(self) -> "Experience":
+    def episodes(self, first: int, stop: int, envs: int) -> "Experience":
+        """Of a fragment, which lists its `envs` episodes step by step."""
+        if stop - first == envs:
+            return self
+        part = self.select(np.arange(len(self.actions)).reshape(-1, envs)[:, first:stop].ravel())
+        return part._replace(onward=np.minimum(part.onward, stop - first))
+
+    def tally(self) -> Tally:
+        weights = self.graph.shop[:, : self.advantages.shape[2]]
+        return Tally(len(weights), (self.advantages**2).sum(0), (weights**2).sum(0))
+
+    def standardised(self, tally: Tally, apart: bool = False) -> "Experience":
         """With advantages of about size 1 under any weights, so that no objective's episodes drown the others.
 
         All of a move's objectives are divided by one number, which leaves the user's trade-off as it is.
+        MGDA needs each objective scaled `apart`, or it would follow whichever has the smallest rewards.
         """
         weights = self.graph.shop[:, : self.advantages.shape[2]]
-        squares = (self.advantages**2).sum(0) / ((weights**2).sum(0) + 1e-8)
-        expected = np.sqrt(weights**2 @ squares.T) + 1e-8
-        return self._replace(advantages=(self.advantages / expected[:, :, None]).astype(np.float32))
+        squares = tally.squared_advantages / (tally.squared_weights + 1e-8)
+        expected = np.sqrt(squares if apart else (weights**2 @ squares.T)[:, :, None]) + 1e-8
+        return self._replace(advantages=(self.advantages / expected).astype(np.float32))
 
     def columns(self, prefix: str = "") -> dict[str, np.ndarray]:
         """For an RLlib SampleBatch, which takes its length from the first column."""

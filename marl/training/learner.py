@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
+import ray
 import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
@@ -16,7 +18,7 @@ from envs.errors import InputError
 from envs.objectives import OBJECTIVES, columns
 from marl.training import losses
 from marl.training.checkpoint import plain
-from marl.training.experience import Experience
+from marl.training.experience import Experience, Share, Tally
 from marl.training.module import REPLAYED
 from marl.training.replay import Replay
 from marl.training.settings import Settings
@@ -27,10 +29,23 @@ def as_batch(columns: dict[str, np.ndarray]) -> MultiAgentBatch:
     return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, batch.count)
 
 
+class Lesson(NamedTuple):
+    """What all learners must agree on."""
+
+    iteration: int
+    progress: float
+    minibatches: int
+    tally: Tally
+
+
 class MappoLearner(TorchLearner):
     def build(self) -> None:
         self.settings: Settings = self.config.settings
+        self.count = max(self.settings.cluster.learners, 1)
+        if self.settings.cluster.learners:
+            torch.set_num_threads(self.settings.cluster.threads or 1)
         super().build()
+        self.rank = torch.distributed.get_rank() if self.count > 1 else 0
         self.network, hierarchy = self.module[DEFAULT_MODULE_ID].unwrapped().network, self.settings.hierarchy
         self.replay = Replay(self.network, self.settings.method) if hierarchy.learns_q else None
         self.by_ppo = hierarchy.names[:-1] if hierarchy.learns_q else hierarchy.names
@@ -40,27 +55,41 @@ class MappoLearner(TorchLearner):
         self.adam = torch.optim.Adam(parameters, lr=self.settings.method.lr, betas=(0.9, 0.99), eps=1e-6, fused=True)
         self.register_optimizer(module_id=module_id, optimizer=self.adam, params=parameters)
 
-    def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
-        super().before_gradient_based_update(timesteps=timesteps)
-        method = self.settings.method
-        self.iteration = timesteps["iteration"]
-        self.adam.param_groups[0]["lr"] = method.lr * (1 - (1 - method.final_lr_share) * timesteps["progress"])
+    def receive(self, shares: list[Share]) -> Tally:
+        """Fetch this learner's moves. Those of a worker that has died since are lost."""
+        parts = []
+        for fragment, first, stop in shares:
+            with suppress(ray.exceptions.ObjectLostError):
+                moves = ray.get(fragment) if isinstance(fragment, ray.ObjectRef) else fragment
+                parts.append(moves.episodes(first, stop, self.settings.train.envs))
+        self.received = Experience.join(parts) if parts else None
+        return self.received.tally() if self.received else Tally(0, 0, 0)
+
+    def learn(self, lesson: Lesson) -> dict[str, float]:
+        """From the moves received. Returns the mean losses."""
+        assert self.received is not None
+        method, self.lesson = self.settings.method, lesson
+        moves = self.received.standardised(lesson.tally, apart=method.mgda)
+        # DDP takes the plain mean of the learners' gradients, though one may have more moves than another.
+        self.heft = len(moves.actions) * self.count / lesson.tally.moves
+        self.adam.param_groups[0]["lr"] = method.lr * (1 - (1 - method.final_lr_share) * lesson.progress)
         self.records: dict[str, list[float]] = defaultdict(list)
+        self.received = None
+        self.update(batch=as_batch(moves.columns()))
+        return {name: float(np.mean(values)) for name, values in self.records.items()}
 
     def _create_iterator_if_necessary(self, *, training_data: Any, **kwargs: Any) -> Iterator[MultiAgentBatch]:
         """RLlib would slice every column alike, but graphs have rows of their own."""
         moves = Experience.from_columns(training_data.batch[DEFAULT_MODULE_ID])
-        rng = np.random.default_rng([self.settings.seed, self.iteration])
-        minibatches = math.ceil(len(moves.actions) / self.settings.method.minibatch)
+        rng = np.random.default_rng([self.settings.seed, self.lesson.iteration])
         if self.replay:
             self.replay.add(moves)
         for _ in range(self.settings.method.epochs):
-            for chosen in np.array_split(rng.permutation(len(moves.actions)), minibatches):
+            for chosen in np.array_split(rng.permutation(len(moves.actions)), self.lesson.minibatches):
                 minibatch = moves.select(chosen).columns() if self.by_ppo else {}
-                if self.replay and (replayed := self.replay.draw(rng)):
-                    minibatch |= replayed.columns(REPLAYED)
-                if minibatch:
-                    yield as_batch(minibatch)
+                if self.replay:
+                    minibatch |= self.replay.draw(rng).columns(REPLAYED)
+                yield as_batch(minibatch)
 
     def compute_loss_for_module(self, *, batch: dict[str, Any], fwd_out: dict[str, Any], **kwargs: Any) -> Tensor:
         loss = self._ppo_loss(batch, fwd_out) if self.by_ppo else 0.0
@@ -69,7 +98,7 @@ class MappoLearner(TorchLearner):
             error = torch.nn.functional.smooth_l1_loss(fwd_out["q"], targets)
             self._record("loss", ["q"], error[None])
             loss = loss + error
-        return torch.as_tensor(loss)
+        return torch.as_tensor(loss) * self.heft
 
     def _ppo_loss(self, batch: dict[str, Any], out: dict[str, Tensor]) -> Tensor:
         method, agents = self.settings.method, slice(len(self.by_ppo))
@@ -82,7 +111,9 @@ class MappoLearner(TorchLearner):
             return losses.clipped_surrogate(out["log_probs"][:, agents], old_log_probs, advantages, free, method.clip)
 
         if method.mgda:
-            policy = self._mgda([surrogate(advantages[:, :, k]) for k in columns(self.settings.shop.objectives)])
+            policy = self._mgda(
+                [(surrogate(advantages[:, :, k]), weights[:, k].mean()) for k in columns(self.settings.shop.objectives)]
+            )
         else:
             policy = surrogate(advantages.sum(2))
         entropy = losses.mean_where_free(out["entropies"][:, agents], free)
@@ -91,17 +122,20 @@ class MappoLearner(TorchLearner):
         self._record("entropy", self.by_ppo, entropy)
         return policy.sum() - method.entropy * entropy.sum() + method.value_weight * value
 
-    def _mgda(self, parts: list[Tensor]) -> Tensor:
-        """Join each objective's loss, which holds its reward weight, by the mix whose gradient harms none."""
-        if not all(loss.requires_grad for loss in parts):
-            return torch.stack(parts).sum(0)
+    def _mgda(self, parts: list[tuple[Tensor, Tensor]]) -> Tensor:
+        """Join each objective's loss, which holds its reward weight, by the mix of their unweighted gradients."""
         parameters, rows = self.adam.param_groups[0]["params"], []
-        for loss in parts:
-            gradients = torch.autograd.grad(loss.sum(), parameters, retain_graph=True, materialize_grads=True)
-            rows.append(torch.cat([gradient.ravel() for gradient in gradients]))
-        mix = losses.mgda_weights(torch.stack(rows))
+        for loss, weight in parts:
+            # With no free move the loss is a constant, yet the other learners wait for this one's gradient.
+            total = loss.sum() + 0 * parameters[0].sum()
+            gradients = torch.autograd.grad(total, parameters, retain_graph=True, materialize_grads=True)
+            rows.append(torch.cat([gradient.ravel() for gradient in gradients]) / weight.clamp(min=1e-6))
+        joint = torch.stack(rows) * self.heft
+        if self.count > 1:
+            torch.distributed.all_reduce(joint)
+        mix = losses.mgda_weights(joint)
         self._record("mgda", self.settings.shop.objectives, mix)
-        return len(parts) * (mix[:, None] * torch.stack(parts)).sum(0)
+        return len(parts) * (mix[:, None] * torch.stack([loss for loss, _ in parts])).sum(0)
 
     def _record(self, kind: str, names: Any, values: Tensor) -> None:
         for name, value in zip(names, values.tolist(), strict=True):
@@ -110,7 +144,8 @@ class MappoLearner(TorchLearner):
     def postprocess_gradients(self, gradients_dict: dict[Any, Any]) -> dict[Any, Any]:
         parameters = self.adam.param_groups[0]["params"]
         if not math.isfinite(torch.nn.utils.clip_grad_norm_(parameters, self.settings.method.grad_clip, foreach=True)):
-            raise InputError(f"the loss is NaN or infinite in iteration {self.iteration}; train with a lower method.lr")
+            iteration = self.lesson.iteration
+            raise InputError(f"the loss is NaN or infinite in iteration {iteration}; train with a lower method.lr")
         return gradients_dict
 
     def apply_gradients(self, gradients_dict: dict[Any, Any]) -> None:
@@ -120,16 +155,17 @@ class MappoLearner(TorchLearner):
     def _log_steps_trained_metrics(self, batch: MultiAgentBatch) -> None:
         """RLlib's counters would take every column for as long as the first. The algorithm counts operations."""
 
-    def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
-        super().after_gradient_based_update(timesteps=timesteps)
-        for name, values in self.records.items():
-            self.metrics.log_value((DEFAULT_MODULE_ID, name), float(np.mean(values)), window=1)
+    def weights(self) -> dict[str, Any] | None:
+        """All learners have the same, so only the first answers."""
+        return None if self.rank else plain(dict(self.network.state_dict()))
 
     def snapshot(self) -> dict[str, Any]:
-        """All that learning goes on from."""
-        names = [name for name, _ in self.network.named_parameters()]
-        moments = {names[i]: dict(state) for i, state in self.adam.state_dict()["state"].items()}
-        saved: dict[str, Any] = {"network": dict(self.network.state_dict()), "adam": moments}
+        """All that learning goes on from. Each learner has its own replay buffer, and the first holds the rest."""
+        saved: dict[str, Any] = {}
+        if not self.rank:
+            names = [name for name, _ in self.network.named_parameters()]
+            moments = {names[i]: dict(state) for i, state in self.adam.state_dict()["state"].items()}
+            saved = {"network": dict(self.network.state_dict()), "adam": moments}
         if self.replay:
             moves = self.replay.moves.columns() if self.replay.moves else None
             saved["replay"] = {
@@ -142,22 +178,20 @@ class MappoLearner(TorchLearner):
     def restore(self, saved: dict[str, Any]) -> None:
         self.load_network(saved["network"])
         number = {name: i for i, (name, _) in enumerate(self.network.named_parameters())}
-        state = {number[name]: _tensors(moments) for name, moments in saved["adam"].items()}
+        state = {number[name]: as_torch(moments) for name, moments in saved["adam"].items()}
         self.adam.load_state_dict({"state": state, "param_groups": self.adam.state_dict()["param_groups"]})
         if self.replay:
             replay = saved["replay"]
-            self.replay.target.load_state_dict(_tensors(replay["target"]))
-            self.replay.draws, self.replay.moves = (
-                replay["draws"],
-                replay["moves"] and Experience.from_columns(replay["moves"]),
-            )
+            self.replay.target.load_state_dict(as_torch(replay["target"]))
+            self.replay.draws = replay["draws"]
+            self.replay.moves = replay["moves"] and Experience.from_columns(replay["moves"])
 
     def load_network(self, weights: dict[str, Any]) -> None:
         """Remembered moves go, because they were paid under another weight."""
-        self.network.load_state_dict(_tensors(weights))
+        self.network.load_state_dict(as_torch(weights))
         if self.replay:
             self.replay.moves, self.replay.draws = None, 0
 
 
-def _tensors(arrays: dict[str, Any]) -> dict[str, Tensor]:
+def as_torch(arrays: dict[str, Any]) -> dict[str, Tensor]:
     return {name: torch.from_numpy(np.array(array)) for name, array in arrays.items()}

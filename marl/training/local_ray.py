@@ -1,7 +1,6 @@
 """A Ray of our own that listens on loopback only and contacts nothing."""
 
 import atexit
-import logging
 import os
 import secrets
 import shutil
@@ -11,16 +10,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from envs.cores import usable_cores
 from envs.kernel import cache_home
 
-# Ray reads these when it is imported. Without the second it binds every interface, on Linux too.
-QUIET = {
+# Ray reads these when it is imported.
+NO_REPORTS = {
     "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
 }
+# Without this it binds every interface, on Linux too.
+QUIET = NO_REPORTS | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _SOCKET_ROOM = 30
+_LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
+_started: list[Path] = []
 
 
 @contextmanager
@@ -37,31 +40,36 @@ def _environment(**values: str) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def start_local_ray(cpus: int) -> None:
+def ray_is_ours() -> bool:
+    return bool(_started)
+
+
+def start_local_ray(runners: int) -> None:
     """Start it, unless this process already has a Ray. It ends with the process."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        return
     os.environ.update(QUIET)
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
     import ray
 
-    logging.getLogger("ray.rllib.algorithms.algorithm_config").setLevel(logging.ERROR)
-    if ray.is_initialized():
-        return
     # In case the caller imported Ray before the variables were set.
     ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
     # The paths of Unix sockets have a length limit.
     parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _SOCKET_ROOM else "/tmp"
     folder = Path(tempfile.mkdtemp(prefix="marl", dir=parent))
+    _started.append(folder)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     atexit.register(ray.shutdown)
     # Ray probes cloud metadata addresses unless it finds this file in its home.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     paths = os.pathsep.join(path or str(Path.cwd()) for path in sys.path)
-    with _environment(HOME=str(folder), SHOPMARL_CACHE=str(cache_home()), PYTHONPATH=paths):
+    interfaces = {"GLOO_SOCKET_IFNAME": _LOOPBACK, "NCCL_SOCKET_IFNAME": _LOOPBACK}
+    with _environment(HOME=str(folder), SHOPMARL_CACHE=str(cache_home()), PYTHONPATH=paths, **interfaces):
         ray.init(
             address="local",
-            num_cpus=cpus,
+            num_cpus=usable_cores(),
             include_dashboard=False,
-            object_store_memory=512 * 2**20,
+            object_store_memory=max(512, 128 * runners) * 2**20,
             logging_level="ERROR",
             log_to_driver=False,
             _node_ip_address="127.0.0.1",

@@ -39,7 +39,9 @@ class PettingZooPool(Pool):
             "view": settings.encoder.view_name,
             "reward": self.reward,
         }
-        self.envs = [wrap(ShopEnv(shop.name, settings.hierarchy, **options)) for _ in range(self.size)]
+        self.envs = [
+            wrap(ShopEnv(shop.instances or shop.name, settings.hierarchy, **options)) for _ in range(self.size)
+        ]
         self._loaded: set[int] = set()
 
     def observe(self) -> Graph:

@@ -26,15 +26,13 @@ class Replay:
             moves.select(np.arange(size - self.method.q.replay, size)) if size > self.method.q.replay else moves
         )
 
-    def draw(self, rng: np.random.Generator) -> Experience | None:
+    def draw(self, rng: np.random.Generator) -> Experience:
         """A minibatch whose `rewards` are the Q-values to move towards."""
         assert self.moves is not None
-        if not len(whole := np.flatnonzero(self.moves.onward >= 0)):
-            return None
         if self.draws % self.method.q.target_period == 0:
             self.target.load_state_dict(self.network.state_dict())
         self.draws += 1
-        chosen = rng.choice(whole, self.method.minibatch)
+        chosen = rng.choice(np.flatnonzero(self.moves.onward >= 0), self.method.minibatch)
         moves, following = self.moves.select(chosen), self.moves.select(chosen + self.moves.onward[chosen])
         with torch.no_grad():
             # The agents before this one act in the next state as they did.

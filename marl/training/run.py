@@ -1,24 +1,20 @@
 """One training run, from its settings or its checkpoint to its policy file."""
 
 import math
-import os
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import torch
-
 from envs.errors import InputError
 from marl.training import adaptation
 from marl.training.folder import WrittenFolder
-from marl.training.local_ray import start_local_ray
 from marl.training.selection import Selection
+from marl.training.session import algorithm
 from marl.training.settings import Settings
+from marl.training.signals import Stopped, deferred_signals
+from marl.training.start import starting_weights, with_kept_instances
 from marl.training.tracking import Tracker
 from marl.training.validation import Validation
 
@@ -30,48 +26,6 @@ Report = Callable[[dict[str, float]], None]
 CHECKPOINT_ITERATIONS = 10
 CHECKPOINT_SECONDS = 60.0
 VALIDATION_SHARE = 0.05
-
-
-class Stopped(KeyboardInterrupt):
-    """A signal ended the run, after a checkpoint."""
-
-    def __init__(self, number: int, folder: Path) -> None:
-        super().__init__(f"stopped after a checkpoint; go on with `marl train resume={folder}`")
-        self.exit_code = 128 + number
-
-
-@contextmanager
-def algorithm(settings: Settings) -> Iterator["Mappo"]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    start_local_ray(cores)
-    from marl.training.algorithm import MappoConfig
-
-    # So small a network gains nothing from more threads than this.
-    torch.set_num_threads(settings.cluster.threads or min(cores, 4))
-    built = MappoConfig().following(settings).build_algo()
-    try:
-        yield built
-    finally:
-        built.stop()
-
-
-@contextmanager
-def _deferred_signals() -> Iterator[list[int]]:
-    """The first Ctrl-C or SIGTERM is only noted, so that the iteration can end; a second one interrupts."""
-    caught: list[int] = []
-
-    def note(number: int, frame: Any) -> None:
-        if caught:
-            raise KeyboardInterrupt
-        caught.append(number)
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, note) for number in numbers}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler or signal.SIG_DFL)
 
 
 @dataclass
@@ -93,6 +47,13 @@ class Run:
         self.validating = self.last_validation = 0.0
         self._brief()
         mappo.prepare(saved and saved["algorithm"])
+        if not saved and (weights := starting_weights(settings)):
+            mappo.load_network(weights)
+            if len(self.weights) == 1:
+                # Fine-tuning never ends with a policy that validates worse than the one it began with.
+                score = self.validation(mappo.network, self.weights[0])["validation/score"]
+                self.selection.offer(0, score, mappo.network, 0)
+                self.selection.policy().save(folder.policy)
         if saved and saved["best"]:
             self.selection.best = saved["best"]
             self.selection.policy().save(folder.policy)
@@ -108,7 +69,7 @@ class Run:
     def train(self, tracker: Tracker, report: Report) -> None:
         counts, saved_at, finished = self.counts, time.perf_counter(), self.progress == 1 and self.counts.lines > 0
         began = saved_at - counts.seconds
-        with _deferred_signals() as caught:
+        with deferred_signals() as caught:
             while not finished:
                 figures = self._iterate() if self.progress < 1 else {}
                 counts.seconds = time.perf_counter() - began
@@ -171,11 +132,14 @@ def train_into(settings: Settings, path: Path, report: Report = lambda line: Non
         if not resume and (folder.policy.exists() or folder.read_metrics()):
             raise InputError(f"{path}: already holds a run; go on with resume={path}, or choose another hydra.run.dir")
         saved = folder.checkpoints.read() if resume else None
+        if not saved:
+            starting_weights(settings)  # A wrong file is told before anything is written.
+        kept = with_kept_instances(settings, folder)
         folder.write_settings(settings)
         tracker, exit_code = Tracker(settings, path, saved["tracking"] if saved else None), 1
         try:
-            with algorithm(settings) as mappo:
-                Run(settings, folder, mappo, saved).train(tracker, report)
+            with algorithm(kept) as mappo:
+                Run(kept, folder, mappo, saved).train(tracker, report)
             exit_code = 0
         finally:
             tracker.finish(exit_code)

@@ -37,11 +37,12 @@ class Brief(NamedTuple):
 
 
 class Fragment(NamedTuple):
-    moves: Experience
+    moves: Any  # an Experience, or Ray's reference to one
     operations: int
     episodes: int
     simulator_seconds: float
     network_seconds: float
+    storing_seconds: float = 0.0
 
 
 class BatchedRunner(EnvRunner):

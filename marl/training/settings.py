@@ -7,13 +7,14 @@ from pydantic import Field, model_validator
 
 from envs.errors import InputError
 from envs.generators import Generator
+from envs.generators.own import OwnInstances
 from envs.hierarchy import Hierarchy
 from envs.instance import Part, Text
 from envs.objectives import Objective, objective_names, weight_vector
 from envs.rewards import COVERS, RewardName
 from marl.policy.spec import EncoderSpec, NetworkSpec
+from marl.training.cluster_settings import ClusterSettings, Count
 
-Count = Annotated[int, Field(ge=1, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -30,16 +31,20 @@ class ShopSettings(Part):
     name: str
     jobs: int | list[int] | None = None
     machines: int | list[int] | None = None
+    instances: Text | None = None
     objectives: list[Objective]
     mappo: Tuned
 
     @model_validator(mode="after")
     def _drawable(self) -> Self:
         objective_names(self.objectives)
-        self.generator()
+        if self.instances is None:
+            self.generator()
         return self
 
-    def generator(self) -> Generator:
+    def generator(self) -> Generator | OwnInstances:
+        if self.instances is not None:
+            return OwnInstances(self.instances)
         return Generator(self.name, self.jobs, self.machines)
 
     def weights(self, first: float) -> np.ndarray:
@@ -80,17 +85,12 @@ class TrainSettings(Part):
     iterations: int | None = Field(None, ge=0, strict=True)
     runner: Literal["batched", "pettingzoo"] = "batched"
     wrapper: str | None = None
+    start_from: Text | None = None
     envs: Count
     steps: Count
     reuse: Count
     validations: Count
     validation_instances: Count
-
-
-class ClusterSettings(Part):
-    name: Literal["local"]
-    threads: Count | None = None
-    runners: int = Field(0, ge=0)
 
 
 class TrackingSettings(Part):
@@ -103,6 +103,7 @@ class TrackingSettings(Part):
 class Settings(Part):
     seed: int = Field(ge=0, lt=2**31, strict=True)
     demo: bool = False
+    compare: bool = False
     shop: ShopSettings
     method: MethodSettings
     hierarchy: Hierarchy
@@ -123,11 +124,15 @@ class Settings(Part):
             raise InputError("method.ig_iterations: iterated greedy adapts one weight; set method.weight to a number")
         if self.train.wrapper and self.train.runner != "pettingzoo":
             raise InputError("train.wrapper: only PettingZoo environments are wrapped; add train.runner=pettingzoo")
+        if self.cluster.learners > self.train.envs * max(self.cluster.runners, 1):
+            raise InputError("cluster.learners: each needs an episode to learn from; lower it, or raise train.envs")
+        if self.hierarchy.learns_q and (self.train.steps < 2 or method.q.replay <= self.train.envs):
+            raise InputError("method.q.replay: Q-learning needs two steps of an episode; raise it, or train.steps")
         return self
 
     def learning(self) -> dict[str, object]:
         """Without the keys that say only where it runs and what it reports."""
-        return self.model_dump(exclude={"cluster", "tracking", "demo"})
+        return self.model_dump(exclude={"cluster", "tracking", "demo", "compare"})
 
     @property
     def network(self) -> NetworkSpec:

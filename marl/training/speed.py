@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from marl.training.compose import compose
-from marl.training.run import algorithm
+from marl.training.session import algorithm
 
 PARTS = ("time/simulator", "time/network", "time/learning")
 

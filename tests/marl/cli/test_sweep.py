@@ -150,7 +150,7 @@ def test_a_sweep_of_one_number_gets_ranks_and_a_sensitivity_plot(sweep, marl, tm
 @pytest.mark.parametrize("preset", sorted(path.stem for path in (CONF / "sweep").glob("*.yaml")))
 def test_every_value_of_a_preset_is_a_valid_config(preset):
     parameters = yaml.safe_load((CONF / "sweep" / f"{preset}.yaml").read_text())["hydra"]["sweeper"]["params"]
-    assert parameters.pop("seed") == "0,1,2"
+    assert parameters.pop("seed").startswith("0,1,2")
     for key, values in parameters.items():
         settings = [compose([f"sweep={preset}", f"{key}={value}"]).model_dump_json() for value in values.split(",")]
         assert len(set(settings)) == len(settings) > 1

@@ -61,7 +61,7 @@ def test_value_loss():
 def test_standardising_evens_the_objectives_and_keeps_a_moves_trade_off():
     weights = np.array([[1, 0], [0, 1], [0.5, 0.5]], np.float32)
     moves = Experience(Graph(weights, *[None] * 8), *[None] * 3, (weights * [2, -200])[:, None], *[None] * 3)
-    found = moves.standardised().advantages[:, 0]
+    found = moves.standardised(moves.tally()).advantages[:, 0]
     assert np.allclose(found, [[1, 0], [0, -1], np.array([1, -100]) / math.hypot(1, 100)])
 
 

@@ -1,10 +1,7 @@
 """Real RLlib runs, on one Ray that the tests share."""
 
-import ipaddress
 import math
-from contextlib import suppress
 
-import psutil
 import pytest
 import yaml
 
@@ -42,20 +39,6 @@ def test_a_seed_repeats_and_the_run_folder_is_whole(tmp_path):
     assert (config["format"], config["seed"], "ray" in config["versions"], run.finished) == ("run/1", 1, True, True)
     with pytest.raises(InputError, match="already holds a run"):
         trained(tmp_path / "0")
-
-
-def test_two_rollout_workers_train_and_all_listen_on_loopback_only(tmp_path):
-    addresses = []
-
-    def note_addresses(line):
-        for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
-            with suppress(psutil.NoSuchProcess):
-                addresses.extend(it.laddr.ip for it in process.net_connections() if it.status == psutil.CONN_LISTEN)
-
-    train_into(compose([*TINY, "train.iterations=2", "cluster.runners=2"]), tmp_path, note_addresses)
-    assert RunFolder(tmp_path).read_metrics()[-1]["operations"] >= 2 * 2 * 32
-    assert addresses
-    assert all(ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback for address in addresses), addresses
 
 
 @pytest.mark.parametrize(
@@ -132,19 +115,6 @@ def test_a_cut_checkpoint_falls_back_to_the_one_before(tmp_path, capsys):
     train_into(resumed(tmp_path, []), tmp_path, lambda line: seen.append(line["iteration"]), resume=True)
     assert seen == list(range(11, 23))
     assert "latest.safetensors is cut short" in capsys.readouterr().err
-
-
-def test_a_loss_that_is_no_number_ends_the_run_clearly(tmp_path):
-    with pytest.raises(InputError, match=r"NaN or infinite.*method\.lr"):
-        trained(tmp_path, "method.lr=1e30")
-
-
-def test_a_second_process_on_a_run_is_refused(tmp_path):
-    def intrude(line):
-        with pytest.raises(InputError, match="another process is training"):
-            train_into(resumed(tmp_path, []), tmp_path, resume=True)
-
-    assert train_into(compose([*TINY, "train.iterations=1"]), tmp_path, intrude).is_file()
 
 
 def test_training_goes_on_when_wandb_fails(tmp_path, monkeypatch, capsys):

@@ -1,0 +1,22 @@
+defaults:
+  - local
+  - _self_
+
+name: slurm
+runners: 16
+learners: 1
+gpus_per_learner: 1
+overlap: true
+learner_resource: learner
+runners_per_node: 16
+learners_per_node: 1
+gib_per_process: 3
+partition: null
+gpu_partition: null  # for the learners' nodes; null: the same partition
+account: null
+qos: null
+time: "4:00:00"
+warning: 120  # seconds before the time limit, to checkpoint and requeue
+setup: []  # shell lines to run first, such as "module load cuda"
+parallel: 64  # the most trials of a sweep at once
+dry_run: false

@@ -1,0 +1,48 @@
+"""A user's own instances, in place of a generator."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError
+from envs.files import instance_files, load_instance
+from envs.files.text import blamed_on
+from envs.instance import Instance
+from envs.sim.units import units
+
+_HELD_OUT_EVERY = 5
+
+
+class OwnInstances:
+    """Every fifth is held out to judge by. Of fewer than five, all both train and judge."""
+
+    def __init__(self, source: str | Path) -> None:
+        paths = instance_files(Path(source))
+        self.all = [_read(path, path.stat().st_mtime_ns) for path in paths]
+        self.held_out = self.all[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or self.all
+        self.trained_on = [it for i, it in enumerate(self.all, 1) if i % _HELD_OUT_EVERY]
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        return self.trained_on[rng.integers(len(self.trained_on))]
+
+    def series(self, count: int, seed: int, stream: int) -> Iterator[Instance]:
+        return iter(self.held_out[:count])
+
+    def largest(self) -> tuple[int, ...]:
+        return tuple(map(max, zip(*(instance.size for instance in self.all), strict=True)))
+
+    @property
+    def objectives(self) -> list[str]:
+        if len(named := {tuple(instance.objectives) for instance in self.all}) > 1:
+            raise InputError("shop.instances: the files name different objectives; choose with shop.objectives=[a,b]")
+        return list(named.pop())
+
+
+@lru_cache(maxsize=4096)
+def _read(path: Path, changed: int) -> Instance:
+    instance = load_instance(path)
+    with blamed_on(path):
+        units(instance)
+    return instance

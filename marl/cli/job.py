@@ -1,0 +1,20 @@
+"""`marl job`: what a submitted job runs, each time it starts. It is not for users."""
+
+from envs.errors import InputError
+from marl.cli import train
+from marl.cluster.job import Job
+from marl.training.compose import add_hierarchy
+from marl.training.words import as_override
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        job = Job.parse(arguments)
+    except ValueError:
+        raise InputError("`job` is what a submitted job runs; submit one with `make train-cluster`") from None
+    for name, node in job.hierarchies.items():
+        add_hierarchy(name, node)
+    if any(word.startswith("resume=") for word in job.words):
+        return train.resume(job.folder, [word for word in job.words if not word.startswith("resume=")], in_job=True)
+    folders = [as_override(f"hydra.{kind}.dir", job.folder) for kind in ("run", "sweep")]
+    return train.run([*job.words, *folders], in_job=True)

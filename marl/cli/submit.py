@@ -1,0 +1,56 @@
+"""`marl train cluster=...`, where the training happens somewhere else."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from envs.errors import InputError
+from marl.cli.printing import printable
+from marl.cluster import kubernetes, ray_sweep, slurm, slurm_sweep
+from marl.cluster.job import Job
+from marl.policy.run_folder import RunFolder
+from marl.training.cluster_settings import ClusterSettings
+from marl.training.compose import USERS_HIERARCHIES
+from marl.training.trials import Trial
+
+
+def submit(folder: Path, words: Sequence[str], cluster: ClusterSettings, trials: int | None = None) -> None:
+    """One job: a run, or on Kubernetes a sweep of so many `trials`."""
+    words = [
+        word
+        for word in words
+        if not word.startswith(("hydra.run.dir=", "hydra.sweep.dir=", "cluster.dry_run=", "++cluster.dry_run="))
+    ]
+    hierarchies = {name: node for name, node in USERS_HIERARCHIES.items() if any(name in word for word in words)}
+    if cluster.name == "slurm":
+        job = Job(folder.absolute(), words, hierarchies)
+        print(slurm.script(job, cluster) if cluster.dry_run else slurm.submit(job, cluster))
+    else:
+        job = Job(kubernetes.on_volume(folder, cluster), words, hierarchies)
+        show = kubernetes.manifest if cluster.dry_run else kubernetes.submit
+        print(show(job, cluster, trials))
+
+
+def submit_run(trial: Trial, words: Sequence[str]) -> None:
+    cluster, run = trial.settings.cluster, RunFolder(trial.folder)
+    if cluster.name == "slurm" and run.config.exists():
+        raise InputError(f"{run.path}: already holds a run; go on with resume={run.path}, or choose another folder")
+    submit(trial.folder, words, cluster)
+
+
+def sweep_elsewhere(trials: Sequence[Trial], words: Sequence[str], in_job: bool) -> bool:
+    """True if the trials have ended by the time it returns."""
+    cluster = max((trial.settings.cluster for trial in trials), key=lambda it: (it.gpus, it.cores))
+    sweep = trials[0].sweep
+    assert sweep is not None
+    if in_job or cluster.name == "existing":
+        ray_sweep.run(trials, cluster)
+    elif cluster.name == "kubernetes":
+        submit(sweep, words, cluster, len(trials))
+        return False
+    elif cluster.dry_run:
+        print("Hydra would launch these trials with", *slurm_sweep.launcher_overrides(cluster, "shopmarl"), sep="\n  ")
+        print(*(printable(trial.folder) for trial in trials), sep="\n")
+        return False
+    else:
+        slurm_sweep.run(words, sweep, cluster)
+    return True

@@ -1,0 +1,102 @@
+"""The driver's side of the learners: joining them by DDP, and giving each its share of the fragments."""
+
+import math
+import os
+import secrets
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+from unittest.mock import patch
+
+import ray
+from ray.rllib.core.learner.learner_group import LearnerGroup
+from ray.train.torch.config import TorchConfig, _setup_torch_process_group, _TorchBackend
+
+from envs.errors import InputError
+from marl.training.experience import Share, Tally
+from marl.training.learner import Lesson, MappoLearner
+
+
+class _Backend(_TorchBackend):
+    share_cuda_visible_devices = False
+
+    def on_start(self, worker_group: Any, backend_config: "_Joining") -> None:
+        if backend_config.file is None:
+            return super().on_start(worker_group, backend_config)
+        backend = "nccl" if worker_group.get_resources_per_worker().get("GPU") else "gloo"
+        size, url, seconds = len(worker_group), f"file://{backend_config.file}", backend_config.timeout_s
+        start = worker_group.execute_single_async
+        ray.get([start(rank, _setup_torch_process_group, backend, rank, size, url, seconds) for rank in range(size)])
+
+
+@dataclass
+class _Joining(TorchConfig):
+    file: str | None = None
+
+    @property
+    def backend_cls(self) -> type:
+        return _Backend
+
+
+@contextmanager
+def joined(alone: bool, patience: float) -> Iterator[None]:
+    """On one machine learners meet in a file, because torch's TCP store listens on every interface."""
+    session = ray._private.worker.global_worker.node.get_session_dir_path()
+    file = f"{session}{os.sep}learners_{secrets.token_hex(8)}" if alone else None
+    joining = _Joining(file=file)
+    joining.timeout_s = math.ceil(patience)
+    with patch("ray.rllib.core.learner.learner_group._get_backend_config", lambda learner_class: joining):
+        yield
+
+
+def shares(fragments: Sequence[Any], envs: int, learners: int) -> list[list[Share]]:
+    """Each learner gets whole episodes, as evenly as can be, from as few fragments as can be."""
+    bounds = [i * len(fragments) * envs // learners for i in range(learners + 1)]
+    return [
+        [
+            Share(fragments[f], max(first - f * envs, 0), min(stop - f * envs, envs))
+            for f in range(first // envs, math.ceil(stop / envs))
+            if first < stop
+        ]
+        for first, stop in pairwise(bounds)
+    ]
+
+
+class Learners:
+    def __init__(self, group: LearnerGroup) -> None:
+        self.group, self.settings = group, group.config.settings
+        self.count = max(self.settings.cluster.learners, 1)
+
+    def call(self, calls: Sequence[Callable[[MappoLearner], Any]]) -> list[Any]:
+        """One for each learner. RLlib's `foreach_learner` would send all the same, and wait on past a failure."""
+        if self.group.is_local:
+            return [calls[0](self.group._learner)]
+        try:
+            return ray.get([it.apply.remote(call) for it, call in zip(self.group._workers, calls, strict=True)])
+        except ray.exceptions.RayTaskError as error:
+            if isinstance(error.cause, InputError):
+                raise error.cause from None
+            raise
+        except ray.exceptions.RayActorError as error:
+            raise RuntimeError("a learner died; go on from the last checkpoint with resume=") from error
+
+    def each(self, call: Callable[[MappoLearner], Any]) -> list[Any]:
+        return self.call([call] * self.count)
+
+    def learn(self, fragments: Sequence[Any], iteration: int, progress: float) -> dict[str, float] | None:
+        """Fragments go straight from the workers to the learners. None if a learner's all died with their workers."""
+        began = time.perf_counter()
+        parts = shares(fragments, self.settings.train.envs, self.count)
+        tallies: list[Tally] = self.call([partial(MappoLearner.receive, shares=part) for part in parts])
+        received, counts = time.perf_counter(), [tally.moves for tally in tallies]
+        if not min(counts):
+            return None
+        minibatches = min(math.ceil(max(counts) / self.settings.method.minibatch), min(counts))
+        lesson = Lesson(iteration, progress, minibatches, Tally(*map(sum, zip(*tallies, strict=True))))
+        results = self.each(partial(MappoLearner.learn, lesson=lesson))
+        figures = {name: sum(result[name] for result in results) / len(results) for name in results[0]}
+        return figures | {"time/transfer": received - began, "time/learning": time.perf_counter() - received}

@@ -1,0 +1,43 @@
+"""What a run takes from outside before it begins: a user's instances, and a policy to start from."""
+
+import shutil
+from typing import Any
+
+from envs.errors import InputError
+from envs.files import save
+from envs.generators.own import OwnInstances
+from marl.policy.file import load_policy
+from marl.policy.run_folder import RunFolder
+from marl.training.checkpoint import plain
+from marl.training.settings import Settings
+
+
+def with_kept_instances(settings: Settings, folder: RunFolder) -> Settings:
+    """A run trains on copies in its own folder, so that it resumes whatever becomes of the originals."""
+    if settings.shop.instances is None:
+        return settings
+    if not folder.instances.is_dir():
+        shutil.rmtree(draft := folder.path / ".instances", ignore_errors=True)
+        for i, instance in enumerate(OwnInstances(settings.shop.instances).all, 1):
+            save(instance, draft / f"{i:06}.json")
+        draft.replace(folder.instances)
+    shop = settings.shop.model_copy(update={"instances": str(folder.instances.resolve())})
+    return settings.model_copy(update={"shop": shop})
+
+
+def starting_weights(settings: Settings) -> dict[str, Any] | None:
+    if settings.train.start_from is None:
+        return None
+    policy = load_policy(settings.train.start_from)
+    network = policy.network_for(settings.shop.weights(settings.stage_weights[0] or 0.0))
+    theirs, ours = network.spec.model_dump(), settings.network.model_dump()
+    if differing := [
+        (group, key)
+        for group in ("encoder", "hierarchy")
+        for key in ours[group]
+        if ours[group][key] != theirs[group][key] and (group, key) != ("hierarchy", "name")
+    ]:
+        cures = [f"{group}={theirs[group]['name']}" for group in dict.fromkeys(group for group, _ in differing)]
+        cures += [f"{group}.{key}={theirs[group][key]}" for group, key in differing if key not in ("name", "agents")]
+        raise InputError(f"train.start_from: that policy has another network; add {' '.join(cures)}")
+    return plain(dict(network.state_dict()))

@@ -1,0 +1,174 @@
+"""A real Slurm of two nodes on this machine. `make test-cluster` runs this in a network and process namespace."""
+
+import re
+import secrets
+import shlex
+import socket
+import subprocess
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from marl.policy.run_folder import RunFolder
+from tests.networks import TINY
+from tests.processes import MARL, iterations, make, started, until
+
+pytestmark = pytest.mark.slurm
+CONFIG = """
+ClusterName=test
+SlurmctldHost={host}(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket={home}/munge.socket
+StateSaveLocation={home}
+SlurmdSpoolDir={home}/%n
+SlurmctldPidFile={home}/controller.pid
+SlurmdPidFile={home}/%n.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=bf_interval=2
+SlurmdParameters=config_overrides
+ReturnToService=2
+KillWait=20
+GresTypes=gpu
+NodeName=one NodeHostname={host} NodeAddr=127.0.0.1 Port=17001 CPUs=4 RealMemory=32000 Gres=gpu:1
+NodeName=two NodeHostname={host} NodeAddr=127.0.0.1 Port=17002 CPUs=4 RealMemory=32000
+PartitionName=both Nodes=one,two Default=YES State=UP
+"""
+ON_CPUS = ["cluster.runners=1", "cluster.gpus_per_learner=0", "cluster.partition=both", "cluster.time=20"]
+
+
+def output(*command):
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def slurm():
+    assert {name for _, name in socket.if_nameindex() if psutil.net_if_stats()[name].isup} == {"lo"}, (
+        "Slurm listens on every interface: run `make test-cluster`"
+    )
+    with (
+        tempfile.TemporaryDirectory(prefix="slurm") as home,
+        ExitStack() as stack,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        Path(home).chmod(0o755)
+        (key := Path(home, "munge.key")).write_bytes(secrets.token_bytes(128))
+        key.chmod(0o600)
+        Path(home, "slurm.conf").write_text(CONFIG.format(home=home, host=socket.gethostname().partition(".")[0]))
+        # Slurm wants a device for a GPU, and never opens it.
+        Path(home, "gres.conf").write_text("NodeName=one Name=gpu File=/dev/null\n")
+        patch.setenv("SLURM_CONF", f"{home}/slurm.conf")
+        # The tests' own Ray keeps to loopback; a job's must not.
+        patch.delenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
+        files = [f"--{name}-file={home}/munge.{name}" for name in ("key", "pid", "seed")]
+        munge = ["munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files]
+        for command in (munge, ["slurmctld", "-D"], *(["slurmd", "-D", "-N", node] for node in ("one", "two"))):
+            stack.enter_context(started(command, stdout=None, stderr=None))
+            until(Path(home, "munge.socket").exists)
+        until(lambda: output("sinfo", "--noheader", "--format=%D %t") == "2 idle", 60, 0.5)
+        yield
+
+
+def submitted(folder, *words):
+    code, out, err = make(
+        "train-cluster", "CLUSTER=slurm", f"ARGS={shlex.join([*TINY, *words, f'hydra.run.dir={folder}'])}"
+    )
+    assert code == 0, err
+    return re.search(r"scancel (\d+)", out)[1]
+
+
+def field(job, name):
+    return re.search(rf"\b{name}=(\S+)", output("scontrol", "show", "job", job))[1]
+
+
+def processes(job):
+    """The command of each process that Slurm started for the job, and its node."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.status() != psutil.STATUS_ZOMBIE and (variables := process.environ()).get("SLURM_JOB_ID") == job:
+                found.append((" ".join(process.cmdline()), variables.get("SLURMD_NODENAME")))
+    return found
+
+
+def require_nothing_left(job):
+    until(lambda: not output("squeue", "--noheader"), pause=1)
+    until(lambda: not processes(job), 10, 0.5)
+    assert not [it for it in psutil.process_iter(["cmdline"]) if "ray" in "".join(it.info["cmdline"][:1])]
+    assert not list(Path("/tmp").glob("marl.??????"))
+
+
+def released(job):
+    until(lambda: field(job, "JobState") == "PENDING", pause=1)
+    output("scontrol", "update", f"JobId={job}", "StartTime=now")
+
+
+def test_a_job_trains_on_both_nodes_resumes_when_requeued_and_leaves_nothing_when_cancelled(tmp_path):
+    folder = tmp_path / "a 'run' $(id) %j"
+    job = submitted(folder, *ON_CPUS, "train.seconds=3000")
+    until(lambda: len(iterations(folder)) > 25)
+    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "MappoLearner"))
+    assert (runners, learners) == (["two"], ["one"])
+
+    # The signal that comes before the time limit.
+    output("scancel", "--batch", "--signal=USR1", job)
+    released(job)
+    kept = RunFolder(folder).metrics.read_text()
+    until(lambda: len(iterations(folder)) > kept.count("\n") + 25)
+    assert RunFolder(folder).metrics.read_text().startswith(kept)
+
+    # Pre-emption, which gives no warning.
+    output("scontrol", "requeue", job)
+    released(job)
+    done = len(iterations(folder))
+    until(lambda: len(iterations(folder)) > done + 5)
+    assert iterations(folder)[: done + 5] == list(range(1, done + 6))
+    assert (folder / "slurm.log").read_text().count("Resuming") == 2
+
+    assert processes(job)
+    output("scancel", job)
+    require_nothing_left(job)
+
+
+def nodes_of(kind):
+    """The nodes of the Ray actors of one kind. An actor's title hides its environment, so its raylet is asked."""
+    actors = [it for it in psutil.process_iter(["cmdline"]) if re.match(rf"ray::.*{kind}", "".join(it.info["cmdline"]))]
+    return [next(up for up in it.parents() if up.name() == "raylet").environ()["SLURMD_NODENAME"] for it in actors]
+
+
+def test_a_finished_job_returns_0_and_leaves_nothing(tmp_path):
+    job = submitted(tmp_path, *ON_CPUS, "cluster.learners=0", "train.iterations=3")
+    require_nothing_left(job)
+    assert (field(job, "ExitCode"), RunFolder(tmp_path).finished) == ("0:0", True)
+
+
+def test_a_job_of_gpu_and_cpu_nodes_starts_and_returns_the_drivers_exit_code(tmp_path):
+    """The GPU is only a name, so the driver finds none."""
+    job = submitted(tmp_path, "cluster.runners=2", "cluster.learners=0")
+    require_nothing_left(job)
+    log = (tmp_path / "slurm.log").read_text()
+    assert ("on one two" in log, "torch finds 0" in log, field(job, "ExitCode")) == (True, True, "2:0"), log
+
+
+def test_a_sweep_through_submitit_ends_in_a_report(tmp_path):
+    words = [*TINY, "train.iterations=2", "seed=0", "hierarchy=flat,full", f"hydra.sweep.dir={tmp_path}"]
+    code, _, err = make("sweep", "SWEEP=hierarchies", "CLUSTER=slurm", f"ARGS={shlex.join(words)}")
+    assert code == 0, err
+    assert len(list(tmp_path.glob(".submitit/*/*_result.pkl"))) == len(list(tmp_path.glob("*/policy.safetensors"))) == 2
+    assert (tmp_path / "report/report.html").is_file()
+
+
+def test_a_cancelled_sweep_does_not_hang(tmp_path):
+    words = [*TINY, "seed=0,1", "cluster=slurm", f"hydra.sweep.dir={tmp_path}"]
+    with started([*MARL, "train", "-m", *words]) as process:
+        job = until(lambda: output("squeue", "--noheader", "--states=RUNNING", "--format=%j"), pause=0.5).split()[0]
+        until(lambda: list(tmp_path.glob("*/metrics.jsonl")))
+        output("scancel", f"--name={job}")
+        _, err = process.communicate(timeout=120)
+    assert (process.returncode, "2 of the trials failed" in err) == (1, True), err

@@ -1,0 +1,80 @@
+"""What befalls a real `marl train` process."""
+
+import resource
+import signal
+
+import numpy as np
+import pytest
+from pettingzoo.utils import BaseWrapper
+
+import marl
+from marl.training.compose import resumed
+from marl.training.folder import WrittenFolder
+from marl.training.run import train_into
+from tests.networks import TINY, same_weights
+from tests.processes import MARL, finished, iterations, started, until
+
+ENDLESS = [*TINY, "train.iterations=100000", "train.validations=10000"]
+
+
+def checkpointed(folder):
+    saved = WrittenFolder(folder).checkpoints.read()
+    assert all(np.isfinite(array).all() for array in saved["algorithm"]["learner"]["network"].values())
+    assert not list(folder.glob("checkpoint/*.damaged"))
+    return saved["counts"]["iteration"]
+
+
+def test_a_killed_run_resumes_bit_for_bit_and_refused_a_second_process_while_it_lived(tmp_path):
+    overrides, folder = [*TINY, "train.iterations=60", "train.validations=6"], tmp_path / "killed"
+    with started([*MARL, "train", *overrides, f"hydra.run.dir={folder}"]) as process:
+        until(lambda: len(iterations(folder)) >= 13)
+        process.suspend()
+        code, _, err = finished([*MARL, "train", f"resume={folder}"])
+        assert (code, "another process is training" in err, "Traceback" in err) == (2, True, False)
+    assert (process.returncode, len(iterations(folder)) < 60) == (-signal.SIGKILL, True)
+    policy = marl.load_policy(train_into(resumed(folder, []), folder, resume=True))
+    assert same_weights(policy, marl.load_policy(marl.train(tmp_path / "whole", overrides)))
+    assert iterations(folder) == list(range(1, 61))
+    last, other = (WrittenFolder(tmp_path / name).checkpoints.read()["algorithm"] for name in ("killed", "whole"))
+    assert all(np.array_equal(array, other["learner"]["network"][k]) for k, array in last["learner"]["network"].items())
+
+
+def test_training_outlives_wandb_and_checkpoints_on_sigterm(tmp_path):
+    with started([*MARL, "train", *ENDLESS, "tracking.mode=offline", f"hydra.run.dir={tmp_path}"]) as process:
+        until(lambda: iterations(tmp_path))
+        next(child for child in process.children(recursive=True) if "wandb" in child.name()).kill()
+        done = len(iterations(tmp_path))
+        until(lambda: len(iterations(tmp_path)) > done + 20)
+        process.terminate()
+        _, err = process.communicate(timeout=120)
+    assert (process.returncode, "stopped after a checkpoint" in err) == (143, True)
+    assert checkpointed(tmp_path) == iterations(tmp_path)[-1]
+
+
+@pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
+def test_a_full_disk_ends_the_run_clearly(tmp_path):
+    with started([*MARL, "train", *ENDLESS, f"hydra.run.dir={tmp_path}"]) as process:
+        until(lambda: len(iterations(tmp_path)) > 10)
+        # From here on, a write fails part of the way through.
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (100_000, 100_000))
+        _, err = process.communicate(timeout=120)
+    assert (process.returncode, "cannot be written" in err, "Traceback" in err) == (2, True, False)
+    assert checkpointed(tmp_path) >= 10
+    assert (marl.load_policy(tmp_path).card.shop, list(tmp_path.rglob("*.tmp"))) == ("flexible", [])
+
+
+class Poisoned(BaseWrapper):
+    steps = 0
+
+    def step(self, action):
+        super().step(action)
+        self.steps += 1
+        if self.steps > 220:
+            self.unwrapped.rewards["machine"] = np.nan
+
+
+def test_a_loss_that_is_no_number_ends_the_run_clearly(tmp_path):
+    poisoned = ["train.runner=pettingzoo", "train.wrapper=tests.marl.training.test_faults.Poisoned"]
+    code, _, err = finished([*MARL, "train", *ENDLESS, *poisoned, "hierarchy=job_machine", f"hydra.run.dir={tmp_path}"])
+    assert (code, "NaN or infinite in iteration 14" in err, "Traceback" in err) == (2, True, False)
+    assert checkpointed(tmp_path) == 10

@@ -1,0 +1,54 @@
+"""Starting from a policy, and training on a user's own instances."""
+
+import shutil
+
+import pytest
+
+import marl
+from envs.errors import InputError
+from envs.generators.own import OwnInstances
+from marl.policy.run_folder import RunFolder
+from marl.training.compose import compose, resumed
+from marl.training.run import train_into
+from tests.networks import TINY, same_weights
+
+
+@pytest.fixture
+def own(tmp_path):
+    for seed in range(6):
+        marl.save(marl.generate("dual_dynamic", seed, jobs=3), tmp_path / "my shop" / f"{seed}.json")
+    return tmp_path / "my shop"
+
+
+def test_every_fifth_instance_is_held_out(own):
+    instances = OwnInstances(own)
+    assert [it.name for it in instances.held_out] == ["dual_dynamic_4_001"]
+    assert (len(instances.trained_on), instances.held_out[0] in instances.trained_on) == (5, False)
+
+
+def test_with_no_iterations_the_policy_is_the_one_started_from(tmp_path, policy, policy_file):
+    path = marl.train(tmp_path, [*TINY, "train.iterations=0", f"train.start_from={policy_file}"])
+    assert same_weights(marl.load_policy(path), policy)
+
+
+@pytest.mark.parametrize("runner", ["batched", "pettingzoo"])
+def test_fine_tuning_resumes_and_compares_without_the_originals(own, tmp_path, policy_file, runner, marl):
+    words = [*TINY, "shop=own", f"shop.instances={own}", f"train.start_from={policy_file}", f"train.runner={runner}"]
+    run = tmp_path / "run"
+    assert marl("train", *words, "train.iterations=1", "demo=true", f"hydra.run.dir={run}")[0] == 0
+    shutil.rmtree(own)
+    train_into(resumed(run, ["train.iterations=2"]), run, resume=True)
+    assert "validation/tardiness" in RunFolder(run).read_metrics()[1]
+    assert marl("compare", run, "--out", tmp_path / "report")[0] == 0
+    assert "dual_dynamic_4_001" in (tmp_path / "report/results.csv").read_text()
+
+
+def test_mistakes_are_told_before_anything_is_written(own, tmp_path, policy_file):
+    with pytest.raises(InputError, match=r"another network; add hierarchy=full"):
+        marl.train(tmp_path / "run", [*TINY, "hierarchy=flat", f"train.start_from={policy_file}"])
+    assert not RunFolder(tmp_path / "run").config.exists()
+    with pytest.raises(InputError, match=r"add shop\.instances="):
+        compose(["shop=own"])
+    marl.save(marl.generate("flexible"), own / "other.json")
+    with pytest.raises(InputError, match="different objectives"):
+        compose(["shop=own", f"shop.instances={own}"])

@@ -1,0 +1,112 @@
+"""Rollout workers and learners in processes of their own."""
+
+import ipaddress
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+import torch
+
+from envs.errors import InputError
+from marl.policy.run_folder import RunFolder
+from marl.training.compose import compose, resumed
+from marl.training.folder import WrittenFolder
+from marl.training.learners import shares
+from marl.training.pools import Episodes
+from marl.training.run import train_into
+from marl.training.runners import Brief
+from marl.training.session import algorithm
+from tests.networks import NARROW, TINY
+
+
+def family():
+    return [psutil.Process(), *psutil.Process().children(recursive=True)]
+
+
+def require_loopback_only():
+    addresses = []
+    for process in family():
+        with suppress(psutil.NoSuchProcess):
+            addresses += [it.laddr.ip for it in process.net_connections() if it.status == psutil.CONN_LISTEN]
+    assert addresses
+    assert all(ipaddress.ip_address(address.removeprefix("::ffff:")).is_loopback for address in addresses), addresses
+
+
+def test_two_pettingzoo_workers_train(tmp_path):
+    settings = compose([*TINY, "train.iterations=2", "cluster.runners=2", "train.runner=pettingzoo"])
+    train_into(settings, tmp_path, lambda line: require_loopback_only())
+    last = RunFolder(tmp_path).read_metrics()[-1]
+    assert (last["workers"], last["operations"] >= 2 * 2 * 32) == (2, True)
+
+
+class Enough(Exception):
+    pass
+
+
+def test_training_goes_on_when_a_worker_is_killed_and_another_takes_its_place(tmp_path):
+    workers = []
+
+    def report(line):
+        workers.append(line["workers"])
+        if line["iteration"] == 2:
+            next(it for it in family() if "".join(it.cmdline()).startswith("ray::BatchedRunner")).kill()
+        if 1 in workers and workers[-1] == 2:
+            raise Enough
+
+    with pytest.raises(Enough):
+        train_into(compose([*TINY, "train.seconds=200", "cluster.runners=2", "cluster.overlap=true"]), tmp_path, report)
+    assert workers[:2] == [2, 2]
+
+
+def test_workers_draw_distinct_instances():
+    settings = [compose([*TINY, f"seed={seed}", "train.reuse=1"]) for seed in (0, 1)]
+    drawn = [Episodes(it, worker).instance(n)[0] for it in settings for worker in range(3) for n in range(5)]
+    assert len({instance.model_dump_json() for instance in drawn}) == 30
+
+
+def test_each_episode_goes_to_one_learner():
+    assert shares("abc", 4, 2) == [[("a", 0, 4), ("b", 0, 2)], [("b", 2, 4), ("c", 0, 4)]]
+    assert shares("a", 2, 3) == [[], [("a", 0, 1)], [("a", 1, 2)]]
+
+
+def gradient(learner):
+    return torch.cat([p.grad.ravel() for p in learner.network.parameters() if p.grad is not None]).numpy()
+
+
+def test_two_learners_take_the_same_full_batch_step_as_one():
+    # Five episodes, so that the two have unequal shares.
+    overrides, found = [*TINY, "train.envs=5", "method.minibatch=1000", "method.grad_clip=1e9"], []
+    for learners in (0, 2):
+        with algorithm(compose([*overrides, f"cluster.learners={learners}"])) as mappo:
+            mappo.prepare()
+            if not learners:
+                start, moves = mappo.snapshot(), mappo.env_runner.sample(Brief(0, None, 0.0)).moves
+            mappo.load_network(start["learner"]["network"])
+            mappo.learners.learn([moves], 1, 0.0)
+            found.append((mappo.learners.each(gradient), mappo.snapshot()["learner"]["network"]))
+            require_loopback_only()
+    ((one,), weights), ((first, second), joint_weights) = found
+    assert np.abs(one).max() > 0.01
+    assert np.array_equal(first, second)
+    assert np.allclose(one, first, atol=1e-5)
+    # Adam's first step is the learning rate, 0.005, wherever the gradient is not tiny.
+    assert max(np.abs(weights[name] - joint_weights[name]).max() for name in weights) < 1e-4
+    assert max(np.abs(weights[name] - start["learner"]["network"][name]).max() for name in weights) > 4e-3
+
+
+def test_two_learners_keep_their_own_replay_buffers_and_one_can_go_on_from_them(tmp_path):
+    overrides = [*TINY, "method=ddqn", *NARROW, "train.iterations=2", "cluster.learners=2"]
+    train_into(compose(overrides), tmp_path)
+    saved = WrittenFolder(tmp_path).checkpoints.read()["algorithm"]
+    first, second = (it["replay"]["moves"] for it in (saved["learner"], *saved["other_learners"]))
+    assert (len(first["actions"]), len(second["actions"]), set(first["onward"]) <= {-1, 0, 2}) == (32, 32, True)
+    assert not np.array_equal(first["shop"], second["shop"])
+    train_into(resumed(tmp_path, ["cluster=local", "train.iterations=3"]), tmp_path, resume=True)
+    assert RunFolder(tmp_path).read_metrics()[-1]["iteration"] == 3
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="this machine has a GPU")
+def test_a_gpu_that_is_not_there_is_told_at_once(tmp_path):
+    with pytest.raises(InputError, match="asked for 2 GPU, and torch finds 0"):
+        train_into(compose([*TINY, "cluster.learners=2", "cluster.gpus_per_learner=1"]), tmp_path)
