@@ -18,10 +18,10 @@ def cache_home() -> Path:
 
 
 @cache
-def _cache_folder(package: str) -> str:
+def _cache_folder(own_folder: Path) -> str:
     """Numba notices a change in a kernel's own file, but not in the files of the kernels that it calls."""
     root = Path(__file__).parent
-    files = {path for folder in ("", "sim", "observation", package) for path in (root / folder).glob("*.py")}
+    files = {path for folder in (root, root / "sim", root / "observation", own_folder) for path in folder.glob("*.py")}
     sources = [text for path in sorted(files) if b"envs.kernel" in (text := path.read_bytes())]
     sources += [(root / name).read_bytes() for name in ("kernel.py", "objectives.py", "observation/graph.py")]
     return str(cache_home() / hashlib.sha256(b"".join(sources)).hexdigest()[:16])
@@ -29,7 +29,7 @@ def _cache_folder(package: str) -> str:
 
 def _compiled(function: Function, **options: bool | str) -> Function:
     users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(function.__module__.split(".")[1])
+    numba.config.CACHE_DIR = _cache_folder(Path(function.__code__.co_filename).parent)
     try:
         # Kernels never allocate, so they can do without reference counts, which would cost more than their work.
         return numba.njit(function, error_model="numpy", _nrt=False, **options)

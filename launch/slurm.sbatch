@@ -17,7 +17,7 @@
 {{ line }}
 {% endfor %}
 folder={{ quote(folder) }}
-export python={{ quote(python) }} SHOPMARL_CACHE={{ quote(cache) }} PYTHONUNBUFFERED=1
+export python={{ quote(python) }} SHOPMARL_CACHE={{ quote(cache) }} PYTHONUNBUFFERED=1 RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0
 {% for name, value in variables.items() %}
 export {{ name }}={{ value }}
 {% endfor %}
@@ -34,9 +34,11 @@ ray_node() {
   # Without this file in its home, Ray probes cloud metadata addresses.
   echo '{}' > "$scratch/ray_bootstrap_config.yaml"
   trap 'rm -rf "$scratch"' EXIT
-  trap : TERM
   HOME=$scratch "$python" -m ray.scripts.scripts start --block --disable-usage-stats --log-style=record \
-    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@" > /dev/null
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@" > /dev/null &
+  # SIGKILL may follow SIGTERM at once, so the folder goes first.
+  trap 'rm -rf "$scratch"; wait' TERM
+  wait $!
 }
 export -f ray_node
 
@@ -61,9 +63,9 @@ start_node() {
 
 # This job's steps only: `ray stop` would end the user's other Ray clusters too.
 finish() {
-  rm -f "$began"
   scancel --signal=TERM "$SLURM_JOB_ID" 2> /dev/null
   for _ in {1..30}; do [[ $(jobs -rp) ]] && sleep 1; done
+  rm -rf "$began" "$scratch"
 }
 trap finish EXIT
 
@@ -86,7 +88,7 @@ for index in "${!nodes[@]}"; do ((index)) && start_node "$index" --address="$RAY
 "$python" -m marl {{ arguments }} &
 driver=$!
 trap 'warned=1; kill -TERM "$driver"' USR1
-trap 'kill -TERM "$driver"' TERM
+trap 'kill -TERM "$driver" 2> /dev/null' TERM
 # A signal ends `wait` early.
 while wait "$driver"; code=$?; kill -0 "$driver" 2> /dev/null; do :; done
 # A job too short to reach a checkpoint would be requeued for ever.

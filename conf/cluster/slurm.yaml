@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: slurm
-runners: 16
+runners: 8
 learners: 1
 gpus_per_learner: 1
 overlap: true

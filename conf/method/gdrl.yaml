@@ -23,6 +23,7 @@ method:
   entropy: 0.01
   value_weight: 1.0  # their 0.5, since the Huber loss has a half of its own
   epochs: 3
+  evening: 0.0
   minibatch: 64
 
 train:

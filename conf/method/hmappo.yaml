@@ -17,6 +17,7 @@ method:
   entropy: 0.0
   value_weight: 1.0
   epochs: 10
+  evening: 0.0
   minibatch: 32
   focus_share: 1.0
   period_discount: true

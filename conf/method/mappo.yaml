@@ -13,6 +13,7 @@ grad_clip: 1.0
 epochs: 1
 minibatch: 256
 focus_share: 0.2  # of the lower agents' pay that is in the objective agent's choice
+evening: 0.8  # 1 gives every episode's advantages about the same size; 0 leaves them
 period_discount: false  # the objective agent discounts once a period, not once a decision
 mgda: false  # a gradient for each objective, joined by MGDA
 ig_iterations: 0  # of iterated greedy, to adapt the weight

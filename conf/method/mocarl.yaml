@@ -15,6 +15,7 @@ method:
   gae_lambda: 0.95
   entropy: 0.01
   value_weight: 1.0
+  evening: 0.0
   minibatch: 64
   q:
     replay: 5000

@@ -10,7 +10,7 @@ from envs.errors import InputError, shown, suggest
 from envs.files.models import build
 from envs.generators.draws import Data, Size
 from envs.generators.dynamic import dynamic
-from envs.generators.flexible import flexible
+from envs.generators.flexible import LONGEST_JOB, flexible
 from envs.generators.flow import LARGEST, blocking, dual, dual_dynamic
 from envs.instance import Instance
 
@@ -48,7 +48,7 @@ class Generator:
             machines, factories, route = LARGEST[self.shop]
             return jobs, machines, factories, jobs * route, jobs * machines
         machines = sizes["machines"][1]
-        route = 40 if self.shop == "dynamic" else max(machines, 20)
+        route = 40 if self.shop == "dynamic" else max(machines, LONGEST_JOB)
         return jobs, machines, 0, jobs * route, jobs * route * machines
 
     def series(self, count: int, seed: int, stream: int = USERS) -> Iterator[Instance]:

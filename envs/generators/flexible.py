@@ -8,11 +8,14 @@ import numpy as np
 
 from envs.generators.draws import Data, Size, between, eligible_sets, operations, routes
 
+# Unless it visits each of more machines than this.
+LONGEST_JOB = 25
+
 
 def flexible(rng: np.random.Generator, jobs: Size = (6, 20), machines: Size = (4, 12)) -> Data:
     n, m = between(rng, *jobs), between(rng, *machines)
     names = [f"M{i + 1}" for i in range(m)]
-    layout = (_routed, _scattered, _work_centres)[rng.choice(3, p=[0.45, 0.4, 0.15])]
+    layout = (_routed, _scattered, _work_centres, _doubled)[rng.choice(4, p=[0.45, 0.35, 0.1, 0.1])]
     lengths, eligible = layout(rng, n, m)
     times = _times(rng, eligible.shape)
     powers = zip(rng.uniform(1.6, 4.1, m).round(2).tolist(), rng.uniform(0.3, 0.9, m).round(2).tolist(), strict=True)
@@ -32,15 +35,22 @@ def flexible(rng: np.random.Generator, jobs: Size = (6, 20), machines: Size = (4
 def _routed(rng: np.random.Generator, n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     """A classic job shop, in which each job visits each machine once, with some alternatives added."""
     home = rng.permuted(np.tile(np.arange(m), (n, 1)), axis=1).ravel()
-    extra = np.exp(rng.uniform(np.log(0.1), np.log(max(m / 2, 0.2))))
+    extra = 0.1 + rng.random() ** 2 * 0.7 * m
     eligible = rng.random((n * m, m)) < extra / m
     eligible[np.arange(n * m), home] = True
     return np.full(n, m), eligible
 
 
+def _doubled(rng: np.random.Generator, n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
+    """A classic job shop in which a few machines have a copy."""
+    kinds = m - between(rng, 0, m // 3)
+    visits = rng.permuted(np.tile(np.arange(kinds), (n, 1)), axis=1)
+    return np.full(n, kinds), visits.reshape(-1, 1) == np.append(np.arange(kinds), rng.integers(kinds, size=m - kinds))
+
+
 def _scattered(rng: np.random.Generator, n: int, m: int) -> tuple[np.ndarray, np.ndarray]:
     """Jobs of unequal length on any machines, of which some may be bottlenecks."""
-    longest = max(1, round(min(m, 12) * rng.uniform(0.7, 1.7)))
+    longest = max(1, min(LONGEST_JOB, round(m * rng.uniform(0.5, 3.0 if rng.random() < 0.3 else 1.7))))
     lengths = rng.integers(max(1, round(longest * rng.uniform(0.5, 1.0))), longest + 1, n)
     counts = rng.integers(1, between(rng, min(2, m), m if rng.random() < 0.4 else min(4, m)) + 1, lengths.sum())
     if rng.random() < 0.1:

@@ -1,15 +1,10 @@
-"""How good a policy's greedy schedules are: beside the rules, and on benchmark files."""
+"""How good a policy's greedy schedules are: beside the rules, and under each weight."""
 
-import csv
-from collections import defaultdict
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from envs.errors import InputError
-from envs.files import load_instance
-from envs.files.text import blamed_on, read_text
 from envs.generators import EVALUATION, Generator
 from envs.instance import Instance
 from envs.objectives import OBJECTIVES, SIGNS, columns, spread_weights, weight_vector
@@ -38,8 +33,14 @@ def greedy_values(policy: Policy, instances: list[Instance], objective: str) -> 
     return values
 
 
+def _require_generated(policy: Policy) -> None:
+    if policy.card.shop not in LARGER:
+        raise InputError("that policy was trained on a user's own instances; measure it with `marl compare`")
+
+
 def against_rules(source: str, count: int) -> list[object]:
     policy, names = load_policy(source), rule_names()
+    _require_generated(policy)
     shop, objective = policy.card.shop, policy.card.objectives[0]
     k, series = OBJECTIVES.index(objective), Generator(shop, LARGER.get(shop)).series(count, 0, EVALUATION)
     ours, theirs = [], []
@@ -59,12 +60,14 @@ def against_rules(source: str, count: int) -> list[object]:
         f"{rule.mean():.1f}",
         f"{mean / rule.mean() - 1:+.1%}",
         wins,
+        int((abs(ours - rule) <= 1e-6).sum()),
     ]
 
 
 def by_weight(source: str, count: int) -> tuple[list[str], list[list[object]]]:
     """A header and a row for each weight of the spread: the mean objectives on fresh instances."""
     policy = load_policy(source)
+    _require_generated(policy)
     names, rows = policy.card.objectives, []
     shops = [pack(instance) for instance in Generator(policy.card.shop).series(count, 0, EVALUATION)]
     at_once = rows_at_once(shops)
@@ -75,35 +78,3 @@ def by_weight(source: str, count: int) -> tuple[list[str], list[list[object]]]:
             shown: list[object] = [",".join(f"{weight:.2g}" for weight in weights[columns(names)])]
             rows.append(shown + [f"{mean:.5g}" for mean in means[columns(names)]])
     return ["weights", *names], rows
-
-
-def on_files(source: str, root: Path) -> list[list[object]]:
-    """A row for each folder. `best_known.csv` in the root, with the columns file and upper_bound, gives the gaps."""
-    policy, folders = load_policy(source), defaultdict(list)
-    known = _best_known(root / "best_known.csv")
-    for path in list(known) or sorted(root.rglob("*")):
-        if path.suffix.lower() in (".fjs", ".txt", ".jsp", ".json", ".yaml"):
-            folders[path.parent].append(path)
-    if not folders:
-        raise InputError(f"{root}: holds no instances; give a folder that does")
-    rows: list[list[object]] = []
-    for folder, paths in folders.items():
-        instances = [load_instance(path) for path in paths]
-        ours = np.array(greedy_values(policy, instances, "makespan"))
-        rule = np.mean([rule_values(instance, ["mwkr"])[0, 0] for instance in instances])
-        rows.append([str(folder.relative_to(root)), len(paths), f"{ours.mean():.1f}", f"{rule:.1f}", "", ""])
-        if known:
-            best = np.array([known[path] for path in paths])
-            rows[-1][-2:] = f"{best.mean():.1f}", f"{np.mean(ours / best - 1):.1%}"
-    return rows
-
-
-def _best_known(path: Path) -> dict[Path, float]:
-    if not path.is_file():
-        return {}
-    with blamed_on(path):
-        rows = csv.DictReader(read_text(path).splitlines())
-        try:
-            return {path.parent / row["file"]: float(row["upper_bound"]) for row in rows}
-        except (KeyError, TypeError, ValueError):
-            raise InputError(f"line {rows.line_num}: needs a `file` and a number in `upper_bound`; add them") from None

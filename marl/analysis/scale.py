@@ -5,19 +5,15 @@ import sys
 import time
 
 from envs.generators import generate
-from envs.hierarchy import named_hierarchy
 from envs.objectives import weight_vector
 from marl.policy.file import load_policy
-from marl.policy.network import Network
 from marl.policy.play import decide
-from marl.policy.spec import NetworkSpec
 
 
-def decision_times(policy: str | None, sizes: tuple[int, ...] = (100, 300, 1000)) -> list[list[object]]:
-    """Each size is the first jobs of one instance. Without a policy, an untrained network decides."""
+def decision_times(policy: str, sizes: tuple[int, ...] = (100, 300, 1000)) -> list[list[object]]:
+    """Each size is the first jobs of one instance."""
     whole, weights = generate("dynamic", jobs=max(sizes), machines=50), weight_vector(["tardiness"], [1.0])
-    untrained = Network(NetworkSpec(hierarchy=named_hierarchy("full")))
-    network = load_policy(policy).network_for(weights) if policy else untrained
+    network = load_policy(policy).network_for(weights)
     rows: list[list[object]] = []
     # A first, small pass compiles the kernels.
     for jobs in (2, *sizes):

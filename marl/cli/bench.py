@@ -2,10 +2,14 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from envs.errors import InputError, shown, suggest
 from envs.generators import SHOPS
 from marl.cli.printing import print_table, printable
+
+if TYPE_CHECKING:
+    from marl.analysis.contest import Contestant
 
 
 def speed(arguments: Namespace) -> None:
@@ -21,52 +25,92 @@ def speed(arguments: Namespace) -> None:
     print_table(["shop", "operations/s", "simulator", "network", "learning"], rows)
 
 
+def cluster(arguments: Namespace) -> None:
+    from marl.training.scaling import measure, project
+
+    costs = measure(arguments.seconds)
+    print(f"Measured, for one fragment of {costs.fragment_bytes / 1e6:.0f} MB")
+    print_table(["part", "ms"], [[name, f"{1000 * value:.1f}"] for name, value in list(costs._asdict().items())[:6]])
+    print("\nA model, not a measurement: the share of its time that a worker samples, with learners of one core")
+    rows = []
+    for workers in (8, 64, 512):
+        for learners in (1, workers, 2 * workers):
+            share, limit = project(costs, workers, learners)
+            rows.append([workers, learners, f"{share:.0%}", limit])
+    print_table(["workers", "learners", "efficiency", "most of the rest"], rows)
+
+
 def scale(arguments: Namespace) -> None:
     from marl.analysis.scale import decision_times
 
     print("One greedy pass over a dynamic shop of 50 machines, at one arrival rate")
-    rows = decision_times(arguments.policy[0] if arguments.policy else None)
+    rows = decision_times(arguments.policy[0] if arguments.policy else "shipped:dynamic")
     print_table(["jobs", "decisions", "ms a decision", "peak MiB"], rows)
 
 
 def rules(arguments: Namespace) -> None:
     from marl.analysis.quality import against_rules
 
-    print(f"Mean first objective on {arguments.count} fresh instances, with all the weight on it, in one greedy pass")
-    rows = [against_rules(policy, arguments.count) for policy in arguments.policy]
-    print_table(["shop", "jobs", "objective", "policy", "best rule", "its mean", "change", "wins"], rows)
+    count = arguments.count or 100
+    print(f"Mean first objective on {count} fresh instances, with all the weight on it, in one greedy pass")
+    rows = [against_rules(policy, count) for policy in arguments.policy or [f"shipped:{it}" for it in arguments.shops]]
+    print_table(["shop", "jobs", "objective", "policy", "best rule", "its mean", "change", "wins", "ties"], rows)
 
 
 def weights(arguments: Namespace) -> None:
     from marl.analysis.quality import by_weight
 
-    for policy in arguments.policy:
-        print(f"Mean objectives of {printable(policy)} on {arguments.count} fresh instances")
-        print_table(*by_weight(policy, arguments.count))
+    for policy in arguments.policy or ["shipped:flexible"]:
+        print(f"Mean objectives of {printable(policy)} on {arguments.count or 50} fresh instances")
+        print_table(*by_weight(policy, arguments.count or 50))
+
+
+def _contestants(arguments: Namespace, *default: str) -> list["Contestant"]:
+    from marl.analysis.contest import Contestant
+
+    if len(arguments.policy) > 1:
+        raise InputError("this part measures one policy; give --policy once")
+    policy = arguments.policy[0] if arguments.policy else None
+    return [Contestant(text, policy, arguments.threads) for text in arguments.methods or default]
 
 
 def files(arguments: Namespace) -> None:
-    from marl.analysis.quality import on_files
+    from marl.analysis.contest import on_files
 
-    if arguments.instances is None:
-        raise InputError("`files` needs a folder; give it as --instances")
-    for policy in arguments.policy:
-        print(f"Makespan in one greedy pass of {printable(policy)}")
-        rows = on_files(policy, Path(arguments.instances))
-        print_table(["folder", "files", "policy", "mwkr", "best known", "policy's mean gap"], rows)
+    rows = on_files(_contestants(arguments, "greedy", "mwkr"), Path(arguments.instances), arguments.every)
+    print_table(["folder", "files", "method", "makespan", "best known", "mean gap", "seconds a file"], list(rows))
 
 
-PARTS = {"speed": speed, "scale": scale, "rules": rules, "weights": weights, "files": files}
+def fronts(arguments: Namespace) -> None:
+    from marl.analysis.contest import hypervolumes
+
+    contestants, count = _contestants(arguments, "greedy", "search:1", "nsga2:20"), arguments.count or 5
+    print(f"Mean hypervolume on {count} fresh instances, normalised over these methods' fronts")
+    rows = [hypervolumes(contestants, shop, count) for shop in arguments.shops]
+    print_table(["shop", *(contestant.text for contestant in contestants)], rows)
+
+
+def published(arguments: Namespace) -> None:
+    from marl.analysis.contest import against_published
+
+    folder = Path(arguments.instances)
+    rows = [row for it in _contestants(arguments, "search:30") for row in against_published(it, folder)]
+    print_table(["instance", "method", "published points", "covered", "not covered"], rows)
+
+
+PARTS = {part.__name__: part for part in (speed, cluster, scale, rules, weights, files, fronts, published)}
 
 
 def run(arguments: Namespace) -> int:
-    for name in arguments.parts:
-        if name not in PARTS:
-            raise InputError(f"unknown part {shown(name)}; {suggest(name, PARTS)}")
-        if name in ("rules", "weights", "files") and not arguments.policy:
-            raise InputError(f"`{name}` measures a policy; give one as --policy")
+    arguments.shops = arguments.shops or list(SHOPS)
+    for kind, names, known in (("part", arguments.parts, PARTS), ("shop", arguments.shops, SHOPS)):
+        for name in names:
+            if name not in known:
+                raise InputError(f"unknown {kind} {shown(name)}; {suggest(name, known)}")
+            if name in ("files", "published") and arguments.instances is None:
+                raise InputError(f"`{name}` needs a folder; give it as --instances")
     # Scale goes first, because the peak memory that it reports is the whole process's.
-    for name in arguments.parts or ["scale", "speed"]:
+    for name in arguments.parts or (["files"] if arguments.instances else ["scale", "speed", "cluster"]):
         PARTS[name](arguments)
         print()
     return 0

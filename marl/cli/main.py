@@ -49,14 +49,18 @@ def parser() -> Parser:
     solve.add_argument(
         "--method", default="policy", help="policy (default), exact, nsga2, ig, or a rule such as mwkr or cr1"
     )
-    solve.add_argument("--policy", metavar="RUN_OR_FILE", help="a run folder, or its policy.safetensors")
+    solve.add_argument(
+        "--policy",
+        metavar="RUN_OR_FILE",
+        help="a run, its policy file, or shipped:SHOP; default: the shipped that fits",
+    )
     solve.add_argument("--objectives", type=_names, metavar="A,B", help="default: the instance's")
     solve.add_argument("--weights", type=numbers, metavar="W,W", help="default: a spread of weights, giving a front")
     solve.add_argument("--samples", type=count, metavar="N", help="sample N schedules for each weight")
     solve.add_argument(
         "--seconds", type=float, metavar="S", help="the time limit for each file; a policy then searches on"
     )
-    solve.add_argument("--threads", type=count, metavar="N", help="for exact; default: all cores")
+    solve.add_argument("--threads", type=count, metavar="N", help="for exact and search; default: all cores")
     solve.add_argument("--seed", type=int, default=0, metavar="N")
     solve.add_argument("--no-plots", action="store_true")
 
@@ -90,13 +94,24 @@ def parser() -> Parser:
     compare.add_argument("--samples", type=count, metavar="N", help="let each policy also sample N schedules a weight")
     compare.add_argument("--seed", type=int, default=0, metavar="N", help="of the instances")
 
-    bench = command("bench", "Measure the figures in the docs. With no part named: speed and scale.")
-    bench.add_argument("parts", nargs="*", metavar="PART", help="speed, scale, rules, weights or files")
-    bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="may be repeated")
-    bench.add_argument("--instances", metavar="DIR", help="for files: a folder of instances, grouped by subfolder")
-    bench.add_argument("--seconds", type=count, default=10, metavar="S", help="of training on each shop; default: 10")
-    bench.add_argument("--threads", type=count, metavar="N", help="default: as in training")
-    bench.add_argument("--count", type=count, default=100, metavar="N", help="fresh instances; default: 100")
+    bench = command("bench", "Measure the figures in the docs. With no part named: scale, speed and cluster.")
+    bench.add_argument(
+        "parts", nargs="*", metavar="PART", help="speed, cluster, scale, rules, weights, files, fronts or published"
+    )
+    bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="default: the shipped")
+    bench.add_argument("--instances", metavar="DIR", help="for files and published; files are grouped by subfolder")
+    bench.add_argument(
+        "--methods",
+        type=_names,
+        metavar="A,B",
+        help="for files, fronts and published: greedy, a rule, samples:N, and with :SECONDS search, rule_search, "
+        "nsga2, ig or exact",
+    )
+    bench.add_argument("--every", type=count, default=1, metavar="N", help="for files: only every N-th of a folder")
+    bench.add_argument("--shops", type=_names, metavar="A,B", help="for rules and fronts; default: all five")
+    bench.add_argument("--seconds", type=count, default=10, metavar="S", help="of each training; default: 10")
+    bench.add_argument("--threads", type=count, metavar="N", help="default: as in training and solving")
+    bench.add_argument("--count", type=count, metavar="N", help="fresh instances, for rules, weights and fronts")
     return top
 
 

@@ -3,16 +3,21 @@
 import os
 from argparse import Namespace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from envs.errors import InputError
 from envs.files import load_instance, locate, save
 from envs.files.tables import write_result_csv
 from envs.files.text import blamed_on
 from envs.instance import Instance
+from envs.objectives import objective_names, weight_vector
 from envs.schedule import Result
 from marl.cli.printing import print_table, printable
-from marl.solvers.solve import chosen_policy, require_method, require_solvable, solve
+from marl.policy.shipped import fitting
+from marl.solvers.solve import require_method, require_solvable, solve
+
+if TYPE_CHECKING:
+    from marl.policy.file import Policy
 
 
 class Outputs(NamedTuple):
@@ -52,16 +57,24 @@ def run(arguments: Namespace) -> int:
     for source, instance in zip(sources, instances, strict=True):
         with blamed_on(source):
             require_solvable(instance, arguments.method, arguments.objectives, arguments.weights)
+    policies: dict[str, Policy] = {}
     options = {
         name: getattr(arguments, name) for name in ("objectives", "weights", "samples", "seconds", "threads", "seed")
     }
-    policy = chosen_policy(arguments.policy) if arguments.method == "policy" else None
     for source, instance in zip(sources, instances, strict=True):
+        policy, which = None, ""
+        if arguments.method == "policy":
+            from marl.policy.file import load_policy
+
+            names = objective_names(arguments.objectives or instance.objectives)
+            weights = None if arguments.weights is None else weight_vector(names, arguments.weights)
+            which = arguments.policy or fitting(instance, names, weights)
+            policy = policies[which] = policies.get(which) or load_policy(which)
         with blamed_on(source):
             result = solve(instance, arguments.method, policy=policy, **options)
         written = Outputs.of(source, folder).write(instance, result, not arguments.no_plots)
         proof = {None: "", True: ", proven optimal", False: ", not proven optimal"}[result.optimal]
-        print(printable(f"{source}: {result.method}{proof}"))
+        print(printable(f"{source}: {result.method}{which and ' ' + which}{proof}"))
         names = list(result.schedules[0].objectives)
         if policy and (new := [name for name in names if name not in policy.card.objectives]):
             print(f"note: this policy was not trained on {', '.join(new)}")

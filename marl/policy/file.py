@@ -18,6 +18,7 @@ from envs.instance import Part
 from envs.objectives import Objective
 from envs.observation import features
 from marl.policy.network import Network
+from marl.policy.shipped import PREFIX, shipped_file
 from marl.policy.spec import NetworkSpec
 
 FILE_NAME = "policy.safetensors"
@@ -64,7 +65,9 @@ class Policy:
 
 
 def load_policy(source: str | Path) -> Policy:
-    """Read a policy file, or the one in a run folder."""
+    """Read a policy file, the one in a run folder, or with `shipped:SHOP` one that ships."""
+    if str(source).startswith(PREFIX):
+        source = shipped_file(str(source).removeprefix(PREFIX))
     path = Path(source) / FILE_NAME if Path(source).is_dir() else Path(source)
     with blamed_on(path):
         if not path.is_file():

@@ -96,8 +96,11 @@ class Network(nn.Module):
         self.heads = nn.ModuleList(build_head(spec.encoder, agent) for agent in hierarchy.agents)
         self.critics = nn.ModuleList(Critic(spec.encoder) for _ in range(n_critics))
 
-    def forward(self, graph: Graph, choose: Chooser = greedy) -> Decision:
-        """Encode once, then let each agent act in turn on the pairs that those before it left."""
+    def forward(self, graph: Graph, choose: Chooser = greedy, judge: bool = True) -> Decision:
+        """Encode once, then let each agent act in turn on the pairs that those before it left.
+
+        Unless it is to `judge`, no critic runs, and the values are empty.
+        """
         device, hierarchy = next(self.critics.parameters()).device, self.spec.hierarchy
         candidates = Candidates(graph, hierarchy.period)
         batch, pair_edges = as_tensors(graph, device), torch.as_tensor(candidates.edge, device=device)
@@ -117,7 +120,6 @@ class Network(nn.Module):
             if agent.name == "objective":
                 focus = actions[-1]
         seen = encoded[-1:] if hierarchy.critics == "central" else encoded
-        values = torch.stack(
-            [critic(seen[i % len(seen)].graphs, batch.shop) for i, critic in enumerate(self.critics)], 1
-        )
+        judged = [critic(seen[i % len(seen)].graphs, batch.shop) for i, critic in enumerate(self.critics) if judge]
+        values = torch.stack(judged, 1) if judge else batch.shop[:, :0]
         return Decision(np.stack(actions, 1), np.stack(free, 1), all_logits, values, candidates.pairs(), focus)

@@ -34,7 +34,7 @@ def decide(network: Network, batch: ShopBatch, choose: Chooser = greedy) -> None
     """Make every decision that is due, in every row."""
     with torch.inference_mode(), one_thread():
         while batch.deciding.any():
-            decision = network(batch.observe(), choose)
+            decision = network(batch.observe(), choose, judge=False)
             batch.step(decision.pairs, decision.focus)
 
 

@@ -50,12 +50,11 @@ class Walk:
             self.best = min(self.best, values, key=lambda values: values @ self.rates)
 
 
-def iterated_greedy(request: Request, starts: list[Schedule] | None = None) -> list[Schedule]:
-    """From the rules' schedules, or from `starts`. It never returns worse than those, and Ctrl-C ends it early."""
+def iterated_greedy(request: Request) -> list[Schedule]:
+    """From the rules' schedules. It never returns worse than those, and Ctrl-C ends it early."""
     decoder, rng, deadline = Decoder(request), random_stream(request.seed), request.deadline(DEFAULT_SECONDS)
-    genomes = map(decoder.from_schedule, starts) if starts else map(decoder.from_rule, STARTING_RULES)
     scored: list[tuple[Genome, np.ndarray]] = []
-    for genome in genomes:
+    for genome in map(decoder.from_rule, STARTING_RULES):
         scored.append((genome, decoder(genome)))
         if time.monotonic() > deadline:
             break
@@ -64,4 +63,4 @@ def iterated_greedy(request: Request, starts: list[Schedule] | None = None) -> l
         while time.monotonic() < deadline:
             for walk in walks:
                 walk.step(rng, deadline)
-    return request.keep_best([*(starts or []), *decoder.schedules()])
+    return decoder.schedules()

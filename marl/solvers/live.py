@@ -67,7 +67,7 @@ class Dispatcher:
         vector = (
             weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
         )
-        self._batch, vector, self._decide = _decider(method, policy, vector)
+        self._batch, vector, self._decide = _decider(method, policy, vector, empty)
         packed = pack(empty)
         packed.state["n_jobs"] = packed.state["n_ops"] = packed.state["setup_stride"] = packed.state["horizon"] = 0
         self._batch.load(0, packed, vector)
@@ -198,7 +198,7 @@ class Dispatcher:
 
 
 def _decider(
-    method: str, policy: "Policy | str | Path | None", weights: np.ndarray
+    method: str, policy: "Policy | str | Path | None", weights: np.ndarray, shop: Instance
 ) -> tuple[ShopBatch, np.ndarray, Callable[[ShopBatch], None]]:
     """The batch to play in, the weights to play, and what makes the decisions that are due."""
     from marl.solvers.solve import chosen_policy
@@ -210,7 +210,7 @@ def _decider(
         return ShopBatch(1), weights, lambda batch: play_rule(batch.simulator.batch, 0, *rule)
     from marl.policy.play import decide
 
-    ((network, (weights,)),) = chosen_policy(policy).passes(weights[None])
+    ((network, (weights,)),) = chosen_policy(policy, shop, shop.objectives, weights).passes(weights[None])
 
     def by_policy(batch: ShopBatch) -> None:
         batch.refresh(0)

@@ -2,8 +2,11 @@
 
 import time
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from envs.checker import check_schedule
 from envs.errors import InputError, shown, suggest
@@ -13,6 +16,7 @@ from envs.objectives import objective_names, weight_vector
 from envs.rules import JOB_RULES, parse_rule, rule_names
 from envs.schedule import Result, Schedule
 from envs.sim.units import units
+from marl.policy.shipped import fitting
 from marl.solvers.greedy import iterated_greedy
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
@@ -44,10 +48,14 @@ def solve(
     names = objective_names(instance.objectives if objectives is None else objectives)
     vector = None if weights is None else weight_vector(names, weights)
     request = Request(instance, names, vector, samples, seconds, threads, seed)
-    chosen = chosen_policy(policy) if method == "policy" else None
+    chosen = chosen_policy(policy, instance, names, vector) if method == "policy" else None
     if seconds is not None or method in METHODS[1:]:
         # The first call imports and compiles, which must not use up the time limit.
-        _run(Request(_ONE_OPERATION, ["makespan"], seconds=1e-3), method, chosen)
+        _run(Request(_ONE_OPERATION, ["makespan"], seconds=None if chosen else 1e-3), method, chosen)
+        if chosen:
+            from marl.solvers.search import warm_up
+
+            warm_up(_ONE_OPERATION)
         request.began = time.monotonic()
     schedules, optimal = _run(request, method, chosen)
     hindsight = samples is not None or method in METHODS[1:] or (chosen is not None and seconds is not None)
@@ -68,7 +76,11 @@ def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[S
         from marl.solvers.policy import by_policy
 
         schedules = by_policy(request, policy)
-        return schedules if request.seconds is None else iterated_greedy(request, schedules), None
+        if request.seconds is not None:
+            from marl.solvers.search import search
+
+            schedules = search(request, schedules)
+        return schedules, None
     if method == "exact":
         from marl.solvers.exact import exactly
 
@@ -112,12 +124,19 @@ def require_solvable(
         units(instance)
 
 
-def chosen_policy(policy: "Policy | str | Path | None") -> "Policy":
-    if policy is None:
-        raise InputError(
-            "no policy was given. Train one with `marl train` (or `make train`) and pass its folder as --policy, "
-            "or use a rule, such as --method mwkr"
-        )
+def chosen_policy(
+    policy: "Policy | str | Path | None", instance: Instance, objectives: Sequence[str], weights: np.ndarray | None
+) -> "Policy":
+    """Without one, the shipped policy that fits."""
     from marl.policy.file import Policy, load_policy
 
+    if policy is None:
+        return _shipped(fitting(instance, objectives, weights))
     return policy if isinstance(policy, Policy) else load_policy(policy)
+
+
+@cache
+def _shipped(name: str) -> "Policy":
+    from marl.policy.file import load_policy
+
+    return load_policy(name)

@@ -29,6 +29,13 @@ def pay(hierarchy: Hierarchy, weights: np.ndarray, focus: np.ndarray, focus_shar
     return paid
 
 
+def evened(advantages: np.ndarray, power: float) -> np.ndarray:
+    """Towards one size in every env, or the instances with the wildest rewards would teach nearly all."""
+    sizes = np.sqrt((advantages**2).mean((0, 2), keepdims=True))
+    mean = sizes.mean(1, keepdims=True) + 1e-9
+    return advantages * (mean / (sizes + 0.1 * mean)) ** power
+
+
 def credit(
     hierarchy: Hierarchy,
     rewards: np.ndarray,

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.generators import TRAINING, random_stream
 from envs.instance import Instance
 from envs.objectives import draw_weights
@@ -77,8 +78,11 @@ class Pool(ABC):
             self._begin_next(b)
         return outcome
 
-    def restore(self, running: list[dict[str, Any]]) -> None:
-        """Episodes join so that all reach their last move together."""
+    def restore(self, running: list[dict[str, Any]]) -> bool:
+        """Episodes join so that all reach their last move together.
+
+        False if the moves do not fit, as when another release's generator drew the instances.
+        """
         self.running = running
         for left in range(max(len(episode["moves"]) for episode in running), -1, -1):
             for b, episode in enumerate(running):
@@ -86,7 +90,13 @@ class Pool(ABC):
                     self._begin(b)
             if left:
                 self.observe()
-                self._play(np.array([episode["moves"][-left] for episode in running if len(episode["moves"]) >= left]))
+                moves = np.array([episode["moves"][-left] for episode in running if len(episode["moves"]) >= left])
+                try:
+                    if self._play(moves).ended.any():
+                        return False
+                except InputError:
+                    return False
+        return True
 
     def _begin_next(self, b: int) -> None:
         self.running[b] = {"number": self.drawn, "weight": self.weight, "moves": []}

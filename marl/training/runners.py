@@ -17,7 +17,7 @@ from envs.objectives import OBJECTIVES
 from envs.observation.graph import DECISIONS, Graph
 from marl.policy.network import Decision
 from marl.policy.play import one_thread
-from marl.training.advantages import credit, pay
+from marl.training.advantages import credit, evened, pay
 from marl.training.experience import Experience
 from marl.training.module import SPACES
 from marl.training.pettingzoo_pool import PettingZooPool
@@ -61,7 +61,8 @@ class BatchedRunner(EnvRunner):
             train = self.settings.train
             drawn = saved["drawn"] if saved else brief.iteration * train.envs * (train.steps + 1)
             self.pool = self.pool_class(self.episodes, drawn, brief.weight)
-            self.pool.restore(saved["running"]) if saved else self.pool.fill()
+            if not (saved and self.pool.restore(saved["running"])):
+                self.pool.fill()
             self.graph = self.pool.observe()
         return self.pool
 
@@ -107,7 +108,7 @@ class BatchedRunner(EnvRunner):
             np.concatenate([d.actions for d in taken]),
             np.concatenate([d.free for d in taken]),
             torch.cat([d.log_probs() for d in taken]).numpy(),
-            np.concatenate(advantages * paid, dtype=np.float32),
+            np.concatenate(evened(advantages, method.evening) * paid, dtype=np.float32),
             np.concatenate(targets, dtype=np.float32),
             np.concatenate((rewards * paid[:, :, -1]).sum(2), dtype=np.float32),
             np.where(ended, 0, onward).ravel(),

@@ -74,6 +74,7 @@ class MethodSettings(Part):
     epochs: Count
     minibatch: Count
     focus_share: Share
+    evening: float = Field(0.0, ge=0, le=1)
     period_discount: bool = False
     mgda: bool
     ig_iterations: int = Field(ge=0)

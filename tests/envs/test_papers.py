@@ -66,6 +66,13 @@ def test_lis_reward_adds_time_and_energy_as_they_are():
     assert take(start(view="operations", reward="li"), 0, 1)[[0, 2]] == pytest.approx([-2 / 6, -14 / 6])
 
 
+def test_lis_energy_is_that_of_processing_alone():
+    idling = {name: {"power": power["power"] | {"idle": 9}} for name, power in POWERS.items()}
+    # A2 on N waits until 4, and draws 3 * 2 where the least is 1 * 2.
+    batch = start(shop(job("A", op(M=4), op(M=4, N=2)), machines=idling), view="operations", reward="li")
+    assert take(batch, 0, 1)[2] == pytest.approx(-4 / 6)
+
+
 def test_the_operation_graph():
     batch = start(view="operations")
     take(batch, 0, 0)
@@ -75,7 +82,7 @@ def test_the_operation_graph():
     assert column(graph.jobs, kind, "previous") == [-1, 0, -1]
     assert column(graph.jobs, kind, "time") == pytest.approx([squash.py_func(time / unit) for time in (4, 3, 4)])
     left = batch.sight["end"][0]
-    for name, moments in (("start", (0, 4, 0)), ("job_end", (7, 7, 4)), ("least_end", (4, 6, 2))):
+    for name, moments in (("start", (0, 4, 0)), ("job_end", (7, 7, 4)), ("least_end", (4, 6, 2)), ("slack", (-1, -1, -3))):
         assert column(graph.jobs, kind, name) == pytest.approx([squash.py_func(moment / left) for moment in moments])
     assert column(graph.machines, operations.MACHINE, "idle") == [0, 1]
     assert column(graph.machines, operations.MACHINE, "utilization") == [1, 0]

@@ -66,7 +66,7 @@ def test_objectives_weights_and_no_plots(marl, tmp_path):
         ("check a.json a.json", "format"),
         ("generate flexble --out out", "did you mean 'flexible'"),
         ("compare b --out out", "holds no run"),
-        ("bench rules", "--policy"),
+        ("bench files", "--instances"),
         ("train train.secnds=5", "did you mean 'train.seconds'"),
         ("train train.seconds=soon", "train.seconds"),
         ("train +train.extra=1", "unknown key"),

@@ -40,6 +40,7 @@ NodeName=one NodeHostname={host} NodeAddr=127.0.0.1 Port=17001 CPUs=4 RealMemory
 NodeName=two NodeHostname={host} NodeAddr=127.0.0.1 Port=17002 CPUs=4 RealMemory=32000
 PartitionName=both Nodes=one,two Default=YES State=UP
 """
+SCRATCH_BEFORE = set(Path("/tmp").glob("marl.??????"))
 ON_CPUS = ["cluster.runners=1", "cluster.gpus_per_learner=0", "cluster.partition=both", "cluster.time=20"]
 
 
@@ -75,6 +76,12 @@ def slurm():
         yield
 
 
+@pytest.fixture(autouse=True)
+def empty_queue():
+    yield
+    output("scancel", "--partition=both")
+
+
 def submitted(folder, *words):
     code, out, err = make(
         "train-cluster", "CLUSTER=slurm", f"ARGS={shlex.join([*TINY, *words, f'hydra.run.dir={folder}'])}"
@@ -101,7 +108,7 @@ def require_nothing_left(job):
     until(lambda: not output("squeue", "--noheader"), pause=1)
     until(lambda: not processes(job), 10, 0.5)
     assert not [it for it in psutil.process_iter(["cmdline"]) if "ray" in "".join(it.info["cmdline"][:1])]
-    assert not list(Path("/tmp").glob("marl.??????"))
+    assert set(Path("/tmp").glob("marl.??????")) <= SCRATCH_BEFORE
 
 
 def released(job):
@@ -113,7 +120,8 @@ def test_a_job_trains_on_both_nodes_resumes_when_requeued_and_leaves_nothing_whe
     folder = tmp_path / "a 'run' $(id) %j"
     job = submitted(folder, *ON_CPUS, "train.seconds=3000")
     until(lambda: len(iterations(folder)) > 25)
-    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "MappoLearner"))
+    # Ray Train wraps the learner, and gives its process the wrapper's name.
+    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "(MappoLearner|_WrappedExecutable)"))
     assert (runners, learners) == (["two"], ["one"])
 
     # The signal that comes before the time limit.

@@ -10,7 +10,7 @@ from envs.hierarchy import named_hierarchy
 from envs.observation.graph import Graph
 from marl.training import losses
 from marl.training.adaptation import next_weight
-from marl.training.advantages import credit, gae, pay
+from marl.training.advantages import credit, evened, gae, pay
 from marl.training.experience import Experience
 
 REWARDS, VALUES = np.array([[1.0], [2.0], [3.0]]), np.array([[0.5], [1.0], [2.0], [4.0]])
@@ -34,6 +34,20 @@ def test_the_objective_agent_is_credited_with_its_whole_period():
     # The errors are 1.5, 3 and 5.
     assert advantages[0, 0, :, 0].tolist() == [1.5 + 3 + 5 / 2, *[1.5 + 3 / 2 + 5 / 4] * 3]
     assert targets[:, 0, 0, 0].tolist() == [4.25 + 0.5, 5.5 + 1, 5 + 2]
+
+
+def test_luos_objective_agent_discounts_once_a_period():
+    hierarchy = named_hierarchy("luo").model_copy(update={"period": 2})
+    ended, decisions, values = np.zeros((3, 1), bool), np.arange(3)[:, None], VALUES[..., None, None].repeat(3, 2)
+    advantages, _ = credit(hierarchy, REWARDS[..., None], values, ended, decisions, 0.5, 1.0, period_discount=True)
+    # Its first period pays 1 + 2 / 2, its second 3, and the value at the cut is 4.
+    assert advantages[0, 0, :2, 0].tolist() == [2 + (3 + 4) / 2 - 0.5, 1 + 2 / 2 + 3 / 4 + 4 / 8 - 0.5]
+
+
+def test_evening_brings_the_envs_advantages_to_about_one_size():
+    advantages = np.array([[1.0, 9.0], [-1.0, 9.0]])[..., None, None]
+    assert np.allclose(evened(advantages, 1.0)[..., 0, 0], [[5 / 1.5, 45 / 9.5], [-5 / 1.5, 45 / 9.5]])
+    assert (evened(advantages, 0.0) == advantages).all()
 
 
 def test_lower_agents_get_a_share_in_the_focus():
@@ -63,6 +77,7 @@ def test_standardising_evens_the_objectives_and_keeps_a_moves_trade_off():
     moves = Experience(Graph(weights, *[None] * 8), *[None] * 3, (weights * [2, -200])[:, None], *[None] * 3)
     found = moves.standardised(moves.tally()).advantages[:, 0]
     assert np.allclose(found, [[1, 0], [0, -1], np.array([1, -100]) / math.hypot(1, 100)])
+    assert np.allclose(moves.standardised(moves.tally(), apart=True).advantages[2, 0], [0.5, -0.5])
 
 
 def test_the_double_q_target_values_the_online_networks_choice():

@@ -1,0 +1,45 @@
+"""The policies that come with the package, one for each shop. docs/results.md says how each was trained."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from envs.errors import InputError, shown, suggest
+from envs.instance import Instance
+from envs.objectives import OBJECTIVES
+
+PREFIX = "shipped:"
+# What each was trained for, its main objective first.
+TRAINED_FOR = {
+    "flexible": ("makespan", "energy"),
+    "dynamic": ("tardiness", "utilization", "workload_std"),
+    "blocking": ("makespan", "energy"),
+    "dual": ("makespan", "energy"),
+    "dual_dynamic": ("tardiness", "energy"),
+}
+# From the most like each kind of shop to the least.
+_NEAREST = {
+    "job shop": ("flexible", "dynamic", "dual_dynamic"),
+    "blocking": ("blocking", "dual_dynamic", "dynamic"),
+    "lines": ("dual", "dual_dynamic", "dynamic"),
+}
+
+
+def shipped_file(name: str) -> Path:
+    if name not in TRAINED_FOR:
+        raise InputError(f"no policy named {shown(name)} ships; {suggest(name, TRAINED_FOR)}")
+    return Path(__file__).with_name(f"{name}.safetensors")
+
+
+def fitting(instance: Instance, objectives: Sequence[str], weights: np.ndarray | None = None) -> str:
+    """Of the policies that know the objective with most weight, or else the first, the one for the nearest shop."""
+    main = objectives[0] if weights is None else OBJECTIVES[int(weights.argmax())]
+    return PREFIX + next(name for name in _NEAREST[_kind(instance)] if main in TRAINED_FOR[name])
+
+
+def _kind(instance: Instance) -> str:
+    links = [op.then for job in instance.jobs for op in job.operations[:-1]]
+    if links.count("block") > len(links) / 2:
+        return "blocking"
+    return "lines" if instance.matings or any(factory.permutation for factory in instance.factories) else "job shop"

@@ -1,0 +1,103 @@
+"""Local search from given schedules, compiled and on all threads. docs/solving.md describes it."""
+
+import math
+import os
+import time
+
+import numpy as np
+
+from envs.generators import random_stream
+from envs.instance import Instance
+from envs.objectives import MAKESPAN, SIGNS, columns, weight_vector
+from envs.schedule import Schedule
+from marl.solvers.request import Request
+from marl.solvers.rules import by_rule
+from marl.solvers.search.breeding import Population
+from marl.solvers.search.clock import Clock
+from marl.solvers.search.cooling import Cooler
+from marl.solvers.search.decoding import decode_whole
+from marl.solvers.search.front import Front
+from marl.solvers.search.graph import is_plain
+from marl.solvers.search.problem import as_genome, as_problem, as_state, as_tasks, flows
+
+K = lambda name, value: float(os.environ.get(name, value))
+# Writing out and checking a schedule takes about this long for each operation, so large shops get fewer.
+_SECONDS_AN_OPERATION = 4e-5
+_MOST_SCHEDULES = 100
+# More trials than this for each operation do less than starting again.
+_TRIALS_AN_OPERATION = 40_000
+
+
+class Search:
+    def __init__(self, request: Request, starts: list[Schedule], seconds: float) -> None:
+        began, self.request, self.front = time.monotonic(), request, Front(request)
+        self.problem = problem = as_problem(request.instance)
+        genomes = [as_genome(problem, request.instance, schedule) for schedule in starts]
+        self.front.add(np.array([decode_whole(problem, as_state(problem, it)).values for it in genomes]), genomes)
+        self.weights, each = request.all_weights(), _SECONDS_AN_OPERATION * len(problem.ops)
+        self.most = int(np.clip(max(0.1 * seconds, 1.0) / each, len(self.weights), _MOST_SCHEDULES))
+        writing = each * (self.most if len(self.weights) > 1 else 1)
+        self.clock = Clock(began + seconds - min(writing, 0.1 * seconds), request.workers)
+
+    def run(self) -> list[Schedule]:
+        if is_plain(self.problem) and self.weights[:, MAKESPAN].max() == 1:
+            seconds = self.clock.left() * (1.0 if len(self.weights) == 1 else K("TS", 0.2))
+            start = self.front.genomes[int(self.front.values[:, MAKESPAN].argmin())]
+            self.population = Population(self.problem, self.front, self.clock, start, seconds, self.request.seed)
+            self.clock.on_all_threads(self.population.breed)
+            if len(self.weights) == 1:
+                return self._schedules()
+        self.clock.on_all_threads(self._anneal)
+        return self._schedules()
+
+    def _anneal(self, thread: int) -> None:
+        """First the thread's share of the weights; then, for a front, places on it at random."""
+        rng, clock = random_stream(self.request.seed, 0, thread), self.clock
+        cooler, own = Cooler(self.request, self.problem, self.front, clock, rng), self.weights[thread :: clock.threads]
+        own = own if len(own) else self.weights[thread % len(self.weights), None]
+        longest = _TRIALS_AN_OPERATION * len(self.problem.ops) / cooler.speed
+        seconds = min(clock.left() / (len(own) + K("REST", 0.5) * len(own) * (len(self.weights) > 1)), longest)
+        for weights in own:
+            self._cool(cooler, weights, seconds)
+        while (left := clock.left()) > 0:
+            weights, limit = self._anywhere(rng) if len(self.weights) > 1 else (own[0], math.inf)
+            span = left / max(1, round(left / (seconds / (2 if len(self.weights) > 1 else 1))))
+            self._cool(cooler, weights, span, limit)
+
+    def _cool(self, cooler: Cooler, weights: np.ndarray, seconds: float, limit: float = math.inf) -> None:
+        share = K("WJ", 0.5) if flows(self.problem) and limit == math.inf else 0.0
+        if share:
+            cooler.cool(weights, share * seconds, whole_jobs=True)
+        cooler.cool(weights, (1 - share) * seconds, limit=limit)
+
+    def _anywhere(self, rng: np.random.Generator) -> tuple[np.ndarray, float]:
+        """Weights reach only the front's bulges, so with two objectives the first is held to a limit instead."""
+        names = self.request.objectives
+        if len(names) > 2:
+            return weight_vector(names, rng.dirichlet(np.full(len(names), 0.5)).tolist()), math.inf
+        firsts = np.sort(self.front.values[:, columns(names)[0]])
+        limit = np.interp(rng.random() ** 1.5 * (len(firsts) - 1), np.arange(len(firsts)), firsts)
+        return weight_vector(names, [0.05, 0.95]), math.floor(limit) if (firsts % 1 == 0).all() else float(limit)
+
+    def _schedules(self) -> list[Schedule]:
+        self.front.thin(self.most)
+        request, problem, found = self.request, self.problem, []
+        for i in request.best(self.front.values * SIGNS):
+            state = decode_whole(problem, as_state(problem, self.front.genomes[i]))
+            found.append(request.scored(as_tasks(problem, request.instance, state)))
+        return found
+
+
+def search(request: Request, starts: list[Schedule]) -> list[Schedule]:
+    """Never worse than `starts`, which the simulator made. It has the time that is left, or at least half the limit."""
+    assert request.seconds is not None
+    seconds = max(request.deadline(request.seconds) - time.monotonic(), request.seconds / 2)
+    return request.keep_best([*starts, *Search(request, starts, seconds).run()])
+
+
+def warm_up(instance: Instance) -> None:
+    """Compile every kernel, or load it from the cache."""
+    request = Request(instance, ["makespan"], threads=1)
+    it = Search(request, by_rule(request, "fifo"), 1e6)
+    Cooler(request, it.problem, it.front, it.clock, random_stream(0)).cool(it.weights[0], 1e-3, whole_jobs=True)
+    Population(it.problem, it.front, it.clock, it.front.genomes[0], 1e-3, 0).breed(0)

@@ -1,0 +1,31 @@
+"""The time that a search has, and the threads that share it."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+
+# Kernels return about this often, so that the clock and Ctrl-C are heeded.
+SLICE = 0.01
+
+
+class Clock:
+    def __init__(self, deadline: float, threads: int) -> None:
+        self.deadline, self.threads, self.stopped = deadline, threads, threading.Event()
+
+    def left(self, ends: float = float("inf")) -> float:
+        return 0.0 if self.stopped.is_set() else min(ends, self.deadline) - time.monotonic()
+
+    def on_all_threads(self, work: Callable[[int], None]) -> None:
+        """Kernels release the GIL. Ctrl-C stops the clock, and the search ends with what it has."""
+        with ThreadPoolExecutor(self.threads) as pool:
+            futures = []
+            try:
+                for thread in range(self.threads):
+                    futures.append(pool.submit(work, thread))
+                while wait(futures, timeout=0.1).not_done:
+                    pass
+            except KeyboardInterrupt:
+                self.stopped.set()
+        for future in futures:
+            future.result()
