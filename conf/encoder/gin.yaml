@@ -7,3 +7,4 @@ head: 128
 # Unused here.
 attention: false
 mating_arcs: false
+hunch: {}

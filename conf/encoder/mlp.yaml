@@ -7,3 +7,4 @@ head: 200
 hidden: 32
 attention: false
 mating_arcs: false
+hunch: {}

@@ -3,4 +3,7 @@ jobs: [15, 25]
 machines: null
 instances: null
 objectives: [makespan, energy]
-mappo: {lr: 0.0015, gae_lambda: 0.98}  # chosen on generated validation instances
+mappo:  # chosen on generated validation instances
+  lr: 0.0003
+  gae_lambda: 0.98
+  hunch: {rival_work: 0, rival_waste: -1, rival_neck: 0, ahead_end: -1}

@@ -4,4 +4,4 @@ jobs: null
 machines: null
 instances: null
 objectives: null  # those that the files name
-mappo: {lr: 0.002, gae_lambda: 0.95}
+mappo: {lr: 0.002, gae_lambda: 0.95, hunch: {}}

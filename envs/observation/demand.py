@@ -4,6 +4,8 @@ Each operation spreads over its machines, favouring the fast and the cheap, and 
 A few rounds of this show the real bottlenecks, which an even split does not.
 """
 
+import math
+
 import numpy as np
 
 from envs.kernel import inlined, kernel
@@ -15,14 +17,17 @@ from envs.sim.timing import available, ready_time
 # One round costs a pass over every open option, so a large shop gets one only every few decisions.
 _OPTIONS_PER_DECISION = 1500
 _FIRST_ROUNDS = 8
+# In mean operation times: an operation whose machines have this much less to do counts 1/e as much as the bottleneck.
+_NECK_WIDTH = 3
 
 
 @kernel
 def share_out(shop: Shop, notes: Notes, j: int) -> None:
-    """Add the job's open operations to the machines' demand."""
+    """Add the job's open operations to the machines' demand, and find its bottleneck: a soft maximum over them."""
     job, note, factory = shop.jobs[j], notes.jobs[j], factory_of(shop, j)
     least_time = 0.05 * notes.sight.time_unit
     note.expected = note.pressure = note.next_pressure = 0.0
+    peak = mass = at_neck = through_neck = 0.0
     for op in range(job.next, job.stop):
         tail = shop.ops[op].work_left - shop.ops[op].shortest
         head = ready_time(shop, job.next) + shop.ops[job.next].work_left - shop.ops[op].work_left - notes.sight.setup
@@ -33,7 +38,7 @@ def share_out(shop: Shop, notes: Notes, j: int) -> None:
             appeal = least_time / (notes.machines[option.machine].price * (option.time + least_time))
             notes.shares[i] = appeal**4 if within(shop, factory, option.machine) else 0.0
             total += notes.shares[i]
-        pressure = 0.0
+        pressure, before = 0.0, note.expected
         for i in range(first, stop):
             option = shop.options[i]
             machine = notes.machines[option.machine]
@@ -45,11 +50,16 @@ def share_out(shop: Shop, notes: Notes, j: int) -> None:
             note.expected += work
             note.pressure += work * machine.span
             pressure += notes.shares[i] * machine.span
+        rise = (pressure - peak) / (_NECK_WIDTH * notes.sight.time_unit)
+        old, new = (math.exp(-rise), 1.0) if rise > 0 else (1.0, math.exp(rise))
+        peak, mass = max(peak, pressure), old * mass + new
+        at_neck, through_neck = old * at_neck + new * (note.expected - before), old * through_neck + new * note.expected
         if stop - first == 1:
             notes.machines[shop.options[first].machine].own_demand += shop.options[first].time
         if op > job.next:
             note.next_pressure += pressure * 0.5 ** min(op - job.next, 30)
         notes.sight.options_left += stop - first
+    note.at_neck, note.after_neck = at_neck / max(mass, 1.0), note.expected - through_neck / max(mass, 1.0)
 
 
 @inlined

@@ -1,9 +1,11 @@
 """Drawing one episode's graph: an edge joins a job to a machine of its next or following operation."""
 
+from typing import Any
+
 import numpy as np
 
 from envs.kernel import entry, inlined, kernel, pasted
-from envs.objectives import ENERGY, TARDINESS, UTILIZATION, WORKLOAD_STD
+from envs.objectives import ENERGY, MAKESPAN, TARDINESS, UTILIZATION, WORKLOAD_STD
 from envs.observation import features
 from envs.observation.graph import (
     DECISIONS,
@@ -24,6 +26,7 @@ from envs.observation.nodes import describe_factory, describe_job, describe_mach
 from envs.observation.notes import Notes, episode_notes
 from envs.observation.rivals import find_rivals
 from envs.observation.shortlist import MOST_JOBS, MOST_OFFERS, look_ahead, shortlist_jobs, time_weight
+from envs.observation.urgency import weigh_urgency
 from envs.sim.offers import factory_of
 from envs.sim.records import Shop, episode
 from envs.sim.timing import available, free_after, ready_time
@@ -83,15 +86,11 @@ def _is_legal(shop: Shop, notes: Notes, index: int) -> bool:
     return notes.jobs[offer.job].legal and (not only_time or offer.begin < job.finish or offer.end <= job.finish)
 
 
-@inlined
-def _slack(shop: Shop, notes: Notes, j: int) -> float:
-    return min(shop.jobs[j].due, 1e15) - notes.jobs[j].end
-
-
 @kernel
 def _compete(shop: Shop, notes: Notes, j: int) -> None:
     """Enter the job's offers in their machines' tallies."""
-    job = shop.jobs[j]
+    job, own = shop.jobs[j], notes.jobs[j]
+    weigh_urgency(shop, notes, j)
     for i in range(job.first_offer, job.stop_offer):
         offer, note, machine = shop.offers[i], notes.offers[i], notes.machines[shop.offers[i].machine]
         machine.offers += notes.jobs[j].legal
@@ -101,11 +100,24 @@ def _compete(shop: Shop, notes: Notes, j: int) -> None:
                 min(machine.best_start, offer.start),
                 min(machine.best_end, offer.end),
             )
-            machine.best_work = max(machine.best_work, notes.jobs[j].expected)
-            machine.best_slack = min(machine.best_slack, _slack(shop, notes, j))
+            machine.best_work = max(machine.best_work, own.expected)
+            machine.best_slack, machine.best_head = min(machine.best_slack, own.slack), min(machine.best_head, own.head)
+            machine.best_neck, machine.best_tail = min(machine.best_neck, own.neck), max(machine.best_tail, own.tail)
             if notes.jobs[j].legal:
                 look_ahead(shop, notes, i)
                 machine.best_waste = min(machine.best_waste, note.ahead_waste)
+
+
+@inlined
+def _against_rivals(row: Any, sight: Any, job: Any, machine: Any) -> None:
+    """Johnson's rule for flow shops: a job with little work before the bottleneck and much after it goes early."""
+    unit, gain = sight.time_unit, sight.weights[MAKESPAN] + sight.weights[TARDINESS] / 2
+    row.rival_work = (1 - sight.weights[TARDINESS]) * squash((machine.best_work - job.expected) / unit / 2)
+    row.rival_head = gain * squash((job.head - machine.best_head) / unit)
+    row.rival_neck = gain * squash(2 * (job.neck - machine.best_neck) / unit)
+    row.rival_tail = gain * squash((machine.best_tail - job.tail) / unit)
+    if sight.weights[TARDINESS] > 0:
+        row.rival_slack = squash((job.slack - machine.best_slack) / unit / 4)
 
 
 @kernel
@@ -143,9 +155,7 @@ def _offer_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j: in
         row.usage = squash(sight.weights[UTILIZATION] * note.usage)
         row.rival_start = squash(2 * (offer.start - machine_note.best_start) / unit)
         row.rival_end = squash((offer.end - machine_note.best_end) / unit)
-        row.rival_work = squash((machine_note.best_work - notes.jobs[j].expected) / unit / 2)
-        if sight.weights[TARDINESS] > 0:
-            row.rival_slack = squash((_slack(shop, notes, j) - machine_note.best_slack) / unit / 4)
+        _against_rivals(row, sight, notes.jobs[j], machine_note)
         if notes.jobs[j].legal:
             # With no unit to play on, the waste is that of one later operation, which another order would move.
             in_unit = shop.ops[offer.op].follow >= 0
@@ -186,8 +196,8 @@ def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
     """Write the graph at the start of `out`, whose float arrays are records of named features and hold zeros."""
     state, counts = shop.state, begin_graph(out, shop, notes)
     for note in notes.machines[: state.n_machines]:
-        note.node, note.offers, note.queue, note.best_work = -1, 0, 0.0, 0.0
-        note.best_start = note.best_end = note.best_waste = note.best_slack = np.inf
+        note.node, note.offers, note.queue, note.best_work, note.best_tail = -1, 0, 0.0, 0.0, 0.0
+        note.best_start = note.best_end = note.best_waste = note.best_slack = note.best_head = note.best_neck = np.inf
     shown = notes.shown_jobs[: shortlist_jobs(shop, notes)]
     find_rivals(shop, notes, shown)
     most_work = 0.0

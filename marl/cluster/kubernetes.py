@@ -42,7 +42,8 @@ def manifest(job: Job, cluster: ClusterSettings, trials: int | None = None) -> s
         ]
     else:
         head, processes = _group("head", 1, 2, 2, 0), 1 + cluster.learners + cluster.runners
-        groups = [_group("trials", min(trials, cluster.parallel), processes, *[cluster.cores] * 2, cluster.gpus)]
+        pods = min(trials, cluster.parallel)
+        groups = [_group("trials", pods, processes, cluster.cores, cluster.cores, cluster.gpus)]
     return rendered(
         "rayjob.yaml",
         name=name_of(job),

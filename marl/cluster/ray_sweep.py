@@ -21,7 +21,8 @@ def run(trials: Sequence[Trial], cluster: ClusterSettings) -> None:
     own = {"CPU": 1 if cluster.learners else cluster.threads or 1, "GPU": 0 if cluster.learners else cluster.gpus}
     require_bundles([{name: amount for name, amount in own.items() if amount}], cluster.wait)
     task = ray.remote(num_cpus=own["CPU"], num_gpus=own["GPU"], max_calls=1, max_retries=_RETRIES)(train_unattended)
-    waiting, running = deque(trials), {}
+    waiting = deque(trials)
+    running: dict[ray.ObjectRef, Trial] = {}
     while waiting or running:
         while waiting and len(running) < _at_once(cluster, ray.cluster_resources()):
             trial = waiting.popleft()

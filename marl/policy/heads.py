@@ -8,18 +8,23 @@ from envs.hierarchy import Agent, Candidates
 from envs.objectives import OBJECTIVES
 from marl.policy.encoders.parts import Encoded, mlp, summed
 from marl.policy.spec import EncoderSpec
+from marl.policy.tensors import on
 
 # Scores stay within this of 0, so that their exponentials can be summed as they are.
 _LARGEST_SCORE = 30.0
-# Where learning starts in our own view: pairs that are cheap, begin soon, waste little, and serve long or urgent jobs.
-_HUNCH = {
+# Where learning starts in our own view: pairs that are cheap, begin soon and waste little, of jobs that are long or
+# urgent, or that soon reach the bottleneck.
+_HUNCH: dict[str, float] = {
     "cost": -2,
     "begin": -3,
     "ahead_end": -0.5,
     "rival_start": -1.5,
     "rival_waste": -3,
     "rival_work": -1,
-    "rival_slack": -1,
+    "rival_slack": -3,
+    "rival_head": -1,
+    "rival_neck": -0.3,
+    "rival_tail": -1,
 }
 
 
@@ -40,12 +45,9 @@ class Head(nn.Module):
         own = encoded.machine_pairs is not None and self.agent.name == "machine"
         pairs, device = encoded.machine_pairs if own else encoded.pairs, encoded.pairs.device
         assert pairs is not None
-        if len(left.left) < len(pairs):
-            pairs = pairs.index_select(0, torch.as_tensor(left.left, device=device))
-        owners, actions = (
-            torch.as_tensor(a, device=device).long() for a in (left.owner[left.left], left.actions(self.agent))
-        )
-        return pairs, owners, actions
+        if len(left.left) < pairs.shape[0]:
+            pairs = pairs.index_select(0, on(device, left.left))
+        return pairs, on(device, left.owner[left.left]), on(device, left.actions(self.agent).astype(np.int64))
 
 
 class ObjectiveHead(Head):
@@ -83,20 +85,23 @@ class EntityHead(Head):
         start_small(self.score)
         # A Q-value is a reward, which is far smaller than a logit.
         self.gain = 3.0 if agent.learner == "ppo" else 0.3
-        hunch = [float(_HUNCH.get(name, 0)) * (agent.learner == "ppo") for name in spec.view.edge.names or ()]
+        first = _HUNCH | spec.hunch if agent.learner == "ppo" else {}
+        hunch = [float(first.get(name, 0)) for name in spec.view.edge.names or ()]
         self.hunch = nn.Parameter(torch.tensor(hunch)) if spec.name == "hgnn" else None
 
     def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
-        pairs, owners, actions = self.candidates(encoded, left)
+        (pairs, owners, actions), graphs = self.candidates(encoded, left), focus.shape[0]
         hidden = self.hidden(pairs) + self.focus.index_select(0, focus).index_select(0, owners)
-        scores = self.gain * self.score(self.activation(hidden))[:, 0]
-        if self.hunch is not None:
-            scores = scores + torch.as_tensor(left.graph.edges[left.edge[left.left]], device=focus.device) @ self.hunch
-        scores = _LARGEST_SCORE * torch.tanh(scores / _LARGEST_SCORE)
-        odds = scores.new_full((len(focus) * n_actions,), 1e-20).index_add_(
-            0, owners * n_actions + actions, scores.exp()
-        )
-        return odds.log().view(len(focus), n_actions)
+        scores = self.score(self.activation(hidden)).view(-1)
+        # Scores are over _LARGEST_SCORE until the tanh. torch takes its scalars as arguments far quicker than alone.
+        if self.hunch is None:
+            scores = scores * (self.gain / _LARGEST_SCORE)
+        else:
+            edges = on(focus.device, left.graph.edges[left.edge[left.left]])
+            scores = scores.addmv(edges, self.hunch, beta=self.gain / _LARGEST_SCORE, alpha=1 / _LARGEST_SCORE)
+        odds = scores.new_full((graphs * n_actions,), 1e-20)
+        odds.index_add_(0, actions.add(owners, alpha=n_actions), (scores.tanh() * _LARGEST_SCORE).exp())
+        return odds.log().view(graphs, n_actions)
 
 
 class LstmHead(Head):

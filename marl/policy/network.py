@@ -15,7 +15,7 @@ from marl.policy.encoders import build_encoder
 from marl.policy.encoders.parts import mlp
 from marl.policy.heads import build_head, start_small
 from marl.policy.spec import EncoderSpec, NetworkSpec
-from marl.policy.tensors import as_tensors
+from marl.policy.tensors import as_tensors, on
 
 ILLEGAL = -1e9
 # Logits this close are a tie, which goes to the first: rounding, which varies with the batch, must not decide.
@@ -49,7 +49,7 @@ class Decision(NamedTuple):
 
 
 def greedy(agent: int, logits: Tensor) -> np.ndarray:
-    values = logits.detach().cpu().numpy()
+    values = logits.numpy(force=True)
     return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
 
 
@@ -57,7 +57,7 @@ def sampling(rng: np.random.Generator, hierarchy: Hierarchy, epsilon: float = 0.
     """From each agent's policy. One that learns Q-values is greedy, but for a share `epsilon` of random moves."""
 
     def choose(agent: int, logits: Tensor) -> np.ndarray:
-        values, noise = logits.detach().cpu().numpy(), rng.gumbel(size=logits.shape)
+        values, noise = logits.numpy(force=True), rng.gumbel(size=logits.shape)
         if hierarchy.agents[agent].learner == "ppo":
             return (values + noise).argmax(1)
         at_random = np.where(values > ILLEGAL / 2, noise, ILLEGAL).argmax(1)
@@ -103,23 +103,24 @@ class Network(nn.Module):
         """
         device, hierarchy = next(self.critics.parameters()).device, self.spec.hierarchy
         candidates = Candidates(graph, hierarchy.period)
-        batch, pair_edges = as_tensors(graph, device), torch.as_tensor(candidates.edge, device=device)
+        batch, pair_edges = as_tensors(graph, device), on(device, candidates.edge)
         encoded = [encoder(batch, pair_edges) for encoder in self.encoders]
         focus = graph.counts[:, FOCUS].astype(np.int64)
         actions, free, all_logits = [], [], []
         for i, (agent, head) in enumerate(zip(hierarchy.agents, self.heads, strict=True)):
             mask = candidates.mask(agent)
             free.append(mask.sum(1) > 1)
-            logits = torch.as_tensor(np.where(mask, np.float32(0), np.float32(ILLEGAL)), device=device)
+            logits = on(device, np.where(mask, np.float32(0), np.float32(ILLEGAL)))
             if free[-1].any() or agent.learner != "ppo":
-                own = encoded[i % len(encoded)]
-                logits = logits + head(own, candidates, torch.as_tensor(focus, device=device), mask.shape[1])
+                logits = logits + head(encoded[i % len(encoded)], candidates, on(device, focus), mask.shape[1])
+                actions.append(choose(i, logits))
+            else:
+                actions.append(mask.argmax(1))
             all_logits.append(logits)
-            actions.append(choose(i, logits))
             candidates.take(agent, actions[-1])
             if agent.name == "objective":
                 focus = actions[-1]
         seen = encoded[-1:] if hierarchy.critics == "central" else encoded
         judged = [critic(seen[i % len(seen)].graphs, batch.shop) for i, critic in enumerate(self.critics) if judge]
         values = torch.stack(judged, 1) if judge else batch.shop[:, :0]
-        return Decision(np.stack(actions, 1), np.stack(free, 1), all_logits, values, candidates.pairs(), focus)
+        return Decision(np.array(actions).T, np.array(free).T, all_logits, values, candidates.pairs(), focus)

@@ -1,12 +1,14 @@
 """What a network is built from. A policy file holds this."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from envs.batch import VIEWS, ShopBatch, ViewName
+from envs.errors import InputError, shown, suggest
 from envs.hierarchy import Hierarchy
 from envs.instance import Part
+from envs.observation.features import EDGE
 from envs.observation.kinds import View
 from envs.rewards import RewardName
 
@@ -23,6 +25,16 @@ class EncoderSpec(Part):
         default=False, description="In hgnn, for every message; in hgnn_operations, for factories too."
     )
     mating_arcs: bool = Field(default=False, description="In hgnn_operations.")
+    hunch: dict[str, Annotated[float, Field(allow_inf_nan=False)]] = Field(
+        default={}, description="In hgnn, the first weights of these edge features in a pair's score."
+    )
+
+    @field_validator("hunch")
+    @classmethod
+    def _of_features(cls, hunch: dict[str, float]) -> dict[str, float]:
+        for name in hunch.keys() - set(names := EDGE.names or ()):
+            raise InputError(f"unknown edge feature {shown(name)}; {suggest(name, names)}")
+        return hunch
 
     @property
     def view_name(self) -> ViewName:

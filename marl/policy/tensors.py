@@ -13,10 +13,11 @@ class Nodes(NamedTuple):
     features: Tensor  # [node, feature]
     graph: Tensor  # [node]: the graph that it is in
     share: Tensor  # [graph, 1]: one over the graph's number of these nodes
+    arc_share: Tensor  # [node, 1]: one over its number of edges or, for a factory, of machines
 
     def mean(self, values: Tensor) -> Tensor:
         """[graph, width]"""
-        return values.new_zeros(len(self.share), values.shape[1]).index_add_(0, self.graph, values) * self.share
+        return values.new_zeros(self.share.shape[0], values.shape[1]).index_add_(0, self.graph, values) * self.share
 
 
 class Tensors(NamedTuple):
@@ -26,29 +27,35 @@ class Tensors(NamedTuple):
     factories: Nodes
     edges: Tensor  # [edge, feature]
     job_machine: Tensor  # [2, edge]
+    machine_job: Tensor
     machine_factory: Tensor  # [2, machine that has a factory]
 
 
-def as_tensors(graph: Graph, device: torch.device) -> Tensors:
-    def tensor(array: np.ndarray) -> Tensor:
-        return torch.as_tensor(array, device=device)
+def on(device: torch.device, array: np.ndarray) -> Tensor:
+    """A decision makes dozens of small tensors, and from_numpy is the quickest way."""
+    return torch.from_numpy(array) if device.type == "cpu" else torch.as_tensor(array, device=device)
 
-    def nodes(features: np.ndarray, kind: int) -> Nodes:
-        share = 1 / np.maximum(counts[:, kind, None], 1).astype(np.float32)
-        return Nodes(tensor(features), tensor(owners[kind]), tensor(share))
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    return 1 / np.maximum(counts, 1, dtype=np.float32)
+
+
+def as_tensors(graph: Graph, device: torch.device) -> Tensors:
+    def nodes(features: np.ndarray, kind: int, receivers: np.ndarray) -> Nodes:
+        arc_share = _shares(np.bincount(receivers, minlength=len(features))[:, None])
+        return Nodes(*[on(device, array) for array in (features, owners[kind], shares[:, kind, None], arc_share)])
 
     counts = graph.counts.astype(np.int64)
-    starts = counts.cumsum(0) - counts
-    owners = [np.repeat(np.arange(len(counts)), counts[:, kind]) for kind in range(EDGES + 1)]
-    job_machine = np.stack([graph.ends[:, kind] + starts[owners[EDGES], kind] for kind in (JOBS, MACHINES)])
-    housed = np.flatnonzero(graph.homes >= 0)
-    machine_factory = np.stack([housed, graph.homes[housed] + starts[owners[MACHINES][housed], FACTORIES]])
+    starts, shares, numbers = counts.cumsum(0) - counts, _shares(counts), np.arange(len(counts))
+    owners = [numbers.repeat(counts[:, kind]) for kind in range(EDGES + 1)]
+    jobs, machines = (graph.ends[:, kind] + starts[owners[EDGES], kind] for kind in (JOBS, MACHINES))
+    (housed,) = (graph.homes >= 0).nonzero()
+    factories = graph.homes[housed] + starts[owners[MACHINES][housed], FACTORIES]
     return Tensors(
-        tensor(graph.shop),
-        nodes(graph.jobs, JOBS),
-        nodes(graph.machines, MACHINES),
-        nodes(graph.factories, FACTORIES),
-        tensor(graph.edges),
-        tensor(job_machine),
-        tensor(machine_factory),
+        on(device, graph.shop),
+        nodes(graph.jobs, JOBS, jobs),
+        nodes(graph.machines, MACHINES, machines),
+        nodes(graph.factories, FACTORIES, factories),
+        on(device, graph.edges),
+        *[on(device, np.array(ends)) for ends in ((jobs, machines), (machines, jobs), (housed, factories))],
     )

@@ -15,6 +15,11 @@ from envs.objectives import OBJECTIVES, SIGNS, columns, non_dominated, spread_we
 from envs.observation.scales import objective_scales
 from envs.schedule import Schedule, Task
 
+# Solving it imports and compiles all that a method needs.
+ONE_OPERATION = Instance.model_validate(
+    {"format": "shop/1", "machines": [{"id": "M"}], "jobs": [{"id": "J", "operations": [{"times": {"M": 1}}]}]}
+)
+
 
 @dataclass
 class Request:

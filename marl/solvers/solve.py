@@ -18,16 +18,13 @@ from envs.schedule import Result, Schedule
 from envs.sim.units import units
 from marl.policy.shipped import fitting
 from marl.solvers.greedy import iterated_greedy
-from marl.solvers.request import Request
+from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.rules import by_rule
 
 if TYPE_CHECKING:
     from marl.policy.file import Policy
 
 METHODS = ("policy", "exact", "nsga2", "ig")
-_ONE_OPERATION = Instance.model_validate(
-    {"format": "shop/1", "machines": [{"id": "M"}], "jobs": [{"id": "J", "operations": [{"times": {"M": 1}}]}]}
-)
 
 
 def solve(
@@ -51,11 +48,11 @@ def solve(
     chosen = chosen_policy(policy, instance, names, vector) if method == "policy" else None
     if seconds is not None or method in METHODS[1:]:
         # The first call imports and compiles, which must not use up the time limit.
-        _run(Request(_ONE_OPERATION, ["makespan"], seconds=None if chosen else 1e-3), method, chosen)
+        _run(Request(ONE_OPERATION, ["makespan"], seconds=None if chosen else 1e-3), method, chosen)
         if chosen:
             from marl.solvers.search import warm_up
 
-            warm_up(_ONE_OPERATION)
+            warm_up()
         request.began = time.monotonic()
     schedules, optimal = _run(request, method, chosen)
     hindsight = samples is not None or method in METHODS[1:] or (chosen is not None and seconds is not None)

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import cycle
 from typing import Any
@@ -104,7 +105,7 @@ class Mappo(Algorithm):
         """Start the runners' episodes; from a snapshot, if there is one, which may be of another cluster."""
         brief, runners = self._brief(self.done), saved["runners"] if saved else {}
         if saved:
-            own = cycle([{}, *saved.get("other_learners", [])])
+            own: Iterator[dict[str, Any]] = cycle([{}, *saved.get("other_learners", [])])
             states = [saved["learner"] | next(own) for _ in range(self.learners.count)]
             self.learners.call([partial(MappoLearner.restore, saved=state) for state in states])
         self._fetch_weights()

@@ -36,7 +36,8 @@ def measure(seconds: float) -> Costs:
     """One rollout worker and one learner take turns, so that neither slows the other."""
     import ray
 
-    settings, lines = compose(["cluster.runners=1", "cluster.learners=1", "cluster.threads=1"]), []
+    settings = compose(["cluster.runners=1", "cluster.learners=1", "cluster.threads=1"])
+    lines: list[dict[str, float]] = []
     with algorithm(settings) as mappo:
         mappo.train()
         began = time.perf_counter()

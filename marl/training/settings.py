@@ -25,6 +25,7 @@ class Tuned(Part):
 
     lr: Positive
     gae_lambda: Share
+    hunch: dict[str, float] = Field(default={})
 
 
 class ShopSettings(Part):

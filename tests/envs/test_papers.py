@@ -82,7 +82,12 @@ def test_the_operation_graph():
     assert column(graph.jobs, kind, "previous") == [-1, 0, -1]
     assert column(graph.jobs, kind, "time") == pytest.approx([squash.py_func(time / unit) for time in (4, 3, 4)])
     left = batch.sight["end"][0]
-    for name, moments in (("start", (0, 4, 0)), ("job_end", (7, 7, 4)), ("least_end", (4, 6, 2)), ("slack", (-1, -1, -3))):
+    for name, moments in (
+        ("start", (0, 4, 0)),
+        ("job_end", (7, 7, 4)),
+        ("least_end", (4, 6, 2)),
+        ("slack", (-1, -1, -3)),
+    ):
         assert column(graph.jobs, kind, name) == pytest.approx([squash.py_func(moment / left) for moment in moments])
     assert column(graph.machines, operations.MACHINE, "idle") == [0, 1]
     assert column(graph.machines, operations.MACHINE, "utilization") == [1, 0]

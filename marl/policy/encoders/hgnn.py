@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import GINEConv, SimpleConv, TransformerConv
 
 from envs.observation import features
-from marl.policy.encoders.parts import Encoded, RowMean, mlp
+from marl.policy.encoders.parts import Encoded, RowSum, mlp
 from marl.policy.spec import EncoderSpec
 from marl.policy.tensors import Nodes, Tensors
 
@@ -22,19 +22,19 @@ class Update(nn.Module):
             heads = math.gcd(width, 4)
             self.conv = TransformerConv(width, width // heads, heads=heads, edge_dim=width, root_weight=False)
         else:
-            self.conv = GINEConv(nn.Identity(), aggr=RowMean())
+            self.conv = GINEConv(nn.Identity(), aggr=RowSum())
         self.hidden = nn.Linear(2 * width, width)
         self.context = nn.Linear(width, width, bias=False)
         self.out = nn.Linear(width, width)
         self.norm = nn.LayerNorm(width)
 
     def forward(self, own: Tensor, kind: Nodes, senders: Tensor, index: Tensor, edges: Tensor) -> Tensor:
-        messages = self.conv((senders, own if self.attention else None), index, edges, **self._size(own, senders))
+        if self.attention:
+            messages = self.conv((senders, own), index, edges)
+        else:
+            messages = self.conv((senders, None), index, edges, (senders.shape[0], own.shape[0])) * kind.arc_share
         context = self.context(kind.mean(own)).index_select(0, kind.graph)
         return self.norm(own + self.out((self.hidden(torch.cat([own, messages], 1)) + context).relu_()))
-
-    def _size(self, own: Tensor, senders: Tensor) -> dict[str, tuple[int, int]]:
-        return {} if self.attention else {"size": (len(senders), len(own))}
 
 
 class FactoryStage(nn.Module):
@@ -43,12 +43,13 @@ class FactoryStage(nn.Module):
     def __init__(self, width: int) -> None:
         super().__init__()
         self.embed = nn.Linear(features.count(features.FACTORY), width)
-        self.conv = SimpleConv(aggr=RowMean())
+        self.conv = SimpleConv(aggr=RowSum())
         self.update = mlp(2 * width, width, width)
 
     def forward(self, machines: Tensor, batch: Tensors) -> Tensor:
         kind, index = batch.factories, batch.machine_factory
-        own = self.embed(kind.features) + self.conv((machines, None), index, size=(len(machines), len(kind.graph)))
+        heard = self.conv((machines, None), index, size=(len(machines), len(kind.graph)))
+        own = self.embed(kind.features) + heard * kind.arc_share
         factories = self.update(torch.cat([own, kind.mean(own).index_select(0, kind.graph)], 1))
         return machines.index_add(0, index[0], factories.index_select(0, index[1]))
 
@@ -77,7 +78,7 @@ class Hgnn(nn.Module):
         machines = self.machine(batch.machines.features) + for_machines.index_select(0, batch.machines.graph)
         if batch.machine_factory.numel():
             machines = self.factories(machines, batch)
-        edges, forth, back = self.edge(batch.edges), batch.job_machine, batch.job_machine.flip(0)
+        edges, forth, back = self.edge(batch.edges), batch.job_machine, batch.machine_job
         for to_machines, to_jobs in zip(self.to_machines, self.to_jobs, strict=True):
             machines = to_machines(machines, batch.machines, jobs, forth, edges)
             jobs = to_jobs(jobs, batch.jobs, machines, back, edges)

@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor, nn
 from torch_geometric.nn.aggr import Aggregation
 
@@ -30,8 +29,8 @@ def summed(values: Tensor, index: Tensor, rows: int) -> Tensor:
     return values.new_zeros(rows, values.shape[1]).index_add_(0, index, values)
 
 
-class RowMean(Aggregation):
-    """The mean of the messages, without the stock one's scatter of a count."""
+class RowSum(Aggregation):
+    """The sum of the messages, without the stock one's checks, which cost more than it does on one small graph."""
 
-    def forward(self, x: Tensor, index: Tensor, ptr: Tensor | None = None, dim_size: int = 0, dim: int = -2) -> Tensor:
-        return summed(x, index, dim_size) * (1 / torch.bincount(index, minlength=dim_size).clamp_(min=1)[:, None])
+    def __call__(self, x: Tensor, index: Tensor, ptr: None = None, dim_size: int = 0, dim: int = -2) -> Tensor:
+        return summed(x, index, dim_size)

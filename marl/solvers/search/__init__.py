@@ -1,16 +1,14 @@
 """Local search from given schedules, compiled and on all threads. docs/solving.md describes it."""
 
 import math
-import os
 import time
 
 import numpy as np
 
 from envs.generators import random_stream
-from envs.instance import Instance
 from envs.objectives import MAKESPAN, SIGNS, columns, weight_vector
 from envs.schedule import Schedule
-from marl.solvers.request import Request
+from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search.breeding import Population
 from marl.solvers.search.clock import Clock
@@ -20,7 +18,12 @@ from marl.solvers.search.front import Front
 from marl.solvers.search.graph import is_plain
 from marl.solvers.search.problem import as_genome, as_problem, as_state, as_tasks, flows
 
-K = lambda name, value: float(os.environ.get(name, value))
+# For a front: the share of the time that tabu search has for its makespan end, and the time for places between the
+# weights, as a share of the time for the weights.
+_TABU_SHARE = 0.1
+_BETWEEN_SHARE = 0.5
+# In a flow shop, the share of each cooling that moves whole jobs.
+_WHOLE_JOBS_SHARE = 0.6
 # Writing out and checking a schedule takes about this long for each operation, so large shops get fewer.
 _SECONDS_AN_OPERATION = 4e-5
 _MOST_SCHEDULES = 100
@@ -41,10 +44,10 @@ class Search:
 
     def run(self) -> list[Schedule]:
         if is_plain(self.problem) and self.weights[:, MAKESPAN].max() == 1:
-            seconds = self.clock.left() * (1.0 if len(self.weights) == 1 else K("TS", 0.2))
+            seconds = self.clock.left() * (1.0 if len(self.weights) == 1 else _TABU_SHARE)
             start = self.front.genomes[int(self.front.values[:, MAKESPAN].argmin())]
-            self.population = Population(self.problem, self.front, self.clock, start, seconds, self.request.seed)
-            self.clock.on_all_threads(self.population.breed)
+            population = Population(self.problem, self.front, self.clock, start, seconds, self.request.seed)
+            self.clock.on_all_threads(population.breed)
             if len(self.weights) == 1:
                 return self._schedules()
         self.clock.on_all_threads(self._anneal)
@@ -56,7 +59,7 @@ class Search:
         cooler, own = Cooler(self.request, self.problem, self.front, clock, rng), self.weights[thread :: clock.threads]
         own = own if len(own) else self.weights[thread % len(self.weights), None]
         longest = _TRIALS_AN_OPERATION * len(self.problem.ops) / cooler.speed
-        seconds = min(clock.left() / (len(own) + K("REST", 0.5) * len(own) * (len(self.weights) > 1)), longest)
+        seconds = min(clock.left() / (len(own) + _BETWEEN_SHARE * len(own) * (len(self.weights) > 1)), longest)
         for weights in own:
             self._cool(cooler, weights, seconds)
         while (left := clock.left()) > 0:
@@ -65,7 +68,7 @@ class Search:
             self._cool(cooler, weights, span, limit)
 
     def _cool(self, cooler: Cooler, weights: np.ndarray, seconds: float, limit: float = math.inf) -> None:
-        share = K("WJ", 0.5) if flows(self.problem) and limit == math.inf else 0.0
+        share = _WHOLE_JOBS_SHARE if flows(self.problem) and limit == math.inf else 0.0
         if share:
             cooler.cool(weights, share * seconds, whole_jobs=True)
         cooler.cool(weights, (1 - share) * seconds, limit=limit)
@@ -95,9 +98,9 @@ def search(request: Request, starts: list[Schedule]) -> list[Schedule]:
     return request.keep_best([*starts, *Search(request, starts, seconds).run()])
 
 
-def warm_up(instance: Instance) -> None:
+def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    request = Request(instance, ["makespan"], threads=1)
+    request = Request(ONE_OPERATION, ["makespan"], threads=1)
     it = Search(request, by_rule(request, "fifo"), 1e6)
     Cooler(request, it.problem, it.front, it.clock, random_stream(0)).cool(it.weights[0], 1e-3, whole_jobs=True)
     Population(it.problem, it.front, it.clock, it.front.genomes[0], 1e-3, 0).breed(0)

@@ -1,7 +1,6 @@
 """A population of tabu search's results. Each new walk starts between two of them."""
 
 import math
-import os
 import threading
 import time
 from typing import NamedTuple
@@ -17,7 +16,12 @@ from marl.solvers.search.graph import empty_graph
 from marl.solvers.search.problem import Genome, Problem, as_state
 from marl.solvers.search.tabu import MOVE, PAIRS, WALK, Memory, walk_on
 
-K = lambda name, value: float(os.environ.get(name, value))
+# A walk ends after this many steps without a better makespan.
+_PATIENCE = 4000
+# The steps for which undoing a move is forbidden: within a machine, before adding the jobs a machine; and between.
+_TENURE, _OPTION_TENURE = 4, 10
+# The share of children that are mixed with a random schedule, not with a second member.
+_MUTANTS = 0.05
 
 
 class Member(NamedTuple):
@@ -56,18 +60,17 @@ class Population:
         until = np.zeros(PAIRS), np.zeros(len(self.problem.options))
         memory = Memory(np.zeros(1, WALK), np.zeros(2, MOVE), seeded(rng), *until, path, np.zeros(n), order, options)
         graph, walk, steps, genome = empty_graph(self.problem), memory.walk[0], 1, self.start
+        walk["tenure"] = _TENURE + len(self.problem.jobs) / len(self.problem.machines)
+        walk["option_tenure"] = _OPTION_TENURE
         while self._left() > 0:
             order[:], options[:] = genome
-            walk["tenure"] = K("TT", 4) + K("TJ", 1) * len(self.problem.jobs) / len(self.problem.machines)
-            walk["option_tenure"], walk["lean"], walk["bridge"] = K("TO", 10), K("LEAN", 0.3), K("BR", 1)
             walk_on(self.problem, graph, memory, 1, True)
-            while walk["stalled"] < K("STALL", 6000) and walk["best"] > self.bound + 1e-6 and self._left() > 0:
+            while walk["stalled"] < _PATIENCE and walk["best"] > self.bound + 1e-6 and self._left() > 0:
                 began = time.perf_counter()
                 walk_on(self.problem, graph, memory, steps, False)
                 steps = int(np.clip(steps * SLICE / (time.perf_counter() - began + 1e-6), 1, min(4 * steps, 2000)))
             self._admit(Genome(order.copy(), options.copy()))
             genome = self._child(rng)
-        self.steps = walk["step"]
 
     def _left(self) -> float:
         return 0.0 if self.proven else self.clock.left(self.ends)
@@ -75,7 +78,7 @@ class Population:
     def _size(self) -> float:
         """Grows with the number of walks that there will be time for."""
         walks = self.walks * self.seconds / max(self.seconds - self._left(), 1e-3)
-        return min(max(K("POP", 0.7) * math.sqrt(walks), 2), 40)
+        return min(max(0.7 * math.sqrt(walks), 2), 40)
 
     def _admit(self, genome: Genome) -> None:
         """A child near a member competes with that one alone, and "near" shrinks to nothing as time runs out."""
@@ -91,7 +94,7 @@ class Population:
                 self.spread = max(self.spread, float(np.mean(gaps or [0])))
                 self.members.append(child)
                 return
-            near = min(gaps) <= K("NEAR", 0.5) * self.spread * self._left() / self.seconds
+            near = min(gaps) <= 0.5 * self.spread * self._left() / self.seconds
             rival = int(np.argmin(gaps) if near else np.argmax([member.makespan for member in self.members]))
             if child.makespan <= self.members[rival].makespan:
                 self.members[rival] = child
@@ -103,11 +106,11 @@ class Population:
             members, growing = list(self.members), len(self.members) < self._size()
         one, other = (members[i] for i in rng.choice(len(members), 2, replace=len(members) < 2))
         share, ranks, options = rng.uniform(0.3, 0.7), other.ranks, other.genome.options
-        if growing or rng.random() < K("MUT", 0.05):
+        if growing or rng.random() < _MUTANTS:
             ranks = np.argsort(rng.permutation(ops["job"]), kind="stable")
             drawn = rng.integers(ops["first_option"], ops["stop_option"])
             options = np.where(rng.random(n) < 0.2, drawn, one.genome.options)
             share = share if growing else 0.8
         order = np.argsort(share * one.ranks + (1 - share) * ranks, kind="stable")
-        from_one = rng.random(n) < share if rng.random() < K("BYOP", 0.5) else (rng.random(n) < share)[ops["job"]]
+        from_one = rng.random(n) < share if rng.random() < 0.5 else (rng.random(n) < share)[ops["job"]]
         return Genome(order.astype(np.int32), np.where(from_one, one.genome.options, options).astype(np.int32))

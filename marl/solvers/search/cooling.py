@@ -1,7 +1,6 @@
 """One thread's annealing: a goal, a span of time, and a temperature that falls over it."""
 
 import math
-import os
 import time
 
 import numpy as np
@@ -16,7 +15,11 @@ from marl.solvers.search.front import Front
 from marl.solvers.search.moves import Scratch
 from marl.solvers.search.problem import Genome, Problem, State, as_state
 
-K = lambda name, value: float(os.environ.get(name, value))
+# Chosen on generated validation instances. Temperatures are in grains: about how far one operation moves an objective.
+_FIRST_HEAT, _FIRST_HEAT_OF_JOBS, _LAST_SHARE_OF_HEAT = 0.15, 0.2, 0.07
+_TARDINESS_GRAIN = 2
+# annealing.GOAL says what these mean.
+_PENALTY, _SOFTNESS, _URGENCY = 2, 0.8, 0.6
 _ARCHIVE_ROWS = 128
 
 
@@ -36,8 +39,7 @@ class Cooler:
             np.zeros(2, np.int64),
         )
         self.work = np.minimum.reduceat(problem.options["time"], problem.ops["first_option"]).sum()
-        # About how far one operation moves each objective, over its scale.
-        self.grains = np.array([self.work / request.scales[MAKESPAN] * K("GM", 1), K("GT", 2), K("GE", 1), 2, 4]) / n
+        self.grains = np.array([self.work / request.scales[MAKESPAN], _TARDINESS_GRAIN, 1, 2, 4]) / n
         self.speed = 5e7 / n
         """Trials a second."""
 
@@ -47,17 +49,16 @@ class Cooler:
         goals, changes = np.zeros(1, GOAL), np.zeros(1, CHANGE)
         goal = goals[0]
         goal["rates"], goal["limited"], goal["limit"] = weights / scales, counted[0], limit
-        goal["penalty"], goal["whole_jobs"], goal["counted"][counted] = K("PEN", 2) / scales[counted[0]], whole_jobs, 1
-        goal["softness"] = K("SOFT", 0.5)
-        goal["urgency"] = K("URG", 0.6) * (weights[MAKESPAN] + weights[TARDINESS])
-        changes["energy_rate"] = weights[ENERGY] / (1.01 - weights[ENERGY]) * self.work / scales[ENERGY] * K("ER", 1)
+        goal["penalty"], goal["whole_jobs"], goal["counted"][counted] = _PENALTY / scales[counted[0]], whole_jobs, 1
+        goal["softness"] = _SOFTNESS
+        goal["urgency"] = _URGENCY * (weights[MAKESPAN] + weights[TARDINESS])
+        changes["energy_rate"] = weights[ENERGY] / (1.01 - weights[ENERGY]) * self.work / scales[ENERGY]
         now = self._start(self.front.best(goal), whole_jobs, changes["energy_rate"][0])
         trial, trials = State(*(array.copy() for array in now)), max(1, int(self.speed * SLICE / 4))
+        grain = float(weights @ self.grains)
         while (left := self.clock.left(ends)) > 0:
             began = time.perf_counter()
-            heat = (
-                self._heat(seconds, whole_jobs) * K("FALL", 0.1) ** (1 - left / seconds) * float(weights @ self.grains)
-            )
+            heat = self._heat(seconds, whole_jobs) * _LAST_SHARE_OF_HEAT ** (1 - left / seconds) * grain
             done = anneal(self.problem, now, trial, self.scratch, self.archive, goals, changes, trials, heat)
             self.speed = (self.speed + done / max(time.perf_counter() - began, 1e-6)) / 2
             if done < trials:
@@ -68,8 +69,8 @@ class Cooler:
     def _heat(self, seconds: float, whole_jobs: bool) -> float:
         """In grains, at the start. A search that is short for its shop has no time to undo much."""
         if whole_jobs:
-            return K("HJ", 0.3) * min(1.0, math.sqrt(self.speed * seconds / len(self.problem.jobs) ** 2 / 100))
-        return K("H", 0.15) * min(1.0, math.sqrt(self.speed * seconds / len(self.problem.ops) / 3000))
+            return _FIRST_HEAT_OF_JOBS * min(1.0, math.sqrt(self.speed * seconds / len(self.problem.jobs) ** 2 / 100))
+        return _FIRST_HEAT * min(1.0, math.sqrt(self.speed * seconds / len(self.problem.ops) / 3000))
 
     def _start(self, genome: Genome, whole_jobs: bool, energy_rate: float) -> State:
         state = decode_whole(self.problem, as_state(self.problem, genome))

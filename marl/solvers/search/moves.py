@@ -118,7 +118,7 @@ def critical_step(problem: Problem, state: State, seed: np.ndarray, job: int) ->
             if member >= 0 and problem.ops[member].entry >= 0:
                 arrival = state.ops[member - 1].end + state.ops[member].carry
                 if arrival >= latest:
-                    cause, latest = member - 1, arrival
+                    cause, latest = int(member) - 1, arrival
         op = cause if cause >= 0 else it.before
     return chosen
 
@@ -246,10 +246,10 @@ def order_by_jobs(problem: Problem, scratch: Scratch, jobs: np.ndarray, order: n
             done += 1
             while op >= 0:
                 for member in (np.int64(op), np.int64(problem.ops[op].mate)):
-                    following = member + 1
-                    if 0 < following < len(problem.ops) and problem.ops[following].entry >= 0:
-                        if problem.ops[following].head != unit:
-                            stop = _let_go(problem, scratch, order, stop, following)
+                    following = int(member) + 1
+                    goes_on = 0 < following < len(problem.ops) and problem.ops[following].entry >= 0
+                    if goes_on and problem.ops[following].head != unit:
+                        stop = _let_go(problem, scratch, order, stop, following)
                 op = problem.ops[op].follow
 
 

@@ -17,11 +17,13 @@ from marl.solvers.search.timing import CLOSE, carry_time
 
 WALK = record(
     # best: the least makespan of this walk. stalled: the steps since it fell.
-    floats="best makespan step stalled tenure option_tenure lean bridge",
+    floats="best makespan step stalled tenure option_tenure",
 )
 MOVE = record(floats="estimate", ints="op option before ties")
 ALLOWED, FORBIDDEN = range(2)
 PAIRS = 2**16
+# Of two moves that promise alike, the one that adds less work leaves more room. This much of that work counts.
+_LEAN = 0.3
 
 
 class Memory(NamedTuple):
@@ -158,15 +160,14 @@ def _try_machines(problem: Problem, graph: Graph, memory: Memory, op: int) -> No
     nodes, none, it, walk = graph.nodes, len(graph.order), graph.nodes[op], memory.walk[0]
     previous, following = nodes[it.previous], nodes[it.following]
     # The neighbours that it leaves behind close up.
-    bridge = walk.bridge * (nodes[it.before].end + nodes[it.after].tail)
+    bridge = nodes[it.before].end + nodes[it.after].tail
     for option in range(problem.ops[op].first_option, problem.ops[op].stop_option):
         machine, time = problem.options[option].machine, problem.options[option].time
         if machine == it.machine:
             continue
         ready = previous.end + carry_time(problem, previous.option, machine) if it.previous != none else it.release
         onward = following.tail + carry_time(problem, option, following.machine) if it.following != none else 0.0
-        # Of two moves that promise alike, the one that adds less work leaves more room.
-        lean = walk.lean * (time - it.time)
+        lean = _LEAN * (time - it.time)
         if max(ready + time + onward, bridge) + lean > memory.moves[ALLOWED].estimate + CLOSE:
             continue
         before, after, forbidden = none, graph.firsts[machine], memory.option_until[option] > walk.step

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 
@@ -15,12 +14,12 @@ from tests.networks import TINY, same_weights
 
 
 def test_generate_solve_check(marl, tmp_path):
-    policy_file = Path(__file__).parents[2] / "stored/policy-1.safetensors"
     assert marl("generate", "flexible", "--count", 2, "--jobs", "5,6", "--out", tmp_path)[0] == 0
     first, second = sorted(tmp_path.glob("*.json"))
     assert api.load_instance(first) == api.generate("flexible", jobs=[5, 6])
     out = tmp_path / "out"
-    assert marl("solve", first, second, "--policy", policy_file, "--out", out)[0] == 0
+    code, printed, _ = marl("solve", first, second, "--out", out)
+    assert (code, "shipped:flexible" in printed) == (0, True)
     assert {path.name.removeprefix(first.stem) for path in out.glob(f"{first.stem}*")} == {
         ".json",
         ".csv",
@@ -51,7 +50,7 @@ def test_objectives_weights_and_no_plots(marl, tmp_path):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("solve a.json --out out", "marl train"),
+        ("solve a.json --out out --policy shipped:flexble", "did you mean 'flexible'"),
         ("solve a.json --out . --method fifo", "would overwrite the input"),
         ("solve a.json b/A.json --out out --method fifo", "would both write"),
         ("solve a.json missing.json --out out --method fifo", "missing.json: cannot be read"),
@@ -67,6 +66,8 @@ def test_objectives_weights_and_no_plots(marl, tmp_path):
         ("generate flexble --out out", "did you mean 'flexible'"),
         ("compare b --out out", "holds no run"),
         ("bench files", "--instances"),
+        ("bench fronts --methods search", "a number after a colon"),
+        ("bench published --instances b", "published_fronts.csv"),
         ("train train.secnds=5", "did you mean 'train.seconds'"),
         ("train train.seconds=soon", "train.seconds"),
         ("train +train.extra=1", "unknown key"),
@@ -92,13 +93,13 @@ def test_bad_usage_exits_2_with_one_message_and_writes_nothing(marl, tmp_path, m
     assert sorted(path.name for path in tmp_path.rglob("*") if path.is_file()) == ["A.json", "a.json"]
 
 
-def test_solving_never_loads_ray_and_a_rule_needs_no_torch(policy_file, tmp_path):
+def test_solving_never_loads_ray_and_a_rule_needs_no_torch(tmp_path):
     script = f"""
 import sys
 from marl.cli.main import main
 solve = ["solve", "case:guide_roller", "--no-plots", "--out", {str(tmp_path)!r}]
 assert main([*solve, "--method", "spt"]) == 0 and "torch" not in sys.modules
-assert main([*solve, "--policy", {str(policy_file)!r}]) == 0 and "ray" not in sys.modules
+assert main([*solve, "--seconds", "0.1"]) == 0 and "ray" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
@@ -121,17 +122,3 @@ def test_sigterm_checkpoints_and_the_run_resumes_to_the_same_weights(marl, tmp_p
     assert (process.returncode, run.finished) == (143, False)
     assert marl("train", f"resume={run.path}")[0] == 0
     assert same_weights(api.load_policy(run.path), api.load_policy(api.train(tmp_path / "whole", overrides)))
-
-
-def test_bench_measures_a_policy_on_files_and_beside_the_rules(marl, tmp_path):
-    policy = api.train(tmp_path / "run", [*TINY, "train.iterations=0"])
-    (folder := tmp_path / "files/tiny").mkdir(parents=True)
-    (folder / "a.fjs").write_text("2 1\n1 1 1 4\n1 1 1 7\n")
-    (folder.parent / "best_known.csv").write_text("file,upper_bound\ntiny/a.fjs,10\n")
-    code, printed, _ = marl("bench", "files", "rules", "--policy", policy, "--instances", folder.parent, "--count", 2)
-    rows = [line.split() for line in printed.splitlines()]
-    assert (code, rows[2], rows[6][:3]) == (
-        0,
-        ["tiny", "1", "11.0", "11.0", "10.0", "10.0%"],
-        ["flexible", "25-40", "makespan"],
-    )

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 import torch
 
+from envs.errors import InputError
 from envs.generators import generate
+from envs.observation.features import EDGE
 from envs.observation.graph import Graph
 from envs.sim.pack import pack
 from marl.policy.encoders.operations import ArcAttention, Merge
 from marl.policy.heads import dueling
-from marl.policy.network import replaying, sampling
+from marl.policy.network import Network, replaying, sampling
 from marl.policy.play import play
+from marl.training.compose import compose
 from tests.networks import NARROW, untrained
 
 EVEN = np.array([0.5, 0, 0.5, 0, 0])
@@ -105,3 +108,11 @@ def test_factories_use_attention_in_hdg_and_mlps_in_gdrl():
 def test_dueling_by_hand():
     values = dueling(torch.tensor([[10.0]]), torch.tensor([[1.0, 3.0, 50.0]]), np.array([[True, True, False]]))
     assert values[0, :2].tolist() == [9, 11]
+
+
+def test_the_hunch_is_set_by_feature_and_a_mistyped_one_is_refused():
+    spec = compose(["+shop.mappo.hunch.rival_work=7"]).network
+    hunch = dict(zip(EDGE.names, Network(spec).heads[1].hunch.tolist(), strict=True))
+    assert (hunch["rival_work"], hunch["begin"]) == (7, -3)
+    with pytest.raises(InputError, match=r"unknown edge feature.*rival_work"):
+        compose(["+shop.mappo.hunch.rival_wrok=7"])

@@ -1,59 +1,104 @@
-"""Searches are bounded by time, so these ask only what any machine reaches."""
+"""The search is bounded by time, so these ask only what any machine reaches."""
+
+import _thread
+import threading
 
 import numpy as np
 import pytest
 
+from envs.checker import check_schedule
+from envs.files import load_instance
 from envs.generators import SHOPS, generate
-from envs.objectives import SIGNS, columns
-from marl.solvers.genomes import STARTING_RULES, Decoder
-from marl.solvers.greedy import Walk
+from envs.objectives import OBJECTIVES, SIGNS
 from marl.solvers.request import Request
+from marl.solvers.rules import by_rule
+from marl.solvers.search import Search, search, warm_up
+from marl.solvers.search.breeding import least_makespan
+from marl.solvers.search.decoding import decode_whole
+from marl.solvers.search.problem import as_problem, as_state, as_tasks
 from marl.solvers.solve import solve
+from tests.fronts import covers, points
 from tests.mixes import mix
 from tests.shops import job, op, shop
 
 
-def points(result):
-    return (
-        np.array([list(s.objectives.values()) for s in result.schedules])
-        * SIGNS[columns(list(result.schedules[0].objectives))]
-    )
+@pytest.fixture(scope="module", autouse=True)
+def compiled():
+    warm_up()
 
 
-def covers(one, other):
-    return (points(one)[:, None] <= points(other) + 1e-6).all(2).any(0).all()
+def test_on_any_mix_what_the_search_keeps_is_feasible_and_scored_as_the_checker_scores_it():
+    kept = 0
+    for seed in range(120):
+        request = Request(instance := mix(seed), list(OBJECTIVES), threads=1, seed=seed)
+        it = Search(request, by_rule(request, "fifo"), 0.03)
+        it.run()
+        for values, genome in list(zip(it.front.values, it.front.genomes, strict=True))[:10]:
+            schedule = request.scored(
+                as_tasks(it.problem, instance, decode_whole(it.problem, as_state(it.problem, genome)))
+            )
+            assert check_schedule(instance, schedule) == [], seed
+            assert values * SIGNS == pytest.approx(list(schedule.objectives.values()), abs=1e-4), seed
+            kept += 1
+    assert kept > 200
 
 
-def test_a_schedule_survives_being_a_genome(policy):
-    for seed in range(60):
-        request = Request(mix(seed), list(mix(seed).objectives))
-        schedule, decoder = solve(mix(seed), policy=policy, weights=[1] * 5).schedules[0], Decoder(request)
-        assert decoder(decoder.from_schedule(schedule)) * SIGNS == pytest.approx(list(schedule.objectives.values()))
-
-
-@pytest.mark.parametrize("method", ["ig", "nsga2"])
 @pytest.mark.parametrize("name", SHOPS)
-def test_each_search_runs_on_each_shop_and_is_no_worse_than_its_first_rule(name, method):
-    instance = generate(name, jobs=6)
-    result = solve(instance, method, seconds=0.3)
-    assert result.hindsight
-    assert points(result)[0, 0] <= points(solve(instance, STARTING_RULES[0]))[0, 0] + 1e-6
+def test_it_improves_a_rule_on_each_shop_and_covers_what_it_was_given(name):
+    instance = generate(name, jobs=12)
+    request = Request(instance, list(instance.objectives), seconds=0.5)
+    given = solve(instance, "lpt")
+    found = given.model_copy(update={"schedules": search(request, given.schedules)})
+    assert covers(found, given)
+    assert not covers(given, found)
 
 
-@pytest.mark.parametrize("method", ["ig", "nsga2"])
-def test_each_search_finds_a_tiny_front(method):
-    powers = {"M": {"power": {"processing": 5}}, "N": {"power": {"processing": 1}}}
-    instance = shop(*(job(name, op(M=2, N=3)) for name in "ABC"), machines=powers, objectives=["makespan", "energy"])
-    assert points(solve(instance, method, seconds=1)).tolist() == [[4, 23], [6, 16], [9, 9]]
+def test_it_finds_a_whole_front_that_no_weights_reach():
+    """The middle point lies above the line between the others."""
+    powers = {name: {"power": {"processing": power}} for name, power in (("A", 10), ("B", 4), ("C", 0.25))}
+    instance = shop(job("J", op(A=1, B=2.25, C=4)), machines=powers, objectives=["makespan", "energy"])
+    assert points(solve(instance, seconds=0.5)).tolist() == [[1, 10], [2.25, 9], [4, 1]]
 
 
-def test_iterated_greedy_improves_on_a_rule():
-    decoder, rng = Decoder(Request(generate("blocking", jobs=12), ["makespan"])), np.random.default_rng(0)
-    start = decoder.from_rule("fifo")
-    walk = Walk(decoder, np.eye(5)[0], [(start, before := decoder(start))])
-    for _ in range(100):
-        walk.step(rng)
-    assert walk.best[0] < 0.97 * before[0]
+@pytest.mark.parametrize("seed", range(6))
+def test_tabu_search_reaches_the_proven_optimum_which_the_bound_does_not_pass(seed):
+    instance = generate("flexible", seed, jobs=5, machines=4)
+    best = solve(instance, "exact", objectives=["makespan"])
+    assert best.optimal
+    assert points(solve(instance, objectives=["makespan"], seconds=0.6)) == pytest.approx(points(best))
+    assert least_makespan(as_problem(instance)) <= points(best)[0, 0] + 1e-6
+
+
+def test_it_reaches_the_optimum_of_mk01(data):
+    assert points(solve(load_instance(data / "fjsp/brandimarte/mk01.fjs"), seconds=2)).tolist() == [[40]]
+
+
+def test_it_stops_at_the_bound():
+    instance = shop(*(job(name, op(M=time, N=time)) for name, time in zip("ABCDE", (3, 3, 2, 2, 2), strict=True)))
+    assert points(solve(instance, objectives=["makespan"], seconds=3600)).tolist() == [[6]]
+
+
+def test_ctrl_c_keeps_the_best_so_far():
+    request = Request(instance := generate("dual", jobs=15), ["makespan"], seconds=3600)
+    [given] = by_rule(request, "lpt")
+    it = Search(request, [given], 3600)
+
+    def interrupt():
+        while it.front.values[:, 0].min() >= given.objectives["makespan"] - 1:
+            it.clock.stopped.wait(0.05)
+        _thread.interrupt_main()
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    [found] = it.run()
+    assert found.objectives["makespan"] < given.objectives["makespan"] - 1
+    assert check_schedule(instance, found) == []
+
+
+def test_weights_give_one_schedule_that_leans_their_way():
+    instance = generate("flexible", 1, jobs=8)
+    fast, thrifty = (points(solve(instance, weights=weights, seconds=0.4)) for weights in ([1, 0], [0, 1]))
+    assert (len(fast), len(thrifty)) == (1, 1)
+    assert np.sign(fast - thrifty).tolist() == [[-1, 1]]
 
 
 def test_samples_and_search_never_lose_to_the_greedy_pass_and_use_hindsight(policy):

@@ -1,18 +1,21 @@
 format: run/1
 seed: 0
 demo: false
+compare: false
 shop:
   name: flexible
   jobs: 4
   machines:
   - 4
   - 12
+  instances: null
   objectives:
   - makespan
   - energy
   mappo:
     lr: 0.005
     gae_lambda: 0.9
+    hunch: {}
 method:
   name: mappo
   reward: estimate
@@ -28,6 +31,8 @@ method:
   epochs: 1
   minibatch: 16
   focus_share: 0.2
+  evening: 0.8
+  period_discount: false
   mgda: false
   ig_iterations: 0
   q:
@@ -64,11 +69,13 @@ encoder:
   head: 8
   attention: false
   mating_arcs: false
+  hunch: {}
 train:
   seconds: 330.0
   iterations: 2
   runner: batched
   wrapper: null
+  start_from: null
   envs: 4
   steps: 8
   reuse: 4
@@ -78,6 +85,30 @@ cluster:
   name: local
   threads: 1
   runners: 0
+  learners: 0
+  gpus_per_learner: 0
+  overlap: false
+  wait: 600.0
+  address: auto
+  learner_resource: null
+  dry_run: false
+  parallel: 64
+  runners_per_node: 16
+  learners_per_node: 1
+  gib_per_process: 3
+  partition: null
+  gpu_partition: null
+  account: null
+  qos: null
+  time: '4:00:00'
+  warning: 120
+  setup: []
+  image: shopmarl:latest
+  namespace: null
+  claim: shopmarl-runs
+  mount: /runs
+  wandb_secret: wandb
+  retries: 5
 tracking:
   mode: disabled
   project: shopmarl
@@ -90,4 +121,4 @@ versions:
   ray: 2.61.0
   numba: 0.68.1
   numpy: 2.4.6
-commit: d174d9f32ef86b156753253b18f9f0f53c085e9e-dirty
+commit: 5de87aab9f513f2d2c50a851eb3c87949526362c-dirty

@@ -1,0 +1,43 @@
+import pytest
+
+import marl as api
+from marl.training.scaling import Costs, project
+from tests.shops import job, op, shop
+
+
+def rows(marl, *words):
+    code, printed, error = marl("bench", *words)
+    assert (code, error) == (0, "")
+    return [line.split() for line in printed.splitlines() if line.strip()]
+
+
+def test_files_gives_each_method_its_gap_to_the_best_known(marl, tmp_path):
+    (tmp_path / "tiny").mkdir()
+    (tmp_path / "tiny/a.fjs").write_text("2 1\n1 1 1 4\n1 1 1 7\n")
+    (tmp_path / "best_known.csv").write_text("file,upper_bound\ntiny/a.fjs,10\n")
+    methods = ["greedy", "spt", "samples:2", "search:0.1", "rule_search:0.1", "nsga2:0.1", "exact:1"]
+    found = rows(marl, "files", "--instances", tmp_path, "--methods", ",".join(methods))[-len(methods) :]
+    assert [row[:6] for row in found] == [["tiny", "1", method, "11.0", "10.0", "10.00%"] for method in methods]
+
+
+def test_published_names_the_points_that_are_not_covered(marl, tmp_path):
+    powers = {"M": {"power": {"processing": 5}}, "N": {"power": {"processing": 1}}}
+    api.save(shop(job("J", op(M=2, N=3)), machines=powers), tmp_path / "one.json")
+    (tmp_path / "published_fronts.csv").write_text("instance,makespan,energy\none,2,10\none,4,4\none,2.5,9\n")
+    found = rows(marl, "published", "--instances", tmp_path, "--methods", "search:0.3")
+    assert found[-1] == ["one", "search:0.3", "3", "2", "(2.5,", "9.0)"]
+
+
+def test_fronts_and_rules_measure_the_shipped_policy(marl):
+    shop_name, of_policy, of_rule = rows(
+        marl, "fronts", "--shops", "flexible", "--count", 2, "--methods", "greedy,lpt"
+    )[-1]
+    assert (shop_name, float(of_policy) > float(of_rule)) == ("flexible", True)
+    assert rows(marl, "rules", "--shops", "flexible", "--count", 2)[-1][:3] == ["flexible", "25-40", "makespan"]
+
+
+def test_the_model_of_a_cluster_worked_by_hand():
+    costs = Costs(1.0, 0.0, 0.0, 0.0, 0.5, 0.01, fragment_bytes=0, weight_bytes=0, minibatches=1)
+    # One learner takes 8 x 0.5 s, and the driver makes 2 + 8 calls. Validation takes 5% of all.
+    assert project(costs, workers=8, learners=1) == (pytest.approx(0.95 / 4.1), "learning")
+    assert project(costs, workers=8, learners=8) == (pytest.approx(0.95 / 1.08), "the driver")

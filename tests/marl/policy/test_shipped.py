@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from envs.generators import SHOPS, generate
+from envs.objectives import weight_vector
+from marl.policy.file import load_policy
+from marl.policy.shipped import TRAINED_FOR, fitting, shipped_file
+from marl.solvers.solve import solve
+
+# Each shop's best rule for its first objective, and the share of that rule's mean that the policy stays under.
+RIVALS = {
+    "flexible": ("mwkr", 0.96),
+    "dynamic": ("job2+machine5", 0.85),
+    "blocking": ("cr5", 0.9),
+    "dual": ("edd", 0.97),
+    "dual_dynamic": ("edd", 0.85),
+}
+
+
+@pytest.mark.parametrize("shop", SHOPS)
+def test_each_shop_gets_its_own_policy_which_beats_its_best_rule(shop):
+    instances, card = [generate(shop, seed, jobs=20) for seed in range(6)], load_policy(f"shipped:{shop}").card
+    assert (card.shop, tuple(card.objectives)) == (shop, TRAINED_FOR[shop])
+    assert fitting(instances[0], instances[0].objectives) == f"shipped:{shop}"
+    (rule, share), first = RIVALS[shop], card.objectives[0]
+    ours, theirs = (
+        np.mean([solve(it, method, objectives=[first]).schedules[0].objectives[first] for it in instances])
+        for method in ("policy", rule)
+    )
+    assert ours < share * theirs
+
+
+def test_the_objective_with_most_weight_chooses_among_them():
+    instance, names = generate("flexible"), ["makespan", "tardiness"]
+    assert fitting(instance, names) == "shipped:flexible"
+    assert fitting(instance, names, weight_vector(names, [0.2, 0.8])) == "shipped:dynamic"
+
+
+def test_together_they_take_under_5_mb():
+    assert sum(shipped_file(shop).stat().st_size for shop in SHOPS) < 5e6
