@@ -16,16 +16,17 @@ SIGHT = record(
     ints="arrived n_log stale options_left focus",
     vectors="weights estimates scales",
 )
-# at_neck, after_neck: its work at and after the bottleneck. slack, head, neck, tail: as urgency.py shares them out.
+# at_neck, after_neck: its work at and after the bottleneck. From slack on, urgency.py sets them.
 JOB_NOTE = record(
-    floats="end expected pressure next_pressure urgency at_neck after_neck slack head neck tail", ints="legal row"
+    floats="end expected pressure next_pressure urgency at_neck after_neck slack head neck tail leisure",
+    ints="legal row",
 )
 # demand: its expected share of the work left. own_demand: the work that no other machine can do.
 # head: when that work can first come. tail: the least that must follow it. span: from now until all that is done.
 # The `best_` fields are over the jobs that now compete for it.
 MACHINE_NOTE = record(
     floats="price demand own_demand load head tail span later queue "
-    "best_start best_end best_waste best_work best_slack best_head best_neck best_tail",
+    "best_start best_end best_waste best_work best_slack best_head best_neck best_tail best_leisure",
     ints="offers node contested",
 )
 OFFER_NOTE = record(floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy", ints="keep")

@@ -1,5 +1,7 @@
 """How a job stands to its due date and to the bottleneck. Until they have met, mated jobs stand as one."""
 
+import math
+
 from envs.kernel import inlined, kernel
 from envs.observation.notes import Notes
 from envs.sim.records import Shop
@@ -26,3 +28,6 @@ def weigh_urgency(shop: Shop, notes: Notes, j: int) -> None:
     mine, its = _own(shop, notes, j), _own(shop, notes, other)
     note.slack = min((mine[0] + its[0]) / 2, min(mine[0], its[0]) + _MOST_RELIEF * notes.sight.time_unit)
     note.head, note.neck, note.tail = (mine[1] + its[1]) / 2, (mine[2] + its[2]) / 2, (mine[3] + its[3]) / 2
+    # The critical ratio and the weighted shortest time, in logarithms: a long job needs more slack than a short one.
+    work = note.head + note.neck + note.tail + notes.sight.time_unit
+    note.leisure = 2 * math.log(max(note.slack, 0.0) / work + 0.5) + math.log(work / max(shop.jobs[j].weight, 1e-9))

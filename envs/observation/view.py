@@ -101,6 +101,7 @@ def _compete(shop: Shop, notes: Notes, j: int) -> None:
                 min(machine.best_end, offer.end),
             )
             machine.best_work = max(machine.best_work, own.expected)
+            machine.best_leisure = min(machine.best_leisure, own.leisure)
             machine.best_slack, machine.best_head = min(machine.best_slack, own.slack), min(machine.best_head, own.head)
             machine.best_neck, machine.best_tail = min(machine.best_neck, own.neck), max(machine.best_tail, own.tail)
             if notes.jobs[j].legal:
@@ -118,6 +119,7 @@ def _against_rivals(row: Any, sight: Any, job: Any, machine: Any) -> None:
     row.rival_tail = gain * squash((machine.best_tail - job.tail) / unit)
     if sight.weights[TARDINESS] > 0:
         row.rival_slack = squash((job.slack - machine.best_slack) / unit / 4)
+        row.rival_work += sight.weights[TARDINESS] * squash(job.leisure - machine.best_leisure)
 
 
 @kernel
@@ -197,7 +199,8 @@ def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
     state, counts = shop.state, begin_graph(out, shop, notes)
     for note in notes.machines[: state.n_machines]:
         note.node, note.offers, note.queue, note.best_work, note.best_tail = -1, 0, 0.0, 0.0, 0.0
-        note.best_start = note.best_end = note.best_waste = note.best_slack = note.best_head = note.best_neck = np.inf
+        note.best_start = note.best_end = note.best_waste = np.inf
+        note.best_slack = note.best_head = note.best_neck = note.best_leisure = np.inf
     shown = notes.shown_jobs[: shortlist_jobs(shop, notes)]
     find_rivals(shop, notes, shown)
     most_work = 0.0

@@ -38,3 +38,12 @@ def test_a_job_with_time_to_spare_takes_on_the_urgency_of_its_mate():
     assert (apart > 0).sum() == (mated > 0).sum() == 1
     # Slacks of 7 and 5; then of (7 + 0) / 2 and 5. The feature is their difference over 4, squashed.
     assert (apart.max(), mated.max()) == pytest.approx((0.5 / 1.125, 0.375 / 1.09375))
+
+
+def test_of_two_jobs_with_the_same_slack_the_longer_is_the_more_pressed():
+    short, long = job("A", op(a=1), due=5), job("B", op(a=1), op(b=1), op(b=1), due=7)
+    edges = first_edges(shop(short, long), TARDINESS)
+    # Slack 4, over work of 1 and 3 with one mean operation added.
+    lead = 2 * np.log((4 / 2 + 0.5) / (4 / 4 + 0.5)) + np.log(2 / 4)
+    assert edges["rival_slack"].tolist() == [0, 0]
+    assert edges["rival_work"] == pytest.approx([lead / (1 + lead / 4), 0])
