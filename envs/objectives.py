@@ -45,7 +45,7 @@ def weight_vector(names: Sequence[str], weights: Sequence[float]) -> np.ndarray:
 
 def spread_weights(names: Sequence[str]) -> np.ndarray:
     """An even grid of weight vectors: 11 for two objectives, 15 for three, 20 for four, 15 for five."""
-    parts = {1: 1, 2: 10, 3: 4, 4: 3, 5: 2}[len(objective_names(names))]
+    parts = {1: 1, 2: 10, 3: 4, 4: 3}.get(len(objective_names(names)), 2)
     grid = [point for point in np.ndindex(*[parts + 1] * len(names)) if sum(point) == parts]
     return np.array([weight_vector(names, point) for point in reversed(grid)])
 

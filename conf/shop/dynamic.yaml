@@ -6,5 +6,5 @@ objectives: [tardiness, utilization, workload_std]
 mappo:  # chosen on generated validation instances
   lr: 0.003
   gae_lambda: 0.9
-  hunch: {cost: -6, begin: -1, extra_end: -2, ahead_end: -4, rival_work: -5,
-          rival_start: 0, rival_waste: 0, rival_slack: 0, rival_head: 0, rival_neck: 0, rival_tail: 0}
+  hunch: {begin: -1, rival_start: -0.5, rival_waste: 0, rival_work: -4,
+          rival_slack: 0, rival_head: 0, rival_neck: 0, rival_tail: 0}

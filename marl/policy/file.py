@@ -1,7 +1,7 @@
 """`policy/1`: a safetensors file whose metadata rebuilds the network. Loading one runs no code."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import safetensors
@@ -15,7 +15,7 @@ from envs.files.json_text import parse_json
 from envs.files.models import build
 from envs.files.text import blamed_on
 from envs.instance import Part
-from envs.objectives import Objective
+from envs.objectives import OBJECTIVES, Objective
 from envs.observation import features
 from marl.policy.network import Network
 from marl.policy.shipped import PREFIX, shipped_file
@@ -23,14 +23,14 @@ from marl.policy.spec import NetworkSpec
 
 FILE_NAME = "policy.safetensors"
 _KEY = "shopmarl"
-Weights = tuple[float, float, float, float, float]
+Weights = Annotated[tuple[float, ...], Field(min_length=len(OBJECTIVES), max_length=len(OBJECTIVES))]
 
 
 class Card(Part):
     """What a policy file says of itself."""
 
     format: Literal["policy/1"] = "policy/1"
-    features: Literal[1] = features.VERSION
+    features: int = features.VERSION
     network: NetworkSpec
     anchors: list[Weights] = Field(
         [], max_length=256, description="The weights of each network; none if one serves all."
@@ -90,6 +90,8 @@ def load_policy(source: str | Path) -> Policy:
 
 def _card(text: str) -> Card:
     data = parse_json(text)
+    if isinstance(data, dict) and data.get("features") in range(1, features.VERSION):
+        raise InputError(f"features: is {data['features']}, which this code no longer draws; train the policy again")
     for key, known in (("format", "policy/1"), ("features", features.VERSION)):
         if isinstance(data, dict) and data.get(key) != known:
             raise InputError(f"{key}: is {shown(data.get(key))}, and this release reads {known}; upgrade shopmarl")

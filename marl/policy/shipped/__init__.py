@@ -35,7 +35,10 @@ def shipped_file(name: str) -> Path:
 def fitting(instance: Instance, objectives: Sequence[str], weights: np.ndarray | None = None) -> str:
     """Of the policies that know the objective with most weight, or else the first, the one for the nearest shop."""
     main = objectives[0] if weights is None else OBJECTIVES[int(weights.argmax())]
-    return PREFIX + next(name for name in _NEAREST[_kind(instance)] if main in TRAINED_FOR[name])
+    for name in _NEAREST[_kind(instance)]:
+        if main in TRAINED_FOR[name]:
+            return PREFIX + name
+    raise InputError(f"no shipped policy was trained for {main}; give a policy of your own, or another method")
 
 
 def _kind(instance: Instance) -> str:

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from envs.errors import InputError
 from envs.generators import SHOPS, generate
 from envs.objectives import weight_vector
+from envs.observation import features
 from marl.policy.file import load_policy
 from marl.policy.shipped import TRAINED_FOR, fitting, shipped_file
 from marl.solvers.solve import solve
@@ -38,3 +40,15 @@ def test_the_objective_with_most_weight_chooses_among_them():
 
 def test_together_they_take_under_5_mb():
     assert sum(shipped_file(shop).stat().st_size for shop in SHOPS) < 5e6
+
+
+def test_an_objective_that_none_knows_is_named(monkeypatch):
+    monkeypatch.setitem(TRAINED_FOR, "dynamic", ("tardiness",))
+    with pytest.raises(InputError, match="no shipped policy was trained for utilization"):
+        fitting(generate("flexible"), ["utilization"])
+
+
+def test_a_clone_with_other_features_says_to_train_again(monkeypatch):
+    monkeypatch.setattr(features, "VERSION", features.VERSION + 1)
+    with pytest.raises(InputError, match="train the policy again"):
+        load_policy("shipped:flexible")
