@@ -70,6 +70,7 @@ def test_lis_energy_is_that_of_processing_alone():
     idling = {name: {"power": power["power"] | {"idle": 9}} for name, power in POWERS.items()}
     # A2 on N waits until 4, and draws 3 * 2 where the least is 1 * 2.
     batch = start(shop(job("A", op(M=4), op(M=4, N=2)), machines=idling), view="operations", reward="li")
+    take(batch, 0, 0)
     assert take(batch, 0, 1)[2] == pytest.approx(-4 / 6)
 
 

@@ -18,9 +18,9 @@ def test_generate_solve_check(marl, tmp_path):
     first, second = sorted(tmp_path.glob("*.json"))
     assert api.load_instance(first) == api.generate("flexible", jobs=[5, 6])
     out = tmp_path / "out"
-    code, printed, _ = marl("solve", first, second, "--out", out)
+    code, printed, _ = marl("solve", first, second, "case:guide_roller", "--out", out)
     assert (code, "shipped:flexible" in printed) == (0, True)
-    assert {path.name.removeprefix(first.stem) for path in out.glob(f"{first.stem}*")} == {
+    assert {path.name.removeprefix("guide_roller") for path in out.glob("guide_roller*")} == {
         ".json",
         ".csv",
         ".gantt.svg",

@@ -11,6 +11,7 @@ from envs.observation.graph import Graph
 from marl.training import losses
 from marl.training.adaptation import next_weight
 from marl.training.advantages import credit, evened, gae, pay
+from marl.training.compose import compose
 from marl.training.experience import Experience
 
 REWARDS, VALUES = np.array([[1.0], [2.0], [3.0]]), np.array([[0.5], [1.0], [2.0], [4.0]])
@@ -37,7 +38,7 @@ def test_the_objective_agent_is_credited_with_its_whole_period():
 
 
 def test_luos_objective_agent_discounts_once_a_period():
-    hierarchy = named_hierarchy("luo").model_copy(update={"period": 2})
+    hierarchy = compose(["hierarchy=luo", "hierarchy.period=2"]).hierarchy
     ended, decisions, values = np.zeros((3, 1), bool), np.arange(3)[:, None], VALUES[..., None, None].repeat(3, 2)
     advantages, _ = credit(hierarchy, REWARDS[..., None], values, ended, decisions, 0.5, 1.0, period_discount=True)
     # Its first period pays 1 + 2 / 2, its second 3, and the value at the cut is 4.
