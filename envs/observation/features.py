@@ -40,6 +40,7 @@ EDGE = named(
     "legal following share time extra_time priced_time begin extra_end lateness gap wait setup carry later_demand",
     "ahead_end ahead_delay ahead_waste",  # from playing the job on greedily
     "rival_start rival_end rival_waste rival_work rival_slack",  # against the best job for the same machine
+    # Under tardiness, rival_work is of the slack for each unit of work left, as urgency.py weighs it.
     "rival_head rival_neck rival_tail",  # likewise: its work before, at and after the bottleneck
     "cost energy ahead_energy balance usage",  # each times its objective's weight
 )
