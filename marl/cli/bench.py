@@ -30,7 +30,7 @@ def cluster(arguments: Namespace) -> None:
 
     costs = measure(arguments.seconds)
     print(f"Measured, for one fragment of {costs.fragment_bytes / 1e6:.0f} MB")
-    print_table(["part", "ms"], [[name, f"{1000 * value:.1f}"] for name, value in list(costs._asdict().items())[:6]])
+    print_table(["part", "ms"], [[name, f"{1000 * value:.1f}"] for name, value in list(costs._asdict().items())[:7]])
     print("\nA model, not a measurement: the share of its time that a worker samples, with learners of one core")
     rows = []
     for workers in (8, 64, 512):

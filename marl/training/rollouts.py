@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 from typing import Any
 
 import ray
@@ -36,8 +37,11 @@ def _sample(brief: Brief, weights: ray.ObjectRef, runner: BatchedRunner) -> Frag
 
 
 class Rollouts:
+    """Workers that overlap all sample for as long as the middle one last took, so that none waits for the slowest."""
+
     def __init__(self, group: EnvRunnerGroup, cluster: ClusterSettings) -> None:
         self.group, self.cluster, self.under_way = group, cluster, False
+        self.pace: float | None = None
 
     def each(self, call: Callable[[BatchedRunner], Any]) -> list[Any]:
         if not self.cluster.runners:
@@ -47,6 +51,7 @@ class Rollouts:
     def begin(self, brief: Brief) -> None:
         """With the driver's copy of the weights, as they are now."""
         weights = ray.put(self.group.local_env_runner.module.get_state())
+        brief = brief._replace(seconds=self.pace)
         self.group.foreach_env_runner_async(partial(_caught, partial(_sample, brief, weights)), tag="sample")
         self.under_way = True
 
@@ -60,7 +65,10 @@ class Rollouts:
                 self.begin(brief)
             self.under_way = False
             if results := self.group.fetch_ready_async_reqs(tags="sample", timeout_seconds=self.cluster.wait):
-                return _raised([result for _, result in sorted(results, key=lambda pair: pair[0])])
+                fragments = _raised([result for _, result in sorted(results, key=lambda pair: pair[0])])
+                if self.cluster.overlap and len(fragments) > 1:
+                    self.pace = median(fragment.pace for fragment in fragments)
+                return fragments
             if time.monotonic() > deadline:
                 raise RuntimeError(f"no rollout worker has answered for {self.cluster.wait:g} s (cluster.wait)")
             time.sleep(0.5)

@@ -26,6 +26,8 @@ from marl.training.settings import Settings
 
 # Sets the draws of actions apart from those of instances and weights, whose keys are shorter.
 _ACTIONS = (0, 0)
+# A fragment that is cut by the clock has at most this many times `train.steps` steps.
+_LONGEST = 2
 
 
 class Brief(NamedTuple):
@@ -34,6 +36,7 @@ class Brief(NamedTuple):
     iteration: int
     weight: float | None
     epsilon: float
+    seconds: float | None = None  # to sample for, in place of `train.steps` steps
 
 
 class Fragment(NamedTuple):
@@ -42,6 +45,7 @@ class Fragment(NamedTuple):
     episodes: int
     simulator_seconds: float
     network_seconds: float
+    pace: float  # the seconds that `train.steps` steps take
     storing_seconds: float = 0.0
 
 
@@ -59,7 +63,7 @@ class BatchedRunner(EnvRunner):
         """Start the episodes. A worker that replaces a dead one skips all that the dead one can have drawn."""
         if self.pool is None:
             train = self.settings.train
-            drawn = saved["drawn"] if saved else brief.iteration * train.envs * (train.steps + 1)
+            drawn = saved["drawn"] if saved else brief.iteration * train.envs * (_LONGEST * train.steps + 1)
             self.pool = self.pool_class(self.episodes, drawn, brief.weight)
             if not (saved and self.pool.restore(saved["running"])):
                 self.pool.fill()
@@ -73,9 +77,9 @@ class BatchedRunner(EnvRunner):
         pool, graphs, decisions, outcomes = self.prepare(brief), [], [], []
         pool.weight = brief.weight
         rng = random_stream(self.settings.seed, TRAINING, self.episodes.worker, brief.iteration, *_ACTIONS)
-        began, simulating = time.perf_counter(), 0.0
+        began, simulating, steps = time.perf_counter(), 0.0, self.settings.train.steps
         with torch.inference_mode(), one_thread():
-            for _ in range(self.settings.train.steps):
+            for _ in range(steps if brief.seconds is None else _LONGEST * steps):
                 decision = self.module.forward_exploration({"obs": self.graph}, rng=rng, epsilon=brief.epsilon)[
                     "decision"
                 ]
@@ -85,10 +89,14 @@ class BatchedRunner(EnvRunner):
                 outcomes.append(pool.step(decision.moves()))
                 self.graph = pool.observe()
                 simulating += time.perf_counter()
+                stepping = time.perf_counter() - began
+                if brief.seconds is not None and stepping * (1 + 0.5 / len(graphs)) > brief.seconds:
+                    break
             decisions.append(self.module.forward_inference({"obs": self.graph})["decision"])
             moves = self._experience(Graph.join(graphs), decisions, outcomes)
         operations, episodes = sum(o.operations for o in outcomes), sum(int(o.ended.sum()) for o in outcomes)
-        return Fragment(moves, operations, episodes, simulating, time.perf_counter() - began - simulating)
+        thinking = time.perf_counter() - began - simulating
+        return Fragment(moves, operations, episodes, simulating, thinking, stepping * steps / len(graphs))
 
     def _experience(self, graph: Graph, decisions: list[Decision], outcomes: list[Outcome]) -> Experience:
         """The last decision only lends its values, for the episodes that the fragment cuts."""

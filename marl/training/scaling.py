@@ -22,7 +22,8 @@ class Costs(NamedTuple):
     """Seconds for one worker's fragment, unless the name says otherwise."""
 
     sampling: float
-    sampling_spread: float
+    spread_by_steps: float  # the standard deviation of sampling, for `train.steps` steps
+    spread_by_clock: float  # and for a set time, as workers that overlap do
     storing: float
     fetching: float
     learning: float
@@ -46,15 +47,19 @@ def measure(seconds: float) -> Costs:
         began, learner = time.process_time(), mappo.learner_group._workers[0]
         ray.get([learner.apply.remote(lambda it: None) for _ in range(_CALLS)])
         call = (time.process_time() - began) / _CALLS
-        size = len(pickle.dumps(ray.get(mappo.rollouts.collect(Brief(0, None, 0.0))[0].moves)))
+        (fragment,) = mappo.rollouts.collect(Brief(0, None, 0.0))
+        size, mappo.rollouts.pace, timed = len(pickle.dumps(ray.get(fragment.moves))), fragment.pace, []
+        for iteration in range(len(lines)):
+            (fragment,) = mappo.rollouts.collect(Brief(iteration, None, 0.0))
+            timed.append(fragment.simulator_seconds + fragment.network_seconds)
         weights = sum(parameter.nbytes for parameter in mappo.network.parameters())
     sampling = [line["time/simulator"] + line["time/network"] for line in lines]
     storing, fetching, learning = (
         float(np.mean([line[f"time/{part}"] for line in lines])) for part in ("storing", "transfer", "learning")
     )
     minibatches = math.ceil(settings.train.envs * settings.train.steps / settings.method.minibatch)
-    mean, spread = float(np.mean(sampling)), float(np.std(sampling))
-    return Costs(mean, spread, storing, fetching, learning, call, size, weights, minibatches)
+    mean, by_steps, by_clock = float(np.mean(sampling)), float(np.std(sampling)), float(np.std(timed))
+    return Costs(mean, by_steps, by_clock, storing, fetching, learning, call, size, weights, minibatches)
 
 
 def project(costs: Costs, workers: int, learners: int) -> tuple[float, str]:
@@ -72,7 +77,7 @@ def project(costs: Costs, workers: int, learners: int) -> tuple[float, str]:
         "the driver": 2 * learners * costs.call,
     }
     sampling = {
-        "the slowest worker": costs.sampling_spread * math.sqrt(2 * math.log(workers)),
+        "the slowest worker": costs.spread_by_clock * math.sqrt(2 * math.log(workers)),
         "storing": costs.storing,
     }
     learners_lead = sum(learning.values()) > costs.sampling + sum(sampling.values())

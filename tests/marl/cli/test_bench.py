@@ -37,7 +37,7 @@ def test_fronts_and_rules_measure_the_shipped_policy(marl):
 
 
 def test_the_model_of_a_cluster_worked_by_hand():
-    costs = Costs(1.0, 0.0, 0.0, 0.0, 0.5, 0.01, fragment_bytes=0, weight_bytes=0, minibatches=1)
+    costs = Costs(1.0, 0.3, 0.0, 0.0, 0.0, 0.5, 0.01, fragment_bytes=0, weight_bytes=0, minibatches=1)
     # One learner takes 8 x 0.5 s, and the driver makes 2 + 8 calls. Validation takes 5% of all.
     assert project(costs, workers=8, learners=1) == (pytest.approx(0.95 / 4.1), "learning")
     assert project(costs, workers=8, learners=8) == (pytest.approx(0.95 / 1.08), "the driver")

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 import psutil
 import pytest
+import ray
 import torch
 
 from envs.errors import InputError
@@ -57,6 +58,23 @@ def test_training_goes_on_when_a_worker_is_killed_and_another_takes_its_place(tm
     with pytest.raises(Enough):
         train_into(compose([*TINY, "train.seconds=200", "cluster.runners=2", "cluster.overlap=true"]), tmp_path, report)
     assert workers[:2] == [2, 2]
+
+
+def test_a_fragment_that_is_cut_by_the_clock_has_one_step_at_least_and_twice_the_usual_at_most():
+    with algorithm(settings := compose(TINY)) as mappo:
+        fragments = [mappo.env_runner.sample(Brief(0, None, 0.0, seconds)) for seconds in (1e-9, None, 1e9)]
+        steps = [len(fragment.moves.actions) / settings.train.envs for fragment in fragments]
+        assert steps == [1, settings.train.steps, 2 * settings.train.steps]
+        assert np.isfinite(mappo.learners.learn([fragment.moves for fragment in fragments], 1, 0.0)["loss/value"])
+
+
+def test_workers_that_overlap_all_sample_for_the_middle_ones_time():
+    with algorithm(compose([*TINY, "cluster.runners=2", "cluster.overlap=true"])) as mappo:
+        first, second = mappo.rollouts.collect(Brief(0, None, 0.0))
+        assert mappo.rollouts.pace == pytest.approx((first.pace + second.pace) / 2)
+        mappo.rollouts.pace = 1e-9
+        lengths = [len(ray.get(it.moves).actions) for it in mappo.rollouts.collect(Brief(1, None, 0.0))]
+        assert lengths == [mappo.config.settings.train.envs] * 2
 
 
 def test_workers_draw_distinct_instances():
