@@ -30,7 +30,7 @@ class ShopEnv(AECEnv):
 
     `shop` is a generator's name, for a new instance at each reset, one instance, its file, or a folder of them.
     `weights` are in the order of its objectives; without them each episode draws its own. `reset` also takes an
-    `instance` and `weights` (five of them) as options. `view` and `reward` swap in a published method's.
+    `instance` and `weights` (five of them) as options. `view` and `reward` swap in playouts or a paper's.
 
     Turns: `objective` acts every `period` decisions, `factory` when it has a choice, and the others at each decision.
     Operations that leave no choice are scheduled with no turn at all.

@@ -10,6 +10,7 @@ from envs.kernel import entry
 from envs.objectives import OBJECTIVES
 from envs.observation import notes
 from envs.observation.estimates import assess
+from envs.observation.foresight import PLAYOUT_VIEW
 from envs.observation.graph import DECISIONS, PAIRS, ROW_KINDS, Graph
 from envs.observation.kinds import Size, View, plain
 from envs.observation.marks import mark_rules
@@ -26,8 +27,8 @@ from envs.sim.pack import pack
 from envs.sim.records import DECIDING, Shop, episode
 from envs.sim.simulator import Simulator, widened
 
-ViewName = Literal["jobs", "operations", "summary"]
-VIEWS: dict[str, View] = {"jobs": JOB_VIEW, "operations": OPERATIONS, "summary": SUMMARY}
+ViewName = Literal["jobs", "playouts", "operations", "summary"]
+VIEWS: dict[str, View] = {"jobs": JOB_VIEW, "playouts": PLAYOUT_VIEW, "operations": OPERATIONS, "summary": SUMMARY}
 
 
 @entry
@@ -91,6 +92,8 @@ class ShopBatch:
             MOST_JOBS,
             room.pairs,
             N_MEASURES,
+            MOST_JOBS,
+            size.machines,
         )
         self.notes = Notes(*(widened(rows, width) for rows, width in zip(self.notes, widths, strict=True)))
         if room != self._room:

@@ -16,7 +16,7 @@ COVERS = {
     "li": ("makespan", "tardiness", "energy"),
 }
 # For training, rewards are scaled as if every instance had this many operations, so one decision matters alike in all.
-_TYPICAL_OPERATIONS = 64
+TYPICAL_OPERATIONS = 64
 
 
 class Rewards:
@@ -62,4 +62,4 @@ class Rewards:
 
 
 def training_gain(name: RewardName, operations: np.ndarray) -> np.ndarray:
-    return np.ones_like(operations, float) if name == "luo" else operations / _TYPICAL_OPERATIONS
+    return np.ones_like(operations, float) if name == "luo" else operations / TYPICAL_OPERATIONS

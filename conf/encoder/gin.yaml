@@ -7,4 +7,5 @@ head: 128
 # Unused here.
 attention: false
 mating_arcs: false
+playouts: false
 hunch: {}

@@ -7,4 +7,5 @@ head: 200
 hidden: 32
 attention: false
 mating_arcs: false
+playouts: false
 hunch: {}

@@ -4,6 +4,7 @@ machines: null
 instances: null
 objectives: [makespan, energy]
 mappo:  # chosen on generated validation instances
+  playouts: false
   lr: 0.0003
   gae_lambda: 0.98
   hunch: {rival_work: 0, rival_waste: -1, rival_neck: 0, ahead_end: -1}

@@ -4,4 +4,4 @@ jobs: null
 machines: null
 instances: null
 objectives: null  # those that the files name
-mappo: {lr: 0.002, gae_lambda: 0.95, hunch: {}}
+mappo: {playouts: null, lr: 0.002, gae_lambda: 0.95, hunch: {}}  # playouts: as train.start_from has them, or else true

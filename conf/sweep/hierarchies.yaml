@@ -4,6 +4,9 @@ shop:
   jobs: [8, 12]
   machines: [4, 8]
 
+encoder:
+  playouts: false  # they would decide much of what the agents are to differ in
+
 train:
   iterations: 36
   envs: 96

@@ -14,6 +14,12 @@ def named(*names: str) -> np.dtype:
     return np.dtype([(name, "f4") for name in " ".join(names).split()])
 
 
+def _with(features: np.dtype, more: str) -> np.dtype:
+    """Not at the start, where the weights are; nor at the end, since Numba warns of a record that extends another."""
+    *names, last = features.names or ()
+    return named(*names, more, last)
+
+
 def count(features: np.dtype) -> int:
     return len(features.names or ())
 
@@ -44,3 +50,7 @@ EDGE = named(
     "rival_head rival_neck rival_tail",  # likewise: its work before, at and after the bottleneck
     "cost energy ahead_energy balance usage",  # each times its objective's weight
 )
+# The `playouts` view has these as well. A rise is the best playout's objective less its estimate, as a reward.
+PLAYOUT_SHOP = _with(SHOP, "played makespan_rise tardiness_rise energy_rise")
+# A regret is against the best playout: in the user's objective, and in the mean end of the machines.
+PLAYOUT_EDGE = _with(EDGE, "unplayed regret flow_regret")

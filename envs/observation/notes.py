@@ -11,10 +11,12 @@ from envs.sim.records import record
 TOTALS = record(floats="jobs ops work bound weight weighted_work least_energy spare_energy tardiness setups")
 SIGHT = record(
     # The units and `setup` are means over operations; `end` is the estimated makespan of the released jobs.
-    floats="time_unit energy_unit setup end job_bound machine_bound mean_load mean_workload mean_outlook spread",
+    floats="time_unit energy_unit setup end job_bound machine_bound mean_load mean_workload mean_outlook spread "
+    "energy_rate",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
-    ints="arrived n_log stale options_left focus",
-    vectors="weights estimates scales",
+    # priced: the arrivals that playouts' prices know of. detours: the shop has transport or setups.
+    ints="arrived n_log stale options_left focus priced detours",
+    vectors="weights estimates scales seen_scales",
 )
 # at_neck, after_neck: its work at and after the bottleneck. From slack on, urgency.py sets them.
 JOB_NOTE = record(
@@ -29,7 +31,14 @@ MACHINE_NOTE = record(
     "best_start best_end best_waste best_work best_slack best_head best_neck best_tail best_leisure",
     ints="offers node contested",
 )
-OFFER_NOTE = record(floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy", ints="keep")
+OFFER_NOTE = record(
+    floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy "
+    "rank final_end final_flow final_tardiness final_energy",
+    ints="keep played",
+)
+# A job and a machine within a playout. last: the option that the job took before. stays: it must keep that machine.
+RUNNER = record(floats="ready start rank", ints="job op option machine last stays")
+LANE = record(floats="free rate idle_since", ints="job")
 
 
 class Notes(NamedTuple):
@@ -45,9 +54,11 @@ class Notes(NamedTuple):
     shown_jobs: np.ndarray
     shown_offers: np.ndarray  # for each legal pair of the last graph, its offer
     memory: np.ndarray  # what a view keeps from one decision to the next
+    runners: np.ndarray  # RUNNER
+    lanes: np.ndarray  # LANE
 
 
-TYPES = (SIGHT, TOTALS, TOTALS, JOB_NOTE, MACHINE_NOTE, OFFER_NOTE, "f8", "i4", "i4", "f4")
+TYPES = (SIGHT, TOTALS, TOTALS, JOB_NOTE, MACHINE_NOTE, OFFER_NOTE, "f8", "i4", "i4", "f4", RUNNER, LANE)
 
 
 @pasted
@@ -63,4 +74,6 @@ def episode_notes(batch: Notes, b: int) -> Notes:
         batch.shown_jobs[b],
         batch.shown_offers[b],
         batch.memory[b],
+        batch.runners[b],
+        batch.lanes[b],
     )

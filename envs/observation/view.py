@@ -194,7 +194,7 @@ def _following_edges(out: Graph, counts: np.ndarray, shop: Shop, notes: Notes, j
 
 
 @kernel
-def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
+def draw(out: Graph, shop: Shop, notes: Notes) -> None:
     """Write the graph at the start of `out`, whose float arrays are records of named features and hold zeros."""
     state, counts = shop.state, begin_graph(out, shop, notes)
     for note in notes.machines[: state.n_machines]:
@@ -230,7 +230,7 @@ def _draw(out: Graph, shop: Shop, notes: Notes) -> None:
 @entry
 def _observe(out: Graph, batch: Shop, notes: Notes, rows: np.ndarray, used: np.ndarray) -> None:
     for i, b in enumerate(rows):
-        _draw(unused(out, i, used), episode(batch, b), episode_notes(notes, b))
+        draw(unused(out, i, used), episode(batch, b), episode_notes(notes, b))
         count_rows(out, i, used)
 
 

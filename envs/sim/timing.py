@@ -21,14 +21,19 @@ def carry_time(shop: Shop, option: int, machine: int) -> float:
 
 
 @inlined
+def setup_after(shop: Shop, machine: int, last_job: int, job: int) -> float:
+    it = shop.machines[machine]
+    if last_job < 0:
+        return shop.setups[it.first_setups + job] if it.first_setups >= 0 else 0.0
+    if it.setups < 0 or last_job == job:
+        return 0.0
+    return shop.setups[it.setups + last_job * shop.state.setup_stride + job]
+
+
+@inlined
 def setup_time(shop: Shop, machine: int, job: int) -> float:
     """The setup before `job`, were it the machine's next."""
-    it = shop.machines[machine]
-    if it.last_job < 0:
-        return shop.setups[it.first_setups + job] if it.first_setups >= 0 else 0.0
-    if it.setups < 0 or it.last_job == job:
-        return 0.0
-    return shop.setups[it.setups + it.last_job * shop.state.setup_stride + job]
+    return setup_after(shop, machine, shop.machines[machine].last_job, job)
 
 
 @inlined

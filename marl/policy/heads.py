@@ -6,9 +6,9 @@ from torch import Tensor, nn
 
 from envs.hierarchy import Agent, Candidates
 from envs.objectives import OBJECTIVES
-from marl.policy.encoders.parts import Encoded, mlp, summed
+from marl.policy.encoders.parts import Encoded, mlp
 from marl.policy.spec import EncoderSpec
-from marl.policy.tensors import on
+from marl.policy.tensors import on, summed
 
 # Scores stay within this of 0, so that their exponentials can be summed as they are.
 _LARGEST_SCORE = 30.0
@@ -25,6 +25,9 @@ _HUNCH: dict[str, float] = {
     "rival_head": -1,
     "rival_neck": -0.3,
     "rival_tail": -1,
+    "unplayed": -6,
+    "regret": -4,
+    "flow_regret": -2,
 }
 
 

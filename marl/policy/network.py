@@ -75,12 +75,18 @@ class Critic(nn.Module):
 
     def __init__(self, spec: EncoderSpec) -> None:
         super().__init__()
-        self.horizon = (spec.view.shop.names or ()).index("horizon")
+        names = spec.view.shop.names or ()
+        self.horizon = names.index("horizon")
+        # Where there are playouts, it learns only how far they are off.
+        self.rises = {k: names.index(f"{name}_rise") for k, name in enumerate(OBJECTIVES) if f"{name}_rise" in names}
         self.net = mlp(spec.head + count(spec.view.shop), max(64, spec.head), len(OBJECTIVES))
         start_small(self.net[-1])
 
     def forward(self, graphs: Tensor, shop: Tensor) -> Tensor:
-        return self.net(torch.cat([graphs, shop], 1)) * (shop[:, self.horizon, None] + 0.1)
+        values = self.net(torch.cat([graphs, shop], 1)) * (shop[:, self.horizon, None] + 0.1)
+        for k, column in self.rises.items():
+            values[:, k] -= shop[:, column]
+        return values
 
 
 class Network(nn.Module):

@@ -8,7 +8,7 @@ from envs.batch import VIEWS, ShopBatch, ViewName
 from envs.errors import InputError, shown, suggest
 from envs.hierarchy import Hierarchy
 from envs.instance import Part
-from envs.observation.features import EDGE
+from envs.observation.features import PLAYOUT_EDGE
 from envs.observation.kinds import View
 from envs.rewards import RewardName
 
@@ -25,6 +25,7 @@ class EncoderSpec(Part):
         default=False, description="In hgnn, for every message; in hgnn_operations, for factories too."
     )
     mating_arcs: bool = Field(default=False, description="In hgnn_operations.")
+    playouts: bool = Field(default=False, description="In hgnn, pairs show what a rule would make of them.")
     hunch: dict[str, Annotated[float, Field(allow_inf_nan=False)]] = Field(
         default={}, description="In hgnn, the first weights of these edge features in a pair's score."
     )
@@ -32,13 +33,13 @@ class EncoderSpec(Part):
     @field_validator("hunch")
     @classmethod
     def _of_features(cls, hunch: dict[str, float]) -> dict[str, float]:
-        for name in hunch.keys() - set(names := EDGE.names or ()):
+        for name in hunch.keys() - set(names := PLAYOUT_EDGE.names or ()):
             raise InputError(f"unknown edge feature {shown(name)}; {suggest(name, names)}")
         return hunch
 
     @property
     def view_name(self) -> ViewName:
-        return _VIEW_OF[self.name]
+        return "playouts" if self.playouts and self.name == "hgnn" else _VIEW_OF[self.name]
 
     @property
     def view(self) -> View:

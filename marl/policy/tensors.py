@@ -9,6 +9,10 @@ from torch import Tensor
 from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, Graph
 
 
+def summed(values: Tensor, index: Tensor, rows: int) -> Tensor:
+    return values.new_zeros(rows, values.shape[1]).index_add_(0, index, values)
+
+
 class Nodes(NamedTuple):
     features: Tensor  # [node, feature]
     graph: Tensor  # [node]: the graph that it is in
@@ -17,7 +21,7 @@ class Nodes(NamedTuple):
 
     def mean(self, values: Tensor) -> Tensor:
         """[graph, width]"""
-        return values.new_zeros(self.share.shape[0], values.shape[1]).index_add_(0, self.graph, values) * self.share
+        return summed(values, self.graph, self.share.shape[0]) * self.share
 
 
 class Tensors(NamedTuple):

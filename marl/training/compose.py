@@ -3,7 +3,7 @@
 import re
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +49,19 @@ def as_settings(config: DictConfig) -> Settings:
         raise InputError("shop=own: needs your instances; add shop.instances=FILE_OR_FOLDER")
     if shop["instances"] is not None and shop["objectives"] is None:
         shop["objectives"] = OwnInstances(str(shop["instances"])).objectives
+    if data["encoder"]["playouts"] is None:
+        data["encoder"]["playouts"] = _has_playouts(data["train"]["start_from"])
     return build(Settings, data)
+
+
+def _has_playouts(start_from: object) -> bool:
+    """A policy that cannot be read is told when the run starts, which may be on a machine that has it."""
+    if start_from is not None:
+        from marl.policy.file import load_policy
+
+        with suppress(InputError):
+            return load_policy(str(start_from)).card.network.encoder.playouts
+    return True
 
 
 def add_hierarchy(name: str, node: dict[str, Any]) -> None:

@@ -25,6 +25,7 @@ class Tuned(Part):
 
     lr: Positive
     gae_lambda: Share
+    playouts: bool | None = False
     hunch: dict[str, float] = Field(default={})
 
 

@@ -3,13 +3,19 @@
 import shutil
 from typing import Any
 
+import torch
+
 from envs.errors import InputError
 from envs.files import save
 from envs.generators.own import OwnInstances
 from marl.policy.file import load_policy
+from marl.policy.network import Network
 from marl.policy.run_folder import RunFolder
 from marl.training.checkpoint import plain
 from marl.training.settings import Settings
+
+# A hunch is only the first value of weights that the policy replaces.
+_NO_MATTER = {("hierarchy", "name"), ("encoder", "hunch")}
 
 
 def with_kept_instances(settings: Settings, folder: RunFolder) -> Settings:
@@ -25,17 +31,31 @@ def with_kept_instances(settings: Settings, folder: RunFolder) -> Settings:
     return settings.model_copy(update={"shop": shop})
 
 
+def _with_playouts(network: Network, hunch: dict[str, float]) -> Network:
+    """The same network with the playouts' features, which come before the last and at first count only in the hunch."""
+    encoder = network.spec.encoder.model_copy(update={"playouts": True, "hunch": hunch})
+    wider = Network(network.spec.model_copy(update={"encoder": encoder}))
+    weights = wider.state_dict()
+    for name, old in network.state_dict().items():
+        added = weights[name][..., old.shape[-1] - 1 : -1] * name.endswith("hunch")
+        weights[name] = torch.cat([old[..., :-1], added, old[..., -1:]], -1)
+    wider.load_state_dict(weights)
+    return wider
+
+
 def starting_weights(settings: Settings) -> dict[str, Any] | None:
     if settings.train.start_from is None:
         return None
     policy = load_policy(settings.train.start_from)
     network = policy.network_for(settings.shop.weights(settings.stage_weights[0] or 0.0))
+    if settings.encoder.view_name == "playouts" and network.spec.encoder.view_name == "jobs":
+        network = _with_playouts(network, settings.encoder.hunch)
     theirs, ours = network.spec.model_dump(), settings.network.model_dump()
     if differing := [
         (group, key)
         for group in ("encoder", "hierarchy")
         for key in ours[group]
-        if ours[group][key] != theirs[group][key] and (group, key) != ("hierarchy", "name")
+        if ours[group][key] != theirs[group][key] and (group, key) not in _NO_MATTER
     ]:
         cures = [f"{group}={theirs[group]['name']}" for group in dict.fromkeys(group for group, _ in differing)]
         cures += [f"{group}.{key}={theirs[group][key]}" for group, key in differing if key not in ("name", "agents")]

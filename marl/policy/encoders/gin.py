@@ -6,9 +6,9 @@ from torch_geometric.nn import GINConv
 
 from envs.papers.operations import EDGE, LI, MACHINE, OPERATION
 from marl.policy.encoders.operations import arcs
-from marl.policy.encoders.parts import Encoded, mlp, picked, summed
+from marl.policy.encoders.parts import Encoded, mlp, picked
 from marl.policy.spec import EncoderSpec
-from marl.policy.tensors import Tensors
+from marl.policy.tensors import Tensors, summed
 
 _LOCAL = ("start", "time", "least_energy", "energy")
 

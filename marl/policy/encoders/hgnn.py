@@ -60,15 +60,15 @@ class Hgnn(nn.Module):
     def __init__(self, spec: EncoderSpec) -> None:
         super().__init__()
         width = spec.width
-        self.shop = nn.Linear(features.count(features.SHOP), 3 * width)
+        self.shop = nn.Linear(features.count(spec.view.shop), 3 * width)
         self.job = nn.Linear(features.count(features.JOB), width)
         self.machine = nn.Linear(features.count(features.MACHINE), width)
-        self.edge = nn.Linear(features.count(features.EDGE), width)
+        self.edge = nn.Linear(features.count(spec.view.edge), width)
         self.factories = FactoryStage(width)
         self.to_machines = nn.ModuleList(Update(width, spec.attention) for _ in range(spec.layers))
         self.to_jobs = nn.ModuleList(Update(width, spec.attention) for _ in range(spec.layers))
         self.pool = nn.Linear(3 * width, spec.head)
-        self.pair_edge = nn.Linear(features.count(features.EDGE), spec.head)
+        self.pair_edge = nn.Linear(features.count(spec.view.edge), spec.head)
         self.pair_job, self.pair_machine = (nn.Linear(width, spec.head, bias=False) for _ in range(2))
         self.pair_graph = nn.Linear(spec.head, spec.head, bias=False)
 

@@ -9,9 +9,9 @@ from torch_geometric.utils import softmax
 
 from envs.observation import features
 from envs.papers.operations import BAO, EDGE, FACTORY, MACHINE, OPERATION
-from marl.policy.encoders.parts import Encoded, mlp, picked, summed
+from marl.policy.encoders.parts import Encoded, mlp, picked
 from marl.policy.spec import EncoderSpec
-from marl.policy.tensors import Nodes, Tensors
+from marl.policy.tensors import Nodes, Tensors, summed
 
 _MACHINE = ("idle", "available", "neighbours", "utilization")
 

@@ -8,6 +8,8 @@ import numpy as np
 from torch import Tensor, nn
 from torch_geometric.nn.aggr import Aggregation
 
+from marl.policy.tensors import summed
+
 
 class Encoded(NamedTuple):
     graphs: Tensor  # [graph, head]
@@ -23,10 +25,6 @@ def mlp(*widths: int, activation: type[nn.Module] = nn.ReLU) -> nn.Sequential:
 def picked(features: Tensor, kind: np.dtype, names: Sequence[str]) -> Tensor:
     """The named columns."""
     return features[:, [(kind.names or ()).index(name) for name in names]]
-
-
-def summed(values: Tensor, index: Tensor, rows: int) -> Tensor:
-    return values.new_zeros(rows, values.shape[1]).index_add_(0, index, values)
 
 
 class RowSum(Aggregation):

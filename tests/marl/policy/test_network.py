@@ -4,7 +4,6 @@ import torch
 
 from envs.errors import InputError
 from envs.generators import generate
-from envs.observation.features import EDGE
 from envs.observation.graph import Graph
 from envs.sim.pack import pack
 from marl.policy.encoders.operations import ArcAttention, Merge
@@ -112,7 +111,7 @@ def test_dueling_by_hand():
 
 def test_the_hunch_is_set_by_feature_and_a_mistyped_one_is_refused():
     spec = compose(["+shop.mappo.hunch.rival_work=7"]).network
-    hunch = dict(zip(EDGE.names, Network(spec).heads[1].hunch.tolist(), strict=True))
+    hunch = dict(zip(spec.encoder.view.edge.names, Network(spec).heads[1].hunch.tolist(), strict=True))
     assert (hunch["rival_work"], hunch["begin"]) == (7, -3)
     with pytest.raises(InputError, match=r"unknown edge feature.*rival_work"):
         compose(["+shop.mappo.hunch.rival_wrok=7"])

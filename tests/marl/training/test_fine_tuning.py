@@ -7,10 +7,15 @@ import pytest
 import marl
 from envs.errors import InputError
 from envs.generators.own import OwnInstances
+from marl.policy.network import Network
 from marl.policy.run_folder import RunFolder
+from marl.policy.shipped import TRAINED_FOR
 from marl.training.compose import compose, resumed
+from marl.training.learner import as_torch
 from marl.training.run import train_into
-from tests.networks import TINY, same_weights
+from marl.training.start import starting_weights
+from tests.networks import TINY, same_weights, untrained
+from tests.shops import MAKESPAN
 
 
 @pytest.fixture
@@ -41,6 +46,32 @@ def test_fine_tuning_resumes_and_compares_without_the_originals(own, tmp_path, p
     assert "validation/tardiness" in RunFolder(run).read_metrics()[1]
     assert marl("compare", run, "--out", tmp_path / "report")[0] == 0
     assert "dual_dynamic_4_001" in (tmp_path / "report/results.csv").read_text()
+
+
+@pytest.mark.parametrize("name", TRAINED_FOR)
+def test_every_shipped_policy_can_be_fine_tuned_with_no_further_override(own, name):
+    settings = compose(["shop=own", f"shop.instances={own}", f"train.start_from=shipped:{name}"])
+    Network(settings.network).load_state_dict(as_torch(starting_weights(settings)))
+    assert settings.encoder.playouts == marl.load_policy(f"shipped:{name}").card.network.encoder.playouts
+
+
+def test_a_policy_without_playouts_can_be_given_them_and_keeps_what_it_knows(tmp_path):
+    plain = untrained("encoder.playouts=false")
+    plain.save(tmp_path / "plain.safetensors")
+
+    def first_logits(network):
+        batch = network.spec.batch(1)
+        batch.load(0, marl.generate("flexible", 3), MAKESPAN)
+        return network(batch.observe()).logits[1].detach().numpy()
+
+    def started(hunch):
+        settings = compose([f"train.start_from={tmp_path / 'plain.safetensors'}", f"++shop.mappo.hunch={hunch}"])
+        network = Network(settings.network)
+        network.load_state_dict(as_torch(starting_weights(settings)))
+        return first_logits(network)
+
+    assert started("{unplayed:0,regret:0,flow_regret:0}") == pytest.approx(first_logits(plain.networks[0]), abs=1e-4)
+    assert started("{regret:-9}") != pytest.approx(first_logits(plain.networks[0]), abs=0.1)
 
 
 def test_mistakes_are_told_before_anything_is_written(own, tmp_path, policy_file):
