@@ -8,4 +8,5 @@ head: 128
 attention: false
 mating_arcs: false
 playouts: false
+gated: false
 hunch: {}

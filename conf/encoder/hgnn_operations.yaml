@@ -7,4 +7,5 @@ head: 64
 attention: true  # factories attend to jobs, as in HDG; false: MLPs, as in GDRL
 mating_arcs: true
 playouts: false
+gated: false
 hunch: {}

@@ -8,4 +8,5 @@ hidden: 32
 attention: false
 mating_arcs: false
 playouts: false
+gated: false
 hunch: {}

@@ -12,3 +12,7 @@ method:
 train:
   envs: 64
   steps: 16
+
+encoder:
+  playouts: false
+  gated: false

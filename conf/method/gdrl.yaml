@@ -20,6 +20,7 @@ method:
   final_lr_share: 1.0
   gamma: 1.0
   gae_lambda: 1.0
+  energy_lambda: null
   entropy: 0.01
   value_weight: 1.0  # their 0.5, since the Huber loss has a half of its own
   epochs: 3

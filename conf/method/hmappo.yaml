@@ -14,6 +14,7 @@ method:
   final_lr_share: 1.0
   gamma: 0.9
   gae_lambda: 1.0
+  energy_lambda: null
   entropy: 0.0
   value_weight: 1.0
   epochs: 10

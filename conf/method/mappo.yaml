@@ -6,6 +6,7 @@ lr: ${shop.mappo.lr}
 final_lr_share: 0.05  # the learning rate falls in a line to this share of itself
 gamma: 0.995
 gae_lambda: ${shop.mappo.gae_lambda}
+energy_lambda: ${oc.select:shop.mappo.energy_lambda,null}  # in its place for energy, whose rewards come sooner
 clip: 0.2
 entropy: 0.003
 value_weight: 10.0

@@ -13,6 +13,7 @@ method:
   final_lr_share: 1.0
   gamma: 1.0
   gae_lambda: 0.95
+  energy_lambda: null
   entropy: 0.01
   value_weight: 1.0
   evening: 0.0

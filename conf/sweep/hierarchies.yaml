@@ -4,8 +4,9 @@ shop:
   jobs: [8, 12]
   machines: [4, 8]
 
-encoder:
-  playouts: false  # they would decide much of what the agents are to differ in
+encoder:  # Playouts would decide much of what the agents are to differ in, and gates do the objective agent's job.
+  playouts: false
+  gated: false
 
 train:
   iterations: 36

@@ -16,14 +16,16 @@ from envs.observation.view import JOB_VIEW, draw
 from envs.rewards import TYPICAL_OPERATIONS
 from envs.sim.records import Shop, episode
 
-MOST_PLAYOUTS = 6
+MOST_PAIRS = 12
 # The most that one decision spends on playouts, in looks at a job or a machine: about a third of a millisecond.
 _BUDGET = 80_000
+# Between two playouts of one pair, the mean end of the machines counts this much beside the objective.
+_FLOW = 0.5
 
 
 @inlined
 def _affordable(shop: Shop, notes: Notes) -> int:
-    """How many playouts. None with factories or matings, of which the rule knows nothing."""
+    """How many playouts. None with factories or matings, of which the rules know nothing."""
     state, operations = shop.state, 0
     if state.n_factories or state.n_active > MOST_JOBS or time_weight(notes) + notes.sight.weights[ENERGY] == 0:
         return 0
@@ -31,12 +33,12 @@ def _affordable(shop: Shop, notes: Notes) -> int:
         if shop.ops[shop.jobs[j].next].next_mating >= 0:
             return 0
         operations += shop.jobs[j].stop - shop.jobs[j].next
-    return min(MOST_PLAYOUTS, _BUDGET // (state.n_active * (operations + notes.sight.options_left // 3)))
+    return _BUDGET // (state.n_active * (operations + notes.sight.options_left // 3))
 
 
 @inlined
 def _rank_pairs(shop: Shop, notes: Notes, offers: np.ndarray) -> None:
-    """As the rule would, but a job's other machines come in too, by how much more they cost."""
+    """As the first rule would, but a job's other machines come in too, by how much more they cost."""
     for i in offers:
         offer, note = shop.offers[i], notes.offers[i]
         cost = least = offer.start + offer.work * notes.lanes[offer.machine].rate
@@ -46,22 +48,36 @@ def _rank_pairs(shop: Shop, notes: Notes, offers: np.ndarray) -> None:
         note.rank += cost - least
 
 
+@inlined
+def _try_second_rule(shop: Shop, notes: Notes, index: int) -> None:
+    """The offer keeps the better of its two playouts."""
+    note = notes.offers[index]
+    first = note.final_end, note.final_flow, note.final_tardiness, note.final_energy
+    cost, notes.sight.rule = weighted(notes, index) + _FLOW * note.final_flow, 1
+    play_out(shop, notes, index)
+    notes.sight.rule = 0
+    if cost < weighted(notes, index) + _FLOW * note.final_flow:
+        note.final_end, note.final_flow, note.final_tardiness, note.final_energy = first
+
+
 @kernel
 def _foresee(out: Graph, shop: Shop, notes: Notes) -> None:
     sight, offers = notes.sight, notes.shown_offers[: out.counts[0, PAIRS]]
-    count = _affordable(shop, notes)
-    if count < 2:
+    affordable = _affordable(shop, notes)
+    if affordable < 2:
         return
     price_machines(shop, notes)
     fill_scales(sight.seen_scales, notes.seen, shop)
     _rank_pairs(shop, notes, offers)
-    best, flow = -1, np.inf
-    for _ in range(min(count, len(offers))):
+    best, flow, count = -1, np.inf, min(affordable, MOST_PAIRS, len(offers))
+    for _ in range(count):
         chosen = -1
         for i in offers:
             if not notes.offers[i].played and (chosen < 0 or notes.offers[i].rank < notes.offers[chosen].rank):
                 chosen = i
         play_out(shop, notes, chosen)
+        if affordable >= 2 * count:
+            _try_second_rule(shop, notes, chosen)
         notes.offers[chosen].played, flow = True, min(flow, notes.offers[chosen].final_flow)
         best = chosen if best < 0 or weighted(notes, chosen) < weighted(notes, best) else best
     for p, i in enumerate(offers):

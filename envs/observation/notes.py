@@ -15,7 +15,7 @@ SIGHT = record(
     "energy_rate",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
     # priced: the arrivals that playouts' prices know of. detours: the shop has transport or setups.
-    ints="arrived n_log stale options_left focus priced detours",
+    ints="arrived n_log stale options_left focus priced detours rule",
     vectors="weights estimates scales seen_scales",
 )
 # at_neck, after_neck: its work at and after the bottleneck. From slack on, urgency.py sets them.

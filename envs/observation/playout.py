@@ -1,7 +1,7 @@
-"""A quick rule that plays the released jobs to their end, from one offer.
+"""Two quick rules that play the released jobs to their end, from one offer.
 
-It keeps no schedule and is no simulator: it knows transport, setups and staying on a machine, but lets a job wait
-where the shop would block or forbid it. Its constants were chosen on generated validation instances.
+A playout keeps no schedule and is no simulator: it knows transport, setups and staying on a machine, but lets a job
+wait where the shop would block or forbid it. The constants were chosen on generated validation instances.
 """
 
 import math
@@ -17,9 +17,9 @@ from envs.sim.measures import energy_so_far, switched_on
 from envs.sim.records import SAME_MACHINE, WAIT, Shop
 from envs.sim.timing import available, carry_time, free_after, has_previous, ready_time, setup_after
 
-# The rule takes the job that can start first, but a job may pass another by this share of its later work, less its
-# operation's time; and by this many mean operation times for each unit of urgency.py's leisure.
-_TAIL, _LEISURE = 0.12, 0.25
+# A rule takes the job that can start first. But a job may pass another by a share of its work left, less a share of
+# its operation's time; and by some mean operation times for each unit of urgency.py's leisure.
+_WORK_LEFT, _OWN_TIME, _LEISURE = (0.06, 0.25), (0.09, 0.0), 0.25
 # How much a slower machine than the job's quickest counts against it.
 _DETOUR = 0.5
 
@@ -43,9 +43,10 @@ def price_machines(shop: Shop, notes: Notes) -> None:
 
 @inlined
 def rank(shop: Shop, notes: Notes, j: int, op: int, start: float, time: float) -> float:
-    """The rule takes the least."""
+    """The rule that `sight.rule` numbers takes the least."""
     it, sight = shop.ops[op], notes.sight
-    urgency = _TAIL * (it.work_left - 1.5 * it.shortest) * (1 - sight.weights[TARDINESS])
+    urgency = _WORK_LEFT[sight.rule] * it.work_left - _OWN_TIME[sight.rule] * it.shortest
+    urgency *= 1 - sight.weights[TARDINESS]
     urgency -= _LEISURE * sight.weights[TARDINESS] * sight.time_unit * notes.jobs[j].leisure
     return start - urgency + _DETOUR * (time - it.shortest)
 

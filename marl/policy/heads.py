@@ -13,7 +13,7 @@ from marl.policy.tensors import on, summed
 # Scores stay within this of 0, so that their exponentials can be summed as they are.
 _LARGEST_SCORE = 30.0
 # Where learning starts in our own view: pairs that are cheap, begin soon and waste little, of jobs that are long or
-# urgent, or that soon reach the bottleneck.
+# urgent, or that soon reach the bottleneck; and above all those whose playout ends well.
 _HUNCH: dict[str, float] = {
     "cost": -2,
     "begin": -3,
@@ -25,9 +25,9 @@ _HUNCH: dict[str, float] = {
     "rival_head": -1,
     "rival_neck": -0.3,
     "rival_tail": -1,
-    "unplayed": -6,
-    "regret": -4,
-    "flow_regret": -2,
+    "unplayed": -20,
+    "regret": -16,
+    "flow_regret": -8,
 }
 
 
@@ -77,33 +77,41 @@ class RuleHead(Head):
 
 
 class EntityHead(Head):
-    """Scores the pairs that are left. A job, factory or machine is as likely as its pairs together."""
+    """Scores the pairs that are left. A job, factory or machine is as likely as its pairs together.
+
+    Gated, it has a score for each objective, so that what one objective teaches does not undo another's.
+    """
 
     def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
         super().__init__(spec, agent)
         self.hidden = nn.Linear(spec.head, spec.head)
         self.activation = nn.Tanh() if spec.name == "hgnn_operations" else nn.ReLU(inplace=True)
         self.focus = nn.Parameter(torch.zeros(len(OBJECTIVES), spec.head))
-        self.score = nn.Linear(spec.head, 1, bias=False)
+        self.gated = spec.gated and spec.name == "hgnn"
+        self.score = nn.Linear(spec.head, len(OBJECTIVES) if self.gated else 1, bias=False)
         start_small(self.score)
         # A Q-value is a reward, which is far smaller than a logit.
         self.gain = 3.0 if agent.learner == "ppo" else 0.3
         first = _HUNCH | spec.hunch if agent.learner == "ppo" else {}
         hunch = [float(first.get(name, 0)) for name in spec.view.edge.names or ()]
-        self.hunch = nn.Parameter(torch.tensor(hunch)) if spec.name == "hgnn" else None
+        rows = [hunch] * len(OBJECTIVES) if self.gated else hunch
+        self.hunch = nn.Parameter(torch.tensor(rows)) if spec.name == "hgnn" else None
 
     def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
         (pairs, owners, actions), graphs = self.candidates(encoded, left), focus.shape[0]
         hidden = self.hidden(pairs) + self.focus.index_select(0, focus).index_select(0, owners)
-        scores = self.score(self.activation(hidden)).view(-1)
+        scores = self.score(self.activation(hidden))
         # Scores are over _LARGEST_SCORE until the tanh. torch takes its scalars as arguments far quicker than alone.
         if self.hunch is None:
             scores = scores * (self.gain / _LARGEST_SCORE)
         else:
             edges = on(focus.device, left.graph.edges[left.edge[left.left]])
-            scores = scores.addmv(edges, self.hunch, beta=self.gain / _LARGEST_SCORE, alpha=1 / _LARGEST_SCORE)
+            hunch = self.hunch.T if self.gated else self.hunch[:, None]
+            scores = scores.addmm(edges, hunch, beta=self.gain / _LARGEST_SCORE, alpha=1 / _LARGEST_SCORE)
+        if self.gated:
+            scores = scores * on(focus.device, left.graph.shop[left.owner[left.left], : len(OBJECTIVES)])
         odds = scores.new_full((graphs * n_actions,), 1e-20)
-        odds.index_add_(0, actions.add(owners, alpha=n_actions), (scores.tanh() * _LARGEST_SCORE).exp())
+        odds.index_add_(0, actions.add(owners, alpha=n_actions), (scores.sum(1).tanh() * _LARGEST_SCORE).exp())
         return odds.log().view(graphs, n_actions)
 
 

@@ -53,13 +53,20 @@ def greedy(agent: int, logits: Tensor) -> np.ndarray:
     return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
 
 
-def sampling(rng: np.random.Generator, hierarchy: Hierarchy, epsilon: float = 0.1) -> Chooser:
-    """From each agent's policy. One that learns Q-values is greedy, but for a share `epsilon` of random moves."""
+def sampling(
+    rng: np.random.Generator, hierarchy: Hierarchy, epsilon: float = 0.1, temperatures: tuple[float, float] = (1, 1)
+) -> Chooser:
+    """From each agent's policy, at temperatures that rise from the batch's first graph to its last.
+
+    An agent that learns Q-values is greedy, but for a share `epsilon` of random moves.
+    """
+    coolest, hottest = temperatures
 
     def choose(agent: int, logits: Tensor) -> np.ndarray:
         values, noise = logits.numpy(force=True), rng.gumbel(size=logits.shape)
         if hierarchy.agents[agent].learner == "ppo":
-            return (values + noise).argmax(1)
+            rungs = (np.arange(len(values))[:, None] + 0.5) / len(values)
+            return (values + noise * coolest * (hottest / coolest) ** rungs).argmax(1)
         at_random = np.where(values > ILLEGAL / 2, noise, ILLEGAL).argmax(1)
         return np.where(rng.random(len(values)) < epsilon, at_random, greedy(agent, logits))
 

@@ -26,6 +26,7 @@ class EncoderSpec(Part):
     )
     mating_arcs: bool = Field(default=False, description="In hgnn_operations.")
     playouts: bool = Field(default=False, description="In hgnn, pairs show what a rule would make of them.")
+    gated: bool = Field(default=False, description="In hgnn, a score for each objective, mixed by the user's weights.")
     hunch: dict[str, Annotated[float, Field(allow_inf_nan=False)]] = Field(
         default={}, description="In hgnn, the first weights of these edge features in a pair's score."
     )

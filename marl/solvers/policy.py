@@ -10,11 +10,16 @@ from marl.policy.network import Chooser, greedy, sampling
 from marl.policy.play import play, rows_at_once
 from marl.solvers.request import Request
 
+# Chosen on generated instances. A policy with playouts is so sure of itself that its samples would be much alike.
+_TEMPERATURES, _WITH_PLAYOUTS = (0.5, 2.0), (1.5, 6.0)
+
 
 def by_policy(request: Request, policy: Policy) -> list[Schedule]:
     schedules = list(_passes(request, policy, 1, greedy))
     if request.samples:
-        choose = sampling(random_stream(request.seed), policy.card.network.hierarchy)
+        spec = policy.card.network
+        temperatures = _WITH_PLAYOUTS if spec.encoder.view_name == "playouts" else _TEMPERATURES
+        choose = sampling(random_stream(request.seed), spec.hierarchy, temperatures=temperatures)
         schedules += _passes(request, policy, request.samples, choose)
     return request.keep_best(schedules)
 

@@ -13,7 +13,7 @@ from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 
 from envs.generators import TRAINING, random_stream
-from envs.objectives import OBJECTIVES
+from envs.objectives import ENERGY, OBJECTIVES
 from envs.observation.graph import DECISIONS, Graph
 from marl.policy.network import Decision
 from marl.policy.play import one_thread
@@ -104,8 +104,11 @@ class BatchedRunner(EnvRunner):
         rewards, ended = np.stack([o.rewards for o in outcomes]), np.stack([o.ended for o in outcomes])
         values = torch.stack([d.values for d in decisions]).numpy()
         counts = graph.counts[:, DECISIONS].reshape(ended.shape)
+        lambdas = np.full(len(OBJECTIVES), method.gae_lambda)
+        if method.energy_lambda is not None:
+            lambdas[ENERGY] = method.energy_lambda
         advantages, targets = credit(
-            hierarchy, rewards, values, ended, counts, method.gamma, method.gae_lambda, method.period_discount
+            hierarchy, rewards, values, ended, counts, method.gamma, lambdas, method.period_discount
         )
         weights = graph.shop[:, : len(OBJECTIVES)].reshape(rewards.shape)
         paid = pay(hierarchy, weights, np.stack([d.focus for d in taken]), method.focus_share)

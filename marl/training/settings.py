@@ -25,6 +25,7 @@ class Tuned(Part):
 
     lr: Positive
     gae_lambda: Share
+    energy_lambda: Share | None = None
     playouts: bool | None = False
     hunch: dict[str, float] = Field(default={})
 
@@ -69,6 +70,7 @@ class MethodSettings(Part):
     final_lr_share: Share
     gamma: Share
     gae_lambda: Share
+    energy_lambda: Share | None = None
     clip: Positive
     entropy: Weight
     value_weight: Weight

@@ -11,6 +11,7 @@ from envs.generators.own import OwnInstances
 from marl.policy.file import load_policy
 from marl.policy.network import Network
 from marl.policy.run_folder import RunFolder
+from marl.policy.spec import EncoderSpec
 from marl.training.checkpoint import plain
 from marl.training.settings import Settings
 
@@ -31,12 +32,16 @@ def with_kept_instances(settings: Settings, folder: RunFolder) -> Settings:
     return settings.model_copy(update={"shop": shop})
 
 
-def _with_playouts(network: Network, hunch: dict[str, float]) -> Network:
-    """The same network with the playouts' features, which come before the last and at first count only in the hunch."""
-    encoder = network.spec.encoder.model_copy(update={"playouts": True, "hunch": hunch})
+def _extended(network: Network, wanted: EncoderSpec) -> Network:
+    """With the playouts and gates that it lacks. Gates change no score; playouts count only in the hunch at first."""
+    its = network.spec.encoder
+    gains = {"playouts": its.playouts or wanted.playouts, "gated": its.gated or wanted.gated, "hunch": wanted.hunch}
+    encoder = its.model_copy(update=gains)
     wider = Network(network.spec.model_copy(update={"encoder": encoder}))
     weights = wider.state_dict()
     for name, old in network.state_dict().items():
+        # The playouts' features come before the last one.
+        old = old.expand(*weights[name].shape[:-1], -1)
         added = weights[name][..., old.shape[-1] - 1 : -1] * name.endswith("hunch")
         weights[name] = torch.cat([old[..., :-1], added, old[..., -1:]], -1)
     wider.load_state_dict(weights)
@@ -48,8 +53,8 @@ def starting_weights(settings: Settings) -> dict[str, Any] | None:
         return None
     policy = load_policy(settings.train.start_from)
     network = policy.network_for(settings.shop.weights(settings.stage_weights[0] or 0.0))
-    if settings.encoder.view_name == "playouts" and network.spec.encoder.view_name == "jobs":
-        network = _with_playouts(network, settings.encoder.hunch)
+    if settings.encoder.name == network.spec.encoder.name == "hgnn":
+        network = _extended(network, settings.encoder)
     theirs, ours = network.spec.model_dump(), settings.network.model_dump()
     if differing := [
         (group, key)

@@ -6,7 +6,7 @@ import pytest
 from envs.batch import ShopBatch
 from envs.generators import generate
 from envs.observation.features import EDGE, PLAYOUT_EDGE, PLAYOUT_SHOP
-from envs.observation.foresight import MOST_PLAYOUTS
+from envs.observation.foresight import MOST_PAIRS
 from tests.shops import MAKESPAN, in_order, job, mating, op, shop
 
 
@@ -47,8 +47,8 @@ def test_a_playout_counts_setups_transport_tardiness_and_energy_as_the_simulator
 
 
 def test_only_a_few_pairs_are_played_out():
-    edges = legal_edges(first_decision(shop(*(job(f"J{j}", op(a=j + 1), op(b=9 - j)) for j in range(9))))[1])
-    assert (len(edges), (edges["unplayed"] == 0).sum()) == (9, MOST_PLAYOUTS)
+    edges = legal_edges(first_decision(shop(*(job(f"J{j}", op(a=j + 1), op(b=15 - j)) for j in range(15))))[1])
+    assert (len(edges), (edges["unplayed"] == 0).sum()) == (15, MOST_PAIRS)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import torch
 
 from envs.errors import InputError
 from envs.generators import generate
+from envs.hierarchy import named_hierarchy
 from envs.observation.graph import Graph
 from envs.sim.pack import pack
 from marl.policy.encoders.operations import ArcAttention, Merge
@@ -111,7 +112,28 @@ def test_dueling_by_hand():
 
 def test_the_hunch_is_set_by_feature_and_a_mistyped_one_is_refused():
     spec = compose(["+shop.mappo.hunch.rival_work=7"]).network
-    hunch = dict(zip(spec.encoder.view.edge.names, Network(spec).heads[1].hunch.tolist(), strict=True))
+    hunch = dict(zip(spec.encoder.view.edge.names, Network(spec).heads[1].hunch[0].tolist(), strict=True))
     assert (hunch["rival_work"], hunch["begin"]) == (7, -3)
     with pytest.raises(InputError, match=r"unknown edge feature.*rival_work"):
         compose(["+shop.mappo.hunch.rival_wrok=7"])
+
+
+def test_a_gated_score_counts_only_as_far_as_its_objective_has_weight():
+    network = untrained().networks[0]
+
+    def job_logits(weights):
+        batch = network.spec.batch(1)
+        batch.load(0, generate("flexible", 3), np.array(weights))
+        return network(batch.observe()).logits[1].detach()
+
+    before = job_logits([1.0, 0, 0, 0, 0]), job_logits([0.5, 0, 0.5, 0, 0])
+    network.heads[1].hunch.data[2] += 1
+    network.heads[1].score.weight.data[2] += 1
+    assert torch.equal(job_logits([1.0, 0, 0, 0, 0]), before[0])
+    assert not torch.allclose(job_logits([0.5, 0, 0.5, 0, 0]), before[1])
+
+
+def test_samples_get_hotter_from_the_first_graph_to_the_last():
+    choose = sampling(np.random.default_rng(0), named_hierarchy("flat"), temperatures=(0.1, 100))
+    unlikely = choose(0, torch.tensor([[0.0, -5.0]] * 3000)).reshape(3, -1).mean(1)
+    assert unlikely[0] < 0.01 < unlikely[1] < 0.4 < unlikely[2]

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 import marl
@@ -15,7 +16,6 @@ from marl.training.learner import as_torch
 from marl.training.run import train_into
 from marl.training.start import starting_weights
 from tests.networks import TINY, same_weights, untrained
-from tests.shops import MAKESPAN
 
 
 @pytest.fixture
@@ -55,13 +55,13 @@ def test_every_shipped_policy_can_be_fine_tuned_with_no_further_override(own, na
     assert settings.encoder.playouts == marl.load_policy(f"shipped:{name}").card.network.encoder.playouts
 
 
-def test_a_policy_without_playouts_can_be_given_them_and_keeps_what_it_knows(tmp_path):
-    plain = untrained("encoder.playouts=false")
+def test_a_policy_without_playouts_or_gates_can_be_given_them_and_keeps_what_it_knows(tmp_path):
+    plain = untrained("encoder.playouts=false", "encoder.gated=false")
     plain.save(tmp_path / "plain.safetensors")
 
     def first_logits(network):
         batch = network.spec.batch(1)
-        batch.load(0, marl.generate("flexible", 3), MAKESPAN)
+        batch.load(0, marl.generate("flexible", 3), np.array([0.7, 0, 0.3, 0, 0]))
         return network(batch.observe()).logits[1].detach().numpy()
 
     def started(hunch):

@@ -28,6 +28,13 @@ def test_gae_stops_at_the_end_of_an_episode():
     assert found[:, 0].tolist() == [1 + 1 / 4, 1, 3]
 
 
+def test_each_objective_may_have_its_own_lambda():
+    rewards, values = np.ones((3, 1, 2)), np.zeros((4, 1, 1, 2))
+    ended, decisions = np.zeros((3, 1), bool), np.arange(3)[:, None]
+    advantages, _ = credit(named_hierarchy("flat"), rewards, values, ended, decisions, 1.0, np.array([1.0, 0.5]))
+    assert advantages[:, 0, 0].tolist() == [[3, 1.75], [2, 1.5], [1, 1]]
+
+
 def test_the_objective_agent_is_credited_with_its_whole_period():
     hierarchy = named_hierarchy("full").model_copy(update={"period": 2})
     ended, decisions = np.zeros((3, 1), bool), np.arange(3)[:, None]
