@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from envs.hierarchy import Agent, Candidates
 from envs.objectives import OBJECTIVES
-from marl.policy.encoders.parts import Encoded, mlp
+from marl.policy.encoders.parts import Encoded, Linear, mlp
 from marl.policy.spec import EncoderSpec
 from marl.policy.tensors import on, summed
 
@@ -84,11 +84,11 @@ class EntityHead(Head):
 
     def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
         super().__init__(spec, agent)
-        self.hidden = nn.Linear(spec.head, spec.head)
+        self.hidden = Linear(spec.head, spec.head)
         self.activation = nn.Tanh() if spec.name == "hgnn_operations" else nn.ReLU(inplace=True)
         self.focus = nn.Parameter(torch.zeros(len(OBJECTIVES), spec.head))
         self.gated = spec.gated and spec.name == "hgnn"
-        self.score = nn.Linear(spec.head, len(OBJECTIVES) if self.gated else 1, bias=False)
+        self.score = Linear(spec.head, len(OBJECTIVES) if self.gated else 1, bias=False)
         start_small(self.score)
         # A Q-value is a reward, which is far smaller than a logit.
         self.gain = 3.0 if agent.learner == "ppo" else 0.3
@@ -121,7 +121,7 @@ class LstmHead(Head):
     def __init__(self, spec: EncoderSpec, agent: Agent) -> None:
         super().__init__(spec, agent)
         self.lstm = nn.LSTM(spec.head, spec.head, batch_first=True)
-        self.score = nn.Linear(spec.head, 1)
+        self.score = Linear(spec.head, 1)
 
     def forward(self, encoded: Encoded, left: Candidates, focus: Tensor, n_actions: int) -> Tensor:
         pairs, owners, actions = self.candidates(encoded, left)

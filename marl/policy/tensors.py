@@ -9,6 +9,9 @@ from torch import Tensor
 from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, Graph
 
 
+_CPU = torch.device("cpu")
+
+
 def summed(values: Tensor, index: Tensor, rows: int) -> Tensor:
     return values.new_zeros(rows, values.shape[1]).index_add_(0, index, values)
 
@@ -37,7 +40,7 @@ class Tensors(NamedTuple):
 
 def on(device: torch.device, array: np.ndarray) -> Tensor:
     """A decision makes dozens of small tensors, and from_numpy is the quickest way."""
-    return torch.from_numpy(array) if device.type == "cpu" else torch.as_tensor(array, device=device)
+    return torch.from_numpy(array) if device == _CPU else torch.as_tensor(array, device=device)
 
 
 def _shares(counts: np.ndarray) -> np.ndarray:

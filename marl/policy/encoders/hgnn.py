@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from torch_geometric.nn import GINEConv, SimpleConv, TransformerConv
 
 from envs.observation import features
-from marl.policy.encoders.parts import Encoded, RowSum, mlp
+from marl.policy.encoders.parts import Encoded, LayerNorm, Linear, RowSum, mlp
 from marl.policy.spec import EncoderSpec
 from marl.policy.tensors import Nodes, Tensors
 
@@ -23,16 +23,17 @@ class Update(nn.Module):
             self.conv = TransformerConv(width, width // heads, heads=heads, edge_dim=width, root_weight=False)
         else:
             self.conv = GINEConv(nn.Identity(), aggr=RowSum())
-        self.hidden = nn.Linear(2 * width, width)
-        self.context = nn.Linear(width, width, bias=False)
-        self.out = nn.Linear(width, width)
-        self.norm = nn.LayerNorm(width)
+        self.hidden = Linear(2 * width, width)
+        self.context = Linear(width, width, bias=False)
+        self.out = Linear(width, width)
+        self.norm = LayerNorm(width)
 
     def forward(self, own: Tensor, kind: Nodes, senders: Tensor, index: Tensor, edges: Tensor) -> Tensor:
         if self.attention:
             messages = self.conv((senders, own), index, edges)
         else:
-            messages = self.conv((senders, None), index, edges, (senders.shape[0], own.shape[0])) * kind.arc_share
+            size = senders.shape[0], own.shape[0]
+            messages = self.conv.propagate(index, x=(senders, None), edge_attr=edges, size=size) * kind.arc_share
         context = self.context(kind.mean(own)).index_select(0, kind.graph)
         return self.norm(own + self.out((self.hidden(torch.cat([own, messages], 1)) + context).relu_()))
 
@@ -42,7 +43,7 @@ class FactoryStage(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.embed = nn.Linear(features.count(features.FACTORY), width)
+        self.embed = Linear(features.count(features.FACTORY), width)
         self.conv = SimpleConv(aggr=RowSum())
         self.update = mlp(2 * width, width, width)
 
@@ -60,17 +61,17 @@ class Hgnn(nn.Module):
     def __init__(self, spec: EncoderSpec) -> None:
         super().__init__()
         width = spec.width
-        self.shop = nn.Linear(features.count(spec.view.shop), 3 * width)
-        self.job = nn.Linear(features.count(features.JOB), width)
-        self.machine = nn.Linear(features.count(features.MACHINE), width)
-        self.edge = nn.Linear(features.count(spec.view.edge), width)
+        self.shop = Linear(features.count(spec.view.shop), 3 * width)
+        self.job = Linear(features.count(features.JOB), width)
+        self.machine = Linear(features.count(features.MACHINE), width)
+        self.edge = Linear(features.count(spec.view.edge), width)
         self.factories = FactoryStage(width)
         self.to_machines = nn.ModuleList(Update(width, spec.attention) for _ in range(spec.layers))
         self.to_jobs = nn.ModuleList(Update(width, spec.attention) for _ in range(spec.layers))
-        self.pool = nn.Linear(3 * width, spec.head)
-        self.pair_edge = nn.Linear(features.count(spec.view.edge), spec.head)
-        self.pair_job, self.pair_machine = (nn.Linear(width, spec.head, bias=False) for _ in range(2))
-        self.pair_graph = nn.Linear(spec.head, spec.head, bias=False)
+        self.pool = Linear(3 * width, spec.head)
+        self.pair_edge = Linear(features.count(spec.view.edge), spec.head)
+        self.pair_job, self.pair_machine = (Linear(width, spec.head, bias=False) for _ in range(2))
+        self.pair_graph = Linear(spec.head, spec.head, bias=False)
 
     def forward(self, batch: Tensors, pair_edges: Tensor) -> Encoded:
         for_jobs, for_machines, shop = self.shop(batch.shop).chunk(3, 1)
@@ -80,8 +81,8 @@ class Hgnn(nn.Module):
             machines = self.factories(machines, batch)
         edges, forth, back = self.edge(batch.edges), batch.job_machine, batch.machine_job
         for to_machines, to_jobs in zip(self.to_machines, self.to_jobs, strict=True):
-            machines = to_machines(machines, batch.machines, jobs, forth, edges)
-            jobs = to_jobs(jobs, batch.jobs, machines, back, edges)
+            machines = to_machines.forward(machines, batch.machines, jobs, forth, edges)
+            jobs = to_jobs.forward(jobs, batch.jobs, machines, back, edges)
         graphs = self.pool(torch.cat([shop, batch.jobs.mean(jobs), batch.machines.mean(machines)], 1)).relu_()
         job_of, machine_of = forth.index_select(1, pair_edges)
         jobs = self.pair_job(jobs) + self.pair_graph(graphs).index_select(0, batch.jobs.graph)

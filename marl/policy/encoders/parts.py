@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from torch import Tensor, nn
+from torch import Tensor, layer_norm, nn
+from torch.nn.functional import linear
 from torch_geometric.nn.aggr import Aggregation
 
 from marl.policy.tensors import summed
@@ -17,8 +18,23 @@ class Encoded(NamedTuple):
     machine_pairs: Tensor | None = None  # for the machine agent, where it is to see less
 
 
+class Linear(nn.Linear):
+    """Called with no hooks and no search for its parameters, which on one small graph cost as much as the product."""
+
+    def __call__(self, x: Tensor) -> Tensor:
+        parameters: dict[str, Any] = self._parameters
+        return linear(x, parameters["weight"], parameters["bias"])
+
+
+class LayerNorm(nn.LayerNorm):
+    """Likewise."""
+
+    def __call__(self, x: Tensor) -> Tensor:
+        return layer_norm(x, self.normalized_shape, self._parameters["weight"], self._parameters["bias"], self.eps)
+
+
 def mlp(*widths: int, activation: type[nn.Module] = nn.ReLU) -> nn.Sequential:
-    layers = [layer for sizes in pairwise(widths) for layer in (nn.Linear(*sizes), activation())]
+    layers = [layer for sizes in pairwise(widths) for layer in (Linear(*sizes), activation())]
     return nn.Sequential(*layers[:-1])
 
 
