@@ -16,7 +16,7 @@ from envs.observation.view import JOB_VIEW, draw
 from envs.rewards import TYPICAL_OPERATIONS
 from envs.sim.records import Shop, episode
 
-MOST_PAIRS = 12
+_MOST_PAIRS, _IN_A_HURRY = 12, 5
 # The most that one decision spends on playouts, in looks at a job or a machine: about a third of a millisecond.
 _BUDGET = 80_000
 # Between two playouts of one pair, the mean end of the machines counts this much beside the objective.
@@ -64,12 +64,14 @@ def _try_second_rule(shop: Shop, notes: Notes, index: int) -> None:
 def _foresee(out: Graph, shop: Shop, notes: Notes) -> None:
     sight, offers = notes.sight, notes.shown_offers[: out.counts[0, PAIRS]]
     affordable = _affordable(shop, notes)
+    if sight.hurried:
+        affordable = min(affordable, _IN_A_HURRY)
     if affordable < 2:
         return
     price_machines(shop, notes)
     fill_scales(sight.seen_scales, notes.seen, shop)
     _rank_pairs(shop, notes, offers)
-    best, flow, count = -1, np.inf, min(affordable, MOST_PAIRS, len(offers))
+    best, flow, count = -1, np.inf, min(affordable, _MOST_PAIRS, len(offers))
     for _ in range(count):
         chosen = -1
         for i in offers:

@@ -15,7 +15,8 @@ SIGHT = record(
     "energy_rate",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
     # priced: the arrivals that playouts' prices know of. detours: the shop has transport or setups.
-    ints="arrived n_log stale options_left focus priced detours rule",
+    # rule: the one that playouts follow. hurried: set from outside, for fewer playouts.
+    ints="arrived n_log stale options_left focus priced detours rule hurried",
     vectors="weights estimates scales seen_scales",
 )
 # at_neck, after_neck: its work at and after the bottleneck. From slack on, urgency.py sets them.

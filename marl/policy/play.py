@@ -38,10 +38,13 @@ def decide(network: Network, batch: ShopBatch, choose: Chooser = greedy) -> None
             batch.step(decision.pairs, decision.focus)
 
 
-def play(network: Network, episodes: Sequence[tuple[Shop, np.ndarray]], choose: Chooser = greedy) -> ShopBatch:
+def play(
+    network: Network, episodes: Sequence[tuple[Shop, np.ndarray]], choose: Chooser = greedy, hurried: bool = False
+) -> ShopBatch:
     """Each packed instance under its weights, side by side. Returns the finished batch."""
     batch = network.spec.batch(len(episodes))
     for b, (shop, weights) in enumerate(episodes):
         batch.load(b, shop, weights)
+    batch.sight["hurried"] = hurried
     decide(network, batch, choose)
     return batch

@@ -33,6 +33,7 @@ def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> It
             if choose is not greedy and request.spent(0.5):
                 return
             numbers = range(first, min(first + rows, len(weights) * count))
-            batch = play(network, [(packed, weights[number % len(weights)]) for number in numbers], choose)
+            episodes = [(packed, weights[number % len(weights)]) for number in numbers]
+            batch = play(network, episodes, choose, hurried=choose is not greedy)
             for b in request.best(batch.sight["estimates"]):
                 yield request.scored(batch.tasks(b, request.instance))

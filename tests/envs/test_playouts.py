@@ -6,7 +6,6 @@ import pytest
 from envs.batch import ShopBatch
 from envs.generators import generate
 from envs.observation.features import EDGE, PLAYOUT_EDGE, PLAYOUT_SHOP
-from envs.observation.foresight import MOST_PAIRS
 from tests.shops import MAKESPAN, in_order, job, mating, op, shop
 
 
@@ -46,9 +45,12 @@ def test_a_playout_counts_setups_transport_tardiness_and_energy_as_the_simulator
         assert played == pytest.approx((true["makespan"], true["tardiness"], true["energy"]))
 
 
-def test_only_a_few_pairs_are_played_out():
-    edges = legal_edges(first_decision(shop(*(job(f"J{j}", op(a=j + 1), op(b=15 - j)) for j in range(15))))[1])
-    assert (len(edges), (edges["unplayed"] == 0).sum()) == (15, MOST_PAIRS)
+@pytest.mark.parametrize(("hurried", "played"), [(False, 12), (True, 5)])
+def test_only_a_few_pairs_are_played_out(hurried, played):
+    batch, _ = first_decision(shop(*(job(f"J{j}", op(a=j + 1), op(b=15 - j)) for j in range(15))))
+    batch.sight["hurried"] = hurried
+    edges = legal_edges(batch.observe())
+    assert (len(edges), (edges["unplayed"] == 0).sum()) == (15, played)
 
 
 @pytest.mark.parametrize(
