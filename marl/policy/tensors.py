@@ -8,7 +8,6 @@ from torch import Tensor
 
 from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, Graph
 
-
 _CPU = torch.device("cpu")
 
 
