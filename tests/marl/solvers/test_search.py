@@ -102,7 +102,7 @@ def test_weights_give_one_schedule_that_leans_their_way():
 
 
 def test_samples_and_search_never_lose_to_the_greedy_pass_and_use_hindsight(policy):
-    instance = generate("flexible", jobs=8)
+    instance = generate("flexible", jobs=12, machines=8)
     greedy, sampled, searched = (
         solve(instance, policy=policy, **keys) for keys in ({}, {"samples": 8}, {"seconds": 0.5})
     )

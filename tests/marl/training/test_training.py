@@ -21,8 +21,10 @@ def trained(folder, *overrides):
 def test_training_improves_a_policy(tmp_path, runner):
     sizes = ["shop.jobs=6", "shop.machines=4", "shop.objectives=[makespan]", "train.validation_instances=100"]
     budget = ["train.envs=32", "train.steps=16", "method.minibatch=128", f"train.runner={runner}"]
+    # With playouts there is little left to learn in so small a shop.
+    learner = ["encoder.playouts=false", "method.lr=0.005"]
     for name, iterations in (("before", 0), ("after", 20)):
-        trained(tmp_path / name, *sizes, *budget, f"train.iterations={iterations}")
+        trained(tmp_path / name, *sizes, *budget, *learner, f"train.iterations={iterations}")
     before, after = (RunFolder(tmp_path / name).read_metrics()[-1]["validation/score"] for name in ("before", "after"))
     assert after < 0.99 * before
 

@@ -94,7 +94,7 @@ def gradient(learner):
 
 def test_two_learners_take_the_same_full_batch_step_as_one():
     # Five episodes, so that the two have unequal shares.
-    overrides, found = [*TINY, "train.envs=5", "method.minibatch=1000", "method.grad_clip=1e9"], []
+    overrides, found = [*TINY, "train.envs=5", "method.minibatch=1000", "method.grad_clip=1e9", "method.lr=0.005"], []
     for learners in (0, 2):
         with algorithm(compose([*overrides, f"cluster.learners={learners}"])) as mappo:
             mappo.prepare()
