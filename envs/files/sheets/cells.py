@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -18,6 +18,7 @@ from envs.model import limits
 
 Cell = str | float | datetime | timedelta | None
 _DELIMITERS = "\t;,|"
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})["']""")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
@@ -94,7 +95,10 @@ def _workbook(data: bytes) -> list[Sheet]:
             ]
             both = zip(*(book.worksheets for book in books), strict=True)
             visible_first = sorted(both, key=lambda pair: pair[0].sheet_state != "visible")
-            return [Sheet(values.title, list(_filled(_stored(values, written)))) for values, written in visible_first]
+            return [
+                Sheet(values.title, _unmerged(list(_filled(_stored(values, written))), values))
+                for values, written in visible_first
+            ]
     except InputError:
         raise
     except Exception as error:  # A damaged archive can fail anywhere in the zip and XML libraries.
@@ -115,6 +119,25 @@ def _stored(values: Any, written: Any) -> Iterator[tuple[int, Sequence[Any]]]:
                     "formulas are never run; open the workbook in a spreadsheet and save it"
                 )
         yield number, [_unescaped(cell.value) if isinstance(cell.value, str) else cell.value for cell in row]
+
+
+def _unmerged(rows: list[tuple[int, list[Cell]]], sheet: Any) -> list[tuple[int, list[Cell]]]:
+    """A cell that is merged over several rows counts in each. A workbook stores its value only in the first."""
+    from openpyxl.utils import column_index_from_string
+
+    merges: dict[int, dict[int, int]] = defaultdict(dict)
+    # A sheet that is opened only for reading does not list its merged cells.
+    with sheet._get_source() as source:
+        for letters, first, last in _MERGED.findall(source.read()):
+            merges[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)
+    above: dict[int, tuple[Cell, int]] = {}
+    for number, cells in rows:
+        above = {k: (value, last) for k, (value, last) in above.items() if last >= number}
+        for k, (value, _) in above.items():
+            cells += [None] * (k + 1 - len(cells))
+            cells[k] = value
+        above |= {k: (cells[k], last) for k, last in merges[number].items() if k < len(cells)}
+    return rows
 
 
 def _unescaped(text: str) -> str:

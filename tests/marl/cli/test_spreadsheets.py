@@ -230,6 +230,24 @@ def test_names_stay_text(marl, tmp_path):
     assert [marl("check", path, out / f"a.{it}")[0] for it in ("csv", "xlsx")] == [0, 0]
 
 
+def test_a_merged_cell_counts_in_each_of_its_rows(tmp_path):
+    orders = [
+        ["job", "step", "machine", "duration (min)"],
+        ["a", 1, "saw", 5],
+        [None, None, "drill"],
+        ["b", 1, "mill", 2],
+    ]
+    calendar = [["machine", "from", "to"], ["saw", 10, 20], [None, 30, 40], [None, 50, 60]]
+    book = openpyxl.load_workbook(path := workbook(tmp_path / "a.xlsx", orders=orders, calendar=calendar))
+    for sheet, cells in (("orders", "A2:A3"), ("orders", "B2:B3"), ("orders", "D2:D3"), ("calendar", "A2:A3")):
+        book[sheet].merge_cells(cells)
+    book.save(path)
+    instance = api.load_instance(path)
+    assert [op.times for op in instance.jobs[0].operations] == [{"saw": 5, "drill": 5}]
+    closed = {machine.id: [it.start for it in machine.closed] for machine in instance.machines}
+    assert closed == {"saw": [10, 30, 50], "drill": [50], "mill": [50]}
+
+
 def test_a_formula_is_never_run(tmp_path):
     path = workbook(tmp_path / "a.xlsx", orders=[["job", "machine", "duration", "due"], ["a", "saw", 1, "=2*3"]])
     with pytest.raises(api.InputError, match="cell D2: a formula with no saved value"):
