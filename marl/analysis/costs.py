@@ -42,6 +42,12 @@ def to_pass(runs: Sequence[FinishedRun], sign: float) -> str:
     return f"{np.mean(passed):,.0f}"
 
 
+def had_teacher(runs: Sequence[FinishedRun]) -> str:
+    """By what happened: a short run's share for the teacher may come to no iteration."""
+    had = sum(any(line["iteration"] and not line["operations"] for line in run.metrics) for run in runs)
+    return {0: "no", len(runs): "yes"}.get(had, f"{had} of {len(runs)}")
+
+
 def _larger(evaluation: Evaluation, times: int) -> list[Instance]:
     """No instances if the shop cannot be drawn at that size."""
     run, options = evaluation.runs[0], evaluation.options
@@ -70,7 +76,7 @@ def costs(evaluation: Evaluation) -> Table:
     rows = []
     for name in evaluation.scores:
         if runs := [entry.run for entry in evaluation.groups[name] if entry.run]:
-            row = [name, "yes" if runs[0].settings.get("train.teacher") else "no"]
+            row = [name, had_teacher(runs)]
             row += [at_equal(runs, key, budget) for key, budget in least.items()]
             row.append(to_pass(runs, evaluation.signs[0]))
             row += [f"{np.mean([changes[run] for run in runs]):+.1%}" if changes else "-" for changes in larger]

@@ -8,7 +8,7 @@ import pytest
 
 import marl
 from marl.analysis.agents import RuleInPlace
-from marl.analysis.costs import at_equal, to_pass
+from marl.analysis.costs import at_equal, had_teacher, to_pass
 from marl.analysis.evaluation import Evaluation, Options
 from marl.analysis.runs import FinishedRun
 from marl.cli.main import main
@@ -22,6 +22,14 @@ def test_costs_are_read_off_the_validation_curve():
     passes, fails = (FinishedRun(None, {}, {}, metrics, None) for metrics in (lines, lines[:2]))
     assert (at_equal([passes], "operations", 150), to_pass([passes], 1)) == ("+5.0%", "300")
     assert to_pass([passes, fails], 1) == "1 of 2 passed"
+
+
+def test_the_teacher_counts_only_if_it_gave_a_lesson():
+    taught, untaught = (
+        FinishedRun(None, {"train.teacher": True}, {}, [{"iteration": i, "operations": n} for i, n in lines], None)
+        for lines in ([(0, 0), (1, 0), (2, 90)], [(0, 0), (1, 90)])
+    )
+    assert [had_teacher(runs) for runs in ([taught], [untaught], [taught, untaught])] == ["yes", "no", "1 of 2"]
 
 
 def test_with_every_agent_replaced_the_network_has_no_say():
