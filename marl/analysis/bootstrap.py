@@ -48,19 +48,23 @@ class Difference(NamedTuple):
 
 
 class _Spread(NamedTuple):
-    """A statistic's variance, and the parts of it that come from each trained method's seeds."""
+    """The parts of a statistic's variance: from the instances, and from each trained method's seeds."""
 
-    whole: float
+    by_instances: float
     by_seeds: list[float]
     seeds: list[int]
     instances: int
 
     @property
+    def whole(self) -> float:
+        return self.by_instances + sum(self.by_seeds)
+
+    @property
     def freedom(self) -> float:
         """Satterthwaite's. With a few seeds, the bootstrap's own percentiles would be far too narrow."""
-        rest = max(self.whole - sum(self.by_seeds), 0.0) ** 2 / max(self.instances - 1, 1)
-        parts = rest + sum(part**2 / (n - 1) for part, n in zip(self.by_seeds, self.seeds, strict=True))
-        return max(self.whole, sum(self.by_seeds)) ** 2 / parts if parts else 1.0
+        parts = self.by_instances**2 / max(self.instances - 1, 1)
+        parts += sum(part**2 / (n - 1) for part, n in zip(self.by_seeds, self.seeds, strict=True))
+        return self.whole**2 / parts if parts else 1.0
 
     @property
     def margin(self) -> float:
@@ -68,8 +72,7 @@ class _Spread(NamedTuple):
 
     def with_seeds(self, count: int) -> "_Spread":
         parts = [part * min(n / count, 1) for part, n in zip(self.by_seeds, self.seeds, strict=True)]
-        whole = max(self.whole - sum(self.by_seeds), 0.0) + sum(parts)
-        return _Spread(whole, parts, [max(n, count) for n in self.seeds], self.instances)
+        return self._replace(by_seeds=parts, seeds=[max(n, count) for n in self.seeds])
 
 
 def _spread(statistic: Callable[..., np.ndarray], *methods: Scores) -> _Spread | None:
@@ -81,11 +84,14 @@ def _spread(statistic: Callable[..., np.ndarray], *methods: Scores) -> _Spread |
     # Drawing one fewer than there are makes up for the variance that a small sample hides.
     rows = [rng.integers(len(it), size=(_RESAMPLES, max(len(it) - 1, 1))) for it in tables]
     columns = rng.integers(count, size=(_RESAMPLES, 1, max(count - 1, 1)))
-    whole = statistic(*(it[drawn[..., None], columns] for it, drawn in zip(tables, rows, strict=True))).var()
-    by_seeds = [
-        float(statistic(*(it[rows[k]] if j == k else it[None] for j, it in enumerate(tables))).var()) for k in trained
-    ]
-    return _Spread(float(whole), by_seeds, [len(tables[k]) for k in trained], count)
+    both = statistic(*(it[drawn[..., None], columns] for it, drawn in zip(tables, rows, strict=True)))
+    by_seeds = [statistic(*(it[rows[k]] if j == k else it[None] for j, it in enumerate(tables))) for k in trained]
+    by_instances = statistic(*(it[np.arange(len(it))[:, None], columns] for it in tables))
+    # The luck of one run on one instance is in the seeds' part, in the instances' part, and a third time in `both`.
+    # It must count once: Owen, "The pigeonhole bootstrap".
+    luck = (both - by_instances - sum(by_seeds)).var()
+    parts = [float(it.var()) for it in by_seeds]
+    return _Spread(max(float(by_instances.var() - luck), 0.0), parts, [len(tables[k]) for k in trained], count)
 
 
 def _mean(drawn: np.ndarray) -> np.ndarray:

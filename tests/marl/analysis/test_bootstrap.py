@@ -40,6 +40,14 @@ def test_equal_is_told_from_too_few_seeds_and_the_seeds_that_it_asks_for_settle_
     assert verdicts(20, 0.02, seeds=2 * wanted, by_seed=0.02).count("better") >= 12
 
 
+def test_where_only_luck_differs_the_interval_is_not_wider_than_luck_makes_it_and_seeds_settle_it():
+    rng = np.random.default_rng(2)
+    found = [difference(two_methods(rng, 0.0, seeds=8, by_seed=0, by_run=0.06), "a", "b") for _ in range(20)]
+    # Twice the standard error of the difference of two means of 160.
+    assert np.mean([it.margin for it in found]) == pytest.approx(2 * 0.06 * math.sqrt(2 / 160), rel=0.2)
+    assert sum(it.seeds_wanted is not None for it in found) >= 15
+
+
 def test_on_one_instance_it_is_the_t_test_over_seeds():
     (found,) = differences({"rule": np.array([10.0]), "a": np.array([[11.0], [12], [13]])})
     assert (found.one, found.change, found.improvement) == ("a", pytest.approx(0.2), 1)
