@@ -8,14 +8,20 @@ import numpy as np
 
 from envs.api.hierarchy import Candidates
 from envs.kernel import entry, inlined, kernel
+from envs.observation.graph import DECISIONS
 from envs.sim.commit import commit
 from envs.sim.events import advance
 from envs.sim.offers import factory_of, make_offers
 from envs.sim.records import Shop, episode
 
-# Any others act in the next round.
-MOST_ACTORS = 32
+# If more could act, they take turns.
+MOST_ACTORS = 64
 WAIT = 0
+
+
+def _ranks(graphs: np.ndarray) -> np.ndarray:
+    """Each one's place among those of its graph."""
+    return np.arange(len(graphs)) - np.searchsorted(graphs, graphs)
 
 
 class Actors:
@@ -28,11 +34,11 @@ class Actors:
         opens = np.append(True, (np.diff(owners[order]) != 0) | (np.diff(machines[order]) != 0))
         firsts, actor = np.flatnonzero(opens), opens.cumsum() - 1
         graph = owners[order[firsts]]
-        slot = np.arange(len(graph)) - np.searchsorted(graph, graph)
         places = np.full((len(graph), 2 + (np.arange(len(left)) - firsts[actor]).max()), -1)
         places[actor, 1 + np.arange(len(left)) - firsts[actor]] = order
-        acts = slot < MOST_ACTORS
-        self.graph, self._slot, self._shape = graph[acts], slot[acts], (graphs, MOST_ACTORS)
+        turn = _ranks(graph) - MOST_ACTORS * candidates.graph.counts[graph, DECISIONS].astype(np.int64)
+        acts = turn % np.bincount(graph)[graph] < MOST_ACTORS
+        self.graph, self._slot, self._shape = graph[acts], _ranks(graph[acts]), (graphs, MOST_ACTORS)
         self.places = places[acts]
         """[actor, action]: its pair's place among those that are left, or -1."""
         self.mask = (self.places >= 0) | (np.arange(places.shape[1]) == WAIT)

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from envs.api.hierarchy import Candidates, Hierarchy
-from envs.api.rounds import MOST_ACTORS, Actors
+from envs.api.rounds import MOST_ACTORS, WAIT, Actors
 from envs.api.wishes import WISH
 from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import PAIRS, SUBGOAL, Graph
@@ -63,6 +63,12 @@ class Decision(NamedTuple):
 def greedy(agent: int, logits: Tensor) -> np.ndarray:
     values = logits.numpy(force=True)
     return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
+
+
+def _waiting_first(logits: Tensor) -> Tensor:
+    """A greedy machine waits only if that is likelier than all its jobs together. Else one with many would idle."""
+    jobs = logits[:, WAIT + 1 :]
+    return torch.cat([logits[:, [WAIT]] - jobs.logsumexp(1, keepdim=True) + jobs.amax(1, keepdim=True), jobs], 1)
 
 
 def sampling(
@@ -170,10 +176,8 @@ class Network(nn.Module):
                 logits = head.scores(encoded[i % len(encoded)], candidates, on(device, told), actors)
                 all_logits.append(logits.masked_fill(on(device, ~actors.mask), ILLEGAL))
                 opened = actions[hierarchy.names.index("factory")] if "factory" in hierarchy.names else 0 * subgoal
-                picks, actor_graphs = (
-                    actors.picks(chosen := choose(i, all_logits[-1]), opened),
-                    on(device, actors.graph),
-                )
+                chosen = choose(i, _waiting_first(all_logits[-1]) if choose is greedy else all_logits[-1])
+                picks, actor_graphs = actors.picks(chosen, opened), on(device, actors.graph)
                 actions.append(actors.by_graph(chosen))
                 has_choice.append(np.ones(len(subgoal), bool))
                 break

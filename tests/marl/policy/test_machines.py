@@ -5,10 +5,13 @@ import pytest
 import torch
 
 import marl
-from envs.observation.graph import PAIR_EDGE
+from envs.api.hierarchy import Candidates
+from envs.api.rounds import MOST_ACTORS, WAIT, Actors
+from envs.observation.graph import DECISIONS, PAIR_EDGE
 from marl.policy.network import replaying, sampling
 from marl.runs.folder import RunFolder
 from tests.networks import TINY, untrained
+from tests.shops import job, op, shop
 
 
 def first_graph(network):
@@ -27,6 +30,30 @@ def test_one_pass_schedules_on_several_machines_and_replays_to_the_same_probabil
     assert len(picked) > len(set(picked)) > 1
     batch.step(decision.pairs)
     assert (batch.simulator.state["decisions"][0], batch.simulator.state["committed"][0]) == (1, len(set(picked)))
+
+
+def test_of_too_many_machines_each_acts_within_two_rounds():
+    many = MOST_ACTORS + 6
+    (network,) = untrained("hierarchy=machines").networks
+    batch = network.spec.batch(1)
+    batch.load(
+        0, shop(*(job(f"J{j}", op(**{f"M{2 * j}": 1, f"M{2 * j + 1}": 1})) for j in range(many // 2))), np.eye(5)[0]
+    )
+    graph, acted = batch.observe(), set()
+    for graph.counts[0, DECISIONS] in (0, 1):
+        actors = Actors(Candidates(graph, network.spec.hierarchy))
+        assert len(actors.graph) == MOST_ACTORS
+        acted |= set(actors.places[:, 1].tolist())
+    assert len(acted) == many
+
+
+@pytest.mark.parametrize(("each", "waits"), [(0.3, True), (0.4, False)])
+def test_a_greedy_machine_waits_only_if_that_is_likelier_than_all_its_jobs(each, waits, monkeypatch):
+    (network,) = untrained("hierarchy=machines").networks
+    monkeypatch.setattr(network.heads[-1], "odds", lambda pairs, *_: torch.full((len(pairs),), each))
+    batch = network.spec.batch(1)
+    batch.load(0, shop(*(job(name, op(M=1)) for name in "ABC")), np.eye(5)[0])
+    assert (network(batch.observe()).actions[0, 1] == WAIT) == waits
 
 
 @pytest.mark.parametrize("limited", [True, False])
