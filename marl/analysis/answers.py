@@ -22,7 +22,7 @@ def _to_settle(evaluation: Evaluation, found: Difference) -> str:
     if math.isnan(found.margin):
         return "a test needs two seeds of each, and three or more are advisable"
     if found.seeds_wanted is None:
-        return "more seeds alone would not settle it, so raise --count"
+        return "more seeds alone may not settle it, so raise --count"
     had = min(len(runs) for name in (found.one, found.other) if (runs := evaluation.groups[name])[0].run)
     return f"too few seeds; about {found.seeds_wanted - had} more of each would settle it"
 

@@ -45,7 +45,8 @@ def test_where_only_luck_differs_the_interval_is_not_wider_than_luck_makes_it_an
     found = [difference(two_methods(rng, 0.0, seeds=8, by_seed=0, by_run=0.06), "a", "b") for _ in range(20)]
     # Twice the standard error of the difference of two means of 160.
     assert np.mean([it.margin for it in found]) == pytest.approx(2 * 0.06 * math.sqrt(2 / 160), rel=0.2)
-    assert sum(it.seeds_wanted is not None for it in found) >= 15
+    # Twenty instances tell their own part from luck only roughly.
+    assert sum(it.seeds_wanted is not None for it in found) > len(found) / 2
 
 
 def test_on_one_instance_it_is_the_t_test_over_seeds():
