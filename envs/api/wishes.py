@@ -11,7 +11,7 @@ from envs.observation.cache import FeatureCache
 AS_WISHED = 2
 # The columns that end a graph's shop row: the user's weights, whether there is a limit, and the slack under it.
 WISH = len(OBJECTIVES) + 2
-WISHED_WEIGHTS = slice(-WISH, -2)
+WISHED_WEIGHTS, HAS_LIMIT = slice(-WISH, -2), -2
 # A miss costs so much, and so much more for each scale of overrun. The most that energy can gain is about 0.3.
 _MISS, _OVERRUN = 0.4, 2.0
 # The slack that the agent sees is in these shares of the limit, since the objective's scale counts jobs yet to come.

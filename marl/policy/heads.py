@@ -8,13 +8,15 @@ from torch import Tensor, nn
 
 from envs.api.hierarchy import Agent, Candidates
 from envs.api.rounds import Actors
-from envs.api.wishes import WISH
+from envs.api.wishes import AS_WISHED, HAS_LIMIT, WISH
 from envs.model.objectives import OBJECTIVES
 from marl.policy.encoders.parts import Encoded, Linear, Scoring, mlp
 from marl.policy.tensors import on, summed
 
 # Scores stay within this of 0, so that their exponentials can be summed as they are.
 _LARGEST_SCORE = 30.0
+# At the rate that suits the encoder, the few weights of a steering agent would hardly move.
+_STEERING_GAIN, _SLACK_GAIN = 5.0, 5.0
 
 
 class HeadSpec(NamedTuple):
@@ -61,16 +63,27 @@ class ObjectiveHead(Head):
 
 
 class SteeringHead(Head):
-    """An objective agent that sets a mix. Only it reads the end of the shop's row, which holds the user's wish."""
+    """An objective agent that sets a mix. Only it reads the end of the shop's row, which holds the user's wish.
+
+    Under a limit it is linear, and tilts the odds along the order of the mixes. From its few and noisy decisions, a
+    deeper network learns one mix for all limits.
+    """
 
     def __init__(self, spec: HeadSpec, agent: Agent) -> None:
         super().__init__(spec, agent)
         self.net = mlp(spec.width + spec.shop_features + WISH, 64, 64, len(OBJECTIVES))
         start_small(self.net[-1])
+        self.level = nn.Parameter(torch.zeros(len(OBJECTIVES)))
+        self.tilt = nn.Parameter(torch.zeros(spec.shop_features + WISH))
 
     def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        """Its few and noisy decisions do not train the encoder."""
-        return self.net(torch.cat([encoded.graphs.detach(), on(subgoal.device, left.graph.shop)], 1))
+        """Its decisions do not train the encoder."""
+        shop, steps = on(subgoal.device, left.graph.shop), torch.arange(n_actions, device=subgoal.device) - AS_WISHED
+        seen = torch.cat([shop[:, :-1] - 0.5, _SLACK_GAIN * (shop[:, -1:] - 0.5)], 1)
+        limited = _STEERING_GAIN * (self.level + (seen @ self.tilt)[:, None] * steps)
+        return torch.where(
+            shop[:, HAS_LIMIT, None] > 0, limited, self.net(torch.cat([encoded.graphs.detach(), shop], 1))
+        )
 
 
 class RuleHead(Head):

@@ -67,15 +67,20 @@ class Experience(NamedTuple):
         weights = self.graph.shop[:, : self.advantages.shape[2]]
         return AdvantageStats(len(weights), (self.advantages**2).sum(0), (weights**2).sum(0))
 
-    def standardised(self, advantage_stats: AdvantageStats, apart: bool = False) -> "Experience":
+    def standardised(
+        self, advantage_stats: AdvantageStats, apart: bool = False, steering: bool = False
+    ) -> "Experience":
         """With advantages of about size 1 under any weights, so that no objective's episodes drown the others.
 
         All of a move's objectives are divided by one number, which leaves the user's trade-off as it is.
-        A loss may ask for each objective to be scaled `apart`.
+        A loss may ask for each objective to be scaled `apart`. An agent that is `steering` is not paid in the weights
+        that it sets, so all its moves are divided by one number.
         """
         weights = self.graph.shop[:, : self.advantages.shape[2]]
         squares = advantage_stats.squared_advantages / (advantage_stats.squared_weights + 1e-8)
         expected = np.sqrt(squares if apart else (weights**2 @ squares.T)[:, :, None]) + 1e-8
+        if steering and not apart:
+            expected[:, 0] = np.sqrt(advantage_stats.squared_advantages[0].sum() / advantage_stats.moves) + 1e-8
         return self._replace(advantages=(self.advantages / expected).astype(np.float32))
 
     def columns(self, prefix: str = "") -> dict[str, np.ndarray]:

@@ -3,10 +3,13 @@
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 import torch
 from ray.rllib.core.rl_module.torch import TorchRLModule
 
-from marl.policy.network import ILLEGAL, Decision, Network, greedy, replaying, sampling
+from envs.api.wishes import HAS_LIMIT
+from envs.observation.graph import Graph
+from marl.policy.network import ILLEGAL, Chooser, Decision, Network, greedy, replaying, sampling
 from marl.policy.spec import NetworkSpec
 from marl.policy.tensors import on
 from marl.training.experience import Experience
@@ -31,8 +34,22 @@ class ShopModule(TorchRLModule):
         return {"decision": self.network(batch["obs"], greedy, self.has_critic)}
 
     def _forward_exploration(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
-        choose = sampling(kwargs["rng"], self.network.spec.hierarchy, kwargs["epsilon"])
+        hierarchy = self.network.spec.hierarchy
+        choose = sampling(kwargs["rng"], hierarchy, kwargs["epsilon"])
+        if hierarchy.steering and not hierarchy.at_once:
+            return {"decision": self._steered(batch["obs"], choose)}
         return {"decision": self.network(batch["obs"], choose, self.has_critic)}
+
+    def _steered(self, graph: Graph, explore: Chooser) -> Decision:
+        """Under a limit only the objective agent explores and learns, or it would leave room for the others' chance."""
+        limited = graph.shop[:, HAS_LIMIT] > 0
+
+        def choose(agent: int, logits: torch.Tensor) -> np.ndarray:
+            return np.where(limited & (agent > 0), greedy(agent, logits), explore(agent, logits))
+
+        decision = self.network(graph, choose, self.has_critic)
+        decision.has_choice[limited, 1:] = False
+        return decision
 
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
         """Fresh moves are for the agents that learn by PPO, and replayed ones for an agent that learns Q-values."""

@@ -27,6 +27,8 @@ from marl.training.learning.replay import Replay
 from marl.training.module import REPLAYED
 from marl.training.ray.rllib_private import OwnMinibatches
 
+# A steering agent has so few decisions that, with only `method.entropy`, it settles on one mix within minutes.
+_STEERING_ENTROPY = 0.05
 _LAST_SHARE_OF_IMITATION_LR = 0.2
 
 
@@ -92,9 +94,8 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         if isinstance(moves, Lessons):
             lr = method.imitation.lr * (1 - (1 - _LAST_SHARE_OF_IMITATION_LR) * context.progress)
         else:
-            moves = moves.standardised(
-                context.advantage_stats, apart=getattr(self.loss.target, "scales_objectives_apart", False)
-            )
+            apart = getattr(self.loss.target, "scales_objectives_apart", False)
+            moves = moves.standardised(context.advantage_stats, apart, self.settings.hierarchy.steering)
             lr = method.lr * (1 - (1 - method.final_lr_share) * context.progress)
         # DDP takes the plain mean of the learners' gradients, though one may have more moves than another.
         self.loss_weight = moves.size * self.count / context.advantage_stats.moves
@@ -166,6 +167,8 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         for kind, values in (("entropy", entropy), ("kl", kl), ("clip_fraction", clipped)):
             self._record(kind, self.by_ppo, values)
         loss = policy.sum() - method.entropy * entropy.sum()
+        if self.settings.hierarchy.steering:
+            loss = loss - _STEERING_ENTROPY * entropy[0]
         if "values" not in out:
             # As for lessons without a choice.
             return loss + 0 * self.adam.param_groups[0]["params"][0].sum()

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import torch
 
-from envs.api.wishes import WISHED_WEIGHTS
+from envs.api.wishes import HAS_LIMIT, WISHED_WEIGHTS
 from envs.model.objectives import ENERGY, OBJECTIVES
 from envs.observation.graph import DECISIONS, Graph
 from marl.config.settings import Settings
@@ -80,6 +80,9 @@ class Trajectories:
             paid[:, :, 0] = padded(graph.shop[:, WISHED_WEIGHTS])
         advantages = against_group(advantages, group)
         left, whole = ((each[:, :, -1] * paid[:, :, -1]).sum(2)[played].var() for each in (advantages, targets))
+        # Scaling would change what a miss costs the steering agent, against what it saves.
+        scaled = advantages[:, :, int(hierarchy.steering) :]
+        scaled[:] = scale_advantages(scaled, method.advantage_scaling, played, group)
         onward = np.full(played.shape, 1 if following is None else played.shape[1])
         onward[-1] = -1
         moves = Experience(
@@ -87,11 +90,13 @@ class Trajectories:
             np.concatenate([decision.actions for decision in taken]),
             np.concatenate([decision.has_choice for decision in taken]),
             torch.cat([decision.log_probs() for decision in taken]).numpy(),
-            (scale_advantages(advantages, method.advantage_scaling, played, group) * paid)[played].astype(np.float32),
+            (advantages * paid)[played].astype(np.float32),
             targets[played].astype(np.float32),
             (rewards * paid[:, :, -1]).sum(2)[played].astype(np.float32),
             np.where(ended, 0, onward)[played],
         )
         if following is None and hierarchy.learns_q:
             moves = moves.select(padded(np.arange(moves.size)).T[played.T])
+        if hierarchy.steering:
+            moves = moves.select(np.flatnonzero(moves.has_choice.any(1) | (graph.shop[:, HAS_LIMIT] == 0)))
         return moves, float(1 - left / whole) if whole > 0 else 0.0

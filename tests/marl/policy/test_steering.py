@@ -10,6 +10,7 @@ from envs.errors import InputError
 from envs.model.objectives import ENERGY, MAKESPAN, OBJECTIVES, weight_vector
 from marl.config.compose import compose
 from marl.runs.folder import RunFolder
+from marl.training.module import ShopModule
 from tests.marl.solvers.test_online import other_future
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
@@ -64,6 +65,34 @@ def test_under_a_limit_it_loses_only_for_a_miss(most, paid):
         total += (own := batch.wishes.paid(rewards, batch.stats, rows, ~batch.deciding))[0, MAKESPAN]
         assert own[0, ENERGY] == rewards[0, ENERGY]
     assert (batch.objectives(0)["makespan"], total) == (8, pytest.approx(paid))
+
+
+def test_under_a_limit_only_the_objective_agent_explores_and_learns():
+    spec = untrained(STEERING).networks[0].spec
+    module, batch = ShopModule(model_config={"network": spec.model_dump(), "critic": False}), spec.batch(80)
+    for b in range(80):
+        batch.load(b, CHAIN, EVEN, Bound(MAKESPAN, 6) if b < 40 else None)
+    explored = module.forward_exploration({"obs": batch.observe()}, rng=np.random.default_rng(0), epsilon=0)["decision"]
+    assert [[len(set(it[:, agent])) for agent in (0, 3)] for it in np.split(explored.actions, 2)] == [[5, 1], [5, 2]]
+    assert explored.has_choice[[0, 40]][:, [0, 3]].tolist() == [[True, False], [True, True]]
+
+
+@pytest.mark.slow
+def test_it_learns_to_give_energy_more_weight_under_a_looser_limit(tmp_path):
+    words = ["shop.jobs=6", "shop.machines=4", "hierarchy.period=5", "train.validations=1", "cluster.threads=1"]
+    marl.train(tmp_path, [*words, STEERING, "train.iterations=80", "tracking.mode=disabled"])
+    (network,) = marl.load_policy(tmp_path).networks
+    instances = [marl.generate("flexible", seed, 6, 4) for seed in range(20)]
+    least = [marl.solve(it, "mwkr").schedules[0].objectives["makespan"] for it in instances]
+
+    def mean_mix(room):
+        batch = network.spec.batch(len(instances))
+        for b, instance in enumerate(instances):
+            batch.load(b, instance, EVEN, Bound(MAKESPAN, room * least[b]))
+        return (network(batch.observe()).logits[0].softmax(1) @ torch.arange(5.0)).mean().item()
+
+    # A blank agent has 2 under both.
+    assert mean_mix(1.3) > mean_mix(0.95) + 0.1
 
 
 def test_it_trains_after_the_teacher_and_solves_within_a_limit(tmp_path):
