@@ -86,7 +86,7 @@ def replacements(evaluation: Evaluation) -> Table | None:
         found = [losses(evaluation, entry.run) for entry in evaluation.groups[name] if entry.run]
         if found and found[0]:
             rows.append(
-                [name, *(f"{np.mean([it[a] for it in found]):+.1f}" if a in found[0] else "-" for a in _AGENTS)]
+                [name, *(f"{np.mean([it[a] for it in found]):+z.1f}" if a in found[0] else "-" for a in _AGENTS)]
             )
     header = ["method", "objective: the heaviest", f"job: {_job_rule(evaluation)}", "factory: ends first"]
     title = (

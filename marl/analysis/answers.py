@@ -1,10 +1,12 @@
 """What a comparison shows, in plain words."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from statistics import fmean
 
-from marl.analysis.bootstrap import EQUAL, Difference, difference
-from marl.analysis.evaluation import Evaluation
+from marl.analysis.bootstrap import EQUAL, Difference, difference, estimate
+from marl.analysis.evaluation import BEST_RULE, Evaluation
 from marl.analysis.tables import Table, as_change
 
 # What is asked about, the hierarchy that has it, and one that differs only in lacking it.
@@ -27,21 +29,44 @@ def _to_settle(evaluation: Evaluation, found: Difference) -> str:
     return f"too few seeds; about {found.seeds_wanted - had} more of each would settle it"
 
 
+def _about_the_rules(evaluation: Evaluation, leader: str) -> str:
+    score, half = estimate(evaluation.scores[leader])
+    margin = "" if math.isnan(half) else f" ± {half:.2f}"
+    return f"Its hypervolume is {score:.2f}{margin} times that of the front of all rules."
+
+
+def _quickest(evaluation: Evaluation, names: Sequence[str]) -> list[str]:
+    times = {name: fmean(entry.ms_an_operation for entry in evaluation.groups[name]) for name in names}
+    times = {name: it for name, it in times.items() if not math.isnan(it)}
+    if len(times) < 2:
+        return []
+    name = min(times, key=times.__getitem__)
+    return [f"Of the policies that are not beaten, {name} was the quickest, at {times[name]:.2f} ms an operation."]
+
+
 def answer(evaluation: Evaluation, found: Sequence[Difference]) -> list[str]:
     leader, *others = evaluation.scores
     if not others:
         return [f"There is nothing to compare {leader} with."]
-    mean, rivals = evaluation.scores[leader].mean(), [it for it in found if it.one == leader]
+    rivals = [it for it in found if it.one == leader]
     beaten, equal, open_ = ([it for it in rivals if it.verdict == kind] for kind in ("better", "equal", "open"))
     if open_:
-        lines = [f"The data cannot tell which is best. {leader} has the highest score, {mean:.3f}."]
+        lines = [f"The data cannot tell which is best. {leader} has the highest score."]
     else:
-        lines = [f"{leader} is {'among the best' if equal else 'best'}, with a score of {mean:.3f}."]
+        lines = [f"{leader} is {'among the best' if equal else 'best'}."]
+    lines.append(_about_the_rules(evaluation, leader))
+    # The lead of a front over one rule's single point would mislead.
+    single = {it.name for it in evaluation.entries if it.name.startswith(BEST_RULE) and len(evaluation.objectives) > 1}
     if beaten:
-        lines.append("It beats " + "; ".join(f"{it.other}, by {as_change(it)}" for it in beaten) + ".")
+        leads = (it.other + ("" if it.other in single else f", by {as_change(it)}") for it in beaten)
+        lines.append(f"It beats {'; '.join(leads)}.")
     if equal:
         lines.append(f"It is equal within {EQUAL:.0%} to " + "; ".join(it.other for it in equal) + ".")
-    lines += [f"It is not shown to beat {it.other}: {_to_settle(evaluation, it)}." for it in open_]
+    by_advice = defaultdict(list)
+    for it in open_:
+        by_advice[_to_settle(evaluation, it)].append(it.other)
+    lines += [f"It is not shown to beat {' or '.join(names)}: {advice}." for advice, names in by_advice.items()]
+    lines += _quickest(evaluation, [leader, *(it.other for it in (*equal, *open_))])
     if evaluation.groups[leader][0].hindsight:
         lines.append(f"{leader} used hindsight: it saw the whole instance, which an online method does not.")
     return lines

@@ -18,8 +18,8 @@ Scores = np.ndarray
 EQUAL = 0.01
 _RESAMPLES = 2000
 _MOST_SEEDS = 200
-# A difference of this many margins is found four times in five.
-_FOR_POWER = 1.43
+# A difference that exceeds its margin by this many standard errors is found four times in five.
+_FOR_POWER = 0.84
 
 
 class Estimate(NamedTuple):
@@ -38,7 +38,7 @@ class Difference(NamedTuple):
     improvement: float
     """The chance that a run of `one` beats a run of `other` on an instance."""
     seeds_wanted: int | None
-    """How many of each would settle it, were the difference as it seems. None if seeds alone would not."""
+    """How many of each would settle it, were the difference as it seems. None if seeds alone may not."""
 
     @property
     def verdict(self) -> Literal["better", "worse", "equal", "open"]:
@@ -66,9 +66,8 @@ class _Spread(NamedTuple):
         parts += sum(part**2 / (n - 1) for part, n in zip(self.by_seeds, self.seeds, strict=True))
         return self.whole**2 / parts if parts else 1.0
 
-    @property
-    def margin(self) -> float:
-        return float(stats.t.ppf(1 - ALPHA / 2, self.freedom)) * math.sqrt(self.whole)
+    def margin(self, tests: int = 1) -> float:
+        return float(stats.t.ppf(1 - ALPHA / 2 / tests, self.freedom)) * math.sqrt(self.whole)
 
     def with_seeds(self, count: int) -> "_Spread":
         parts = [part * min(n / count, 1) for part, n in zip(self.by_seeds, self.seeds, strict=True)]
@@ -105,11 +104,11 @@ def _interquartile_mean(drawn: np.ndarray) -> np.ndarray:
 def estimate(scores: Scores, interquartile: bool = False) -> Estimate:
     statistic = _interquartile_mean if interquartile else _mean
     spread = _spread(statistic, scores)
-    return Estimate(float(statistic(np.atleast_2d(scores)[None])[0]), spread.margin if spread else math.nan)
+    return Estimate(float(statistic(np.atleast_2d(scores)[None])[0]), spread.margin() if spread else math.nan)
 
 
-def difference(scores: Mapping[str, Scores], one: str, other: str) -> Difference:
-    """Its p is not corrected for other comparisons."""
+def difference(scores: Mapping[str, Scores], one: str, other: str, tests: int = 1) -> Difference:
+    """Its p is not corrected, but the seeds that it wants allow for a correction for so many `tests`."""
     ours, theirs = np.atleast_2d(scores[one]), np.atleast_2d(scores[other])
     base, gaps = max(abs(theirs.mean()), 1e-9), ours[:, None] - theirs
     change, improvement = float(gaps.mean() / base), float((np.sign(gaps.round(12)).mean() + 1) / 2)
@@ -119,13 +118,17 @@ def difference(scores: Mapping[str, Scores], one: str, other: str) -> Difference
     # With no spread at all, the seeds changed nothing, and so they say nothing of chance.
     p = 2 * float(stats.t.sf(abs(change) / math.sqrt(spread.whole), spread.freedom)) if spread.whole > 1e-24 else 1.0
     counts = range(min(spread.seeds, default=_MOST_SEEDS) + 1, _MOST_SEEDS)
-    room = max(abs(change), EQUAL - abs(change)) / _FOR_POWER
-    wanted = next((n for n in counts if spread.with_seeds(n).margin < room), None)
-    return Difference(one, other, change, spread.margin, p, improvement, wanted)
+
+    def settled(it: _Spread) -> bool:
+        spare = _FOR_POWER * math.sqrt(it.whole)
+        return it.margin(tests) + spare < abs(change) or it.margin() + spare < EQUAL - abs(change)
+
+    wanted = next((n for n in counts if settled(spread.with_seeds(n))), None)
+    return Difference(one, other, change, spread.margin(), p, improvement, wanted)
 
 
 def differences(scores: Mapping[str, Scores]) -> list[Difference]:
     """Of each pair, the one with the higher mean first. Their p are corrected by Holm's method."""
     order = sorted(scores, key=lambda name: -scores[name].mean())
-    found = [difference(scores, one, other) for one, other in combinations(order, 2)]
+    found = [difference(scores, one, other, math.comb(len(order), 2)) for one, other in combinations(order, 2)]
     return [it._replace(p=p) for it, p in zip(found, holm([it.p for it in found]), strict=True)]

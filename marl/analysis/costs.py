@@ -30,7 +30,7 @@ def at_equal(runs: Sequence[FinishedRun], key: str, budget: float) -> str:
     curves = [_curve(run, key) for run in runs]
     if not all(len(spent) for spent, _ in curves):
         return "-"
-    return f"{np.mean([np.interp(budget, *curve) for curve in curves]) - 1:+.1%}"
+    return f"{np.mean([np.interp(budget, *curve) for curve in curves]) - 1:+z.1%}"
 
 
 def to_pass(runs: Sequence[FinishedRun], sign: float) -> str:
@@ -79,7 +79,7 @@ def costs(evaluation: Evaluation) -> Table:
             row = [name, had_teacher(runs)]
             row += [at_equal(runs, key, budget) for key, budget in least.items()]
             row.append(to_pass(runs, evaluation.signs[0]))
-            row += [f"{np.mean([changes[run] for run in runs]):+.1%}" if changes else "-" for changes in larger]
+            row += [f"{np.mean([changes[run] for run in runs]):+z.1%}" if changes else "-" for changes in larger]
             rows.append([*row, f"{np.mean([entry.ms_an_operation for entry in evaluation.groups[name]]):.2f}"])
     header = ["method", "teacher", f"after {least['operations']:,.0f} operations", f"after {least['seconds']:,.0f} s"]
     header += ["operations to pass it", *(f"at {times} times the jobs" for times in _TIMES), "ms an operation"]

@@ -27,6 +27,7 @@ from marl.solvers.request import Request
 from marl.solvers.solve import require_feasible, solve
 
 OF_RULES = ("best_rule", "all_rules")
+BEST_RULE = "best rule"
 
 
 @dataclass
@@ -174,7 +175,7 @@ class Evaluation:
         if name != "best_rule":
             return self._of_method(name)
         best = all_rule_names()[int(np.mean([it.points[:, 0] for it in self.yardsticks], 0).argmin())]
-        return self._of_method(best, f"best rule ({best})")
+        return self._of_method(best, f"{BEST_RULE} ({best})")
 
 
 def _operations(instances: list[Instance]) -> int:

@@ -1,6 +1,6 @@
 """The report's figures."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib import colormaps
@@ -8,8 +8,8 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from envs.charts.output import label
-from marl.analysis.bootstrap import estimate
-from marl.analysis.evaluation import Evaluation
+from marl.analysis.bootstrap import EQUAL, Difference, estimate
+from marl.analysis.evaluation import BEST_RULE, Evaluation
 from marl.analysis.indicators import front_of
 from marl.analysis.runs import differing_keys
 from marl.analysis.statistics import Ranking, margin
@@ -40,6 +40,26 @@ def intervals(evaluation: Evaluation) -> Figure:
     axes.axvline(1, color="#777777", linestyle="--", linewidth=1)
     axes.set_yticks(range(len(order)), [label(name, _LONGEST_NAME) for name in order])
     axes.set(xlabel=_SCORE, ylim=(-0.6, len(order) - 0.4))
+    axes.grid(axis="x", alpha=0.3)
+    return figure
+
+
+def behind(evaluation: Evaluation, found: Sequence[Difference]) -> Figure | None:
+    """Paired on instances, so far narrower than each method's own interval. The best rule would dwarf the rest."""
+    colours, leader = _colours(evaluation), next(iter(evaluation.scores))
+    rivals = [it for it in reversed(found) if it.one == leader and not it.other.startswith(BEST_RULE)]
+    if not rivals:
+        return None
+    figure = Figure(figsize=(9, 0.9 + 0.32 * len(rivals)), layout="constrained")
+    axes = figure.subplots()
+    for row, it in enumerate(rivals):
+        axes.errorbar(
+            100 * it.change, row, xerr=100 * np.nan_to_num(it.margin), fmt="o", color=colours[it.other], capsize=3
+        )
+    axes.axvspan(-100 * EQUAL, 100 * EQUAL, color="black", alpha=0.06, linewidth=0)
+    axes.axvline(0, color="#777777", linestyle="--", linewidth=1)
+    axes.set_yticks(range(len(rivals)), [label(it.other, _LONGEST_NAME) for it in rivals])
+    axes.set(xlabel=f"the lead of {label(leader, _LONGEST_NAME)}, in %", ylim=(-0.6, len(rivals) - 0.4))
     axes.grid(axis="x", alpha=0.3)
     return figure
 
@@ -85,6 +105,9 @@ def learning_curves(evaluation: Evaluation) -> Figure:
         axes.set(xlabel=f"{key} of training", xlim=(0, None))
         axes.locator_params(axis="x", nbins=5)
         axes.grid(alpha=0.3)
+    trained = [line[measure] for run in evaluation.runs for line in run.metrics[1:] if measure in line]
+    if trained and (span := max(trained) - min(trained)):
+        figure.axes[0].set_ylim(min(trained) - 0.1 * span, max(trained) + 0.3 * span)
     figure.axes[0].set_ylabel(f"{evaluation.objectives[0]} on validation")
     _legend(figure, dict(handles))
     return figure

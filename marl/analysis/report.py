@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from envs.errors import InputError
 from envs.files.atomic import write_text
 from marl.analysis import agents, answers, plots, tables, yardstick
-from marl.analysis.bootstrap import differences
+from marl.analysis.bootstrap import Difference, differences
 from marl.analysis.costs import costs
 from marl.analysis.evaluation import OF_RULES, Evaluation, Options
 from marl.analysis.exports import write_marl_eval, write_results
@@ -59,17 +59,20 @@ def _section(evaluation: Evaluation) -> Section:
         [*answers.answer(evaluation, found), *([] if evaluation.fresh else [NOT_FRESH])],
         [table for table in main if table],
         [tables.tests(evaluation, found), tables.coverages(evaluation)],
-        [Plot(caption, embedded(figure)) for caption, figure in _figures(evaluation)],
+        [Plot(caption, embedded(figure)) for caption, figure in _figures(evaluation, found)],
     )
 
 
-def _figures(evaluation: Evaluation) -> Iterator[tuple[str, Figure]]:
+def _figures(evaluation: Evaluation, found: Sequence[Difference]) -> Iterator[tuple[str, Figure]]:
     yield "The mean score with its 95% interval. Each tick is one seed.", plots.intervals(evaluation)
+    if leads := plots.behind(evaluation, found):
+        yield "The leader's lead on the same instances, with its 95% interval. The band is equal within 1%.", leads
     yield "Performance profiles: the share of all seeds and instances above each score.", plots.profiles(evaluation)
     if ranking := friedman(evaluation.by_seed("score")):
         about = f"Friedman ranks over {ranking.blocks} seeds (p = {ranking.p:.2g})."
         yield f"{about} A bar joins those too close to tell.", plots.critical_difference(ranking)
-    yield "Learning curves, one for each run, on its own validation instances.", plots.learning_curves(evaluation)
+    curves = "Learning curves, one for each run, on its own validation instances. The start may lie off the scale."
+    yield curves, plots.learning_curves(evaluation)
     if len(evaluation.objectives) > 1:
         yield "Fronts on the first instance, from each method's first seed.", plots.fronts(evaluation)
     if steered := agents.steering(evaluation):

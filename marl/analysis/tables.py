@@ -42,7 +42,7 @@ def _with_margin(mean: float, half: float, decimals: int) -> str:
 
 
 def as_change(found: Difference) -> str:
-    return f"{found.change:+.1%}" + ("" if math.isnan(found.margin) else f" ± {found.margin:.1%}")
+    return f"{found.change:+z.1%}" + ("" if math.isnan(found.margin) else f" ± {found.margin:.1%}")
 
 
 def marked(evaluation: Evaluation, name: str) -> str:

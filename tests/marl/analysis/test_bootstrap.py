@@ -49,6 +49,12 @@ def test_where_only_luck_differs_the_interval_is_not_wider_than_luck_makes_it_an
     assert sum(it.seeds_wanted is not None for it in found) > len(found) / 2
 
 
+def test_among_many_methods_it_asks_for_the_seeds_that_the_corrected_test_needs():
+    scores = two_methods(np.random.default_rng(3), 0.03, by_seed=0.02)
+    others = {f"rule {k}": scores["b"][0] / (k + 2) for k in range(5)}
+    assert differences(scores | others)[0].seeds_wanted > differences(scores)[0].seeds_wanted
+
+
 def test_on_one_instance_it_is_the_t_test_over_seeds():
     (found,) = differences({"rule": np.array([10.0]), "a": np.array([[11.0], [12], [13]])})
     assert (found.one, found.change, found.improvement) == ("a", pytest.approx(0.2), 1)

@@ -57,6 +57,7 @@ def test_the_report_answers_its_questions_and_scores_do_not_depend_on_the_field(
     for words in ("the objective agent<", "acting at once", "at 5 times the jobs", "a rule replaces", "band on top"):
         assert words in page
     assert "a shared encoder" not in page
+    assert ("times that of the front of all rules" in page, "), by +" in page) == (True, False)
     runs = json.loads((tmp_path / "sweep/report/marl_eval.json").read_text())["shopmarl"]["flexible"]["machines"]
     assert (runs["seed_1"]["step_1"]["step_count"], len(runs["seed_1"]["absolute_metrics"]["return"])) == (0, 20)
 
