@@ -66,11 +66,11 @@ def under_limits(source: str, count: int) -> Iterator[list[object]]:
         lead = saved - fixed_saved[rival]
         half = margin(lead.tolist())
         interval = f"{lead.mean() - half:+.2%} to {lead.mean() + half:+.2%}"
-        yield [name, passes, f"{met:.0%}", f"{saved.mean():.2%}", f"{lead.mean():+.2%}", interval]
+        yield [name, passes, f"{100 * met:.3g}%", f"{saved.mean():.2%}", f"{lead.mean():+.2%}", interval]
         yield [
             f"weight {_SHARES[rival]:.2f}",
             "1",
-            f"{fixed_met[rival]:.0%}",
+            f"{100 * fixed_met[rival]:.3g}%",
             f"{fixed_saved[rival].mean():.2%}",
             "",
             "",
