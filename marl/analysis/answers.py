@@ -41,7 +41,7 @@ def _quickest(evaluation: Evaluation, names: Sequence[str]) -> list[str]:
     if len(times) < 2:
         return []
     name = min(times, key=times.__getitem__)
-    return [f"Of the policies that are not beaten, {name} was the quickest, at {times[name]:.2f} ms an operation."]
+    return [f"Of the policies within {EQUAL:.0%} of its score, {name} was quickest: {times[name]:.2f} ms an operation."]
 
 
 def answer(evaluation: Evaluation, found: Sequence[Difference]) -> list[str]:
@@ -66,7 +66,7 @@ def answer(evaluation: Evaluation, found: Sequence[Difference]) -> list[str]:
     for it in open_:
         by_advice[_to_settle(evaluation, it)].append(it.other)
     lines += [f"It is not shown to beat {' or '.join(names)}: {advice}." for advice, names in by_advice.items()]
-    lines += _quickest(evaluation, [leader, *(it.other for it in (*equal, *open_))])
+    lines += _quickest(evaluation, [leader, *(it.other for it in rivals if it.change < EQUAL)])
     if evaluation.groups[leader][0].hindsight:
         lines.append(f"{leader} used hindsight: it saw the whole instance, which an online method does not.")
     return lines
