@@ -96,7 +96,7 @@ def _workbook(data: bytes) -> list[Sheet]:
             both = zip(*(book.worksheets for book in books), strict=True)
             visible_first = sorted(both, key=lambda pair: pair[0].sheet_state != "visible")
             return [
-                Sheet(values.title, _unmerged(list(_filled(_stored(values, written))), values))
+                Sheet(values.title, list(_filled(_unmerged(_filled(_stored(values, written)), values))))
                 for values, written in visible_first
             ]
     except InputError:
@@ -121,7 +121,7 @@ def _stored(values: Any, written: Any) -> Iterator[tuple[int, Sequence[Any]]]:
         yield number, [_unescaped(cell.value) if isinstance(cell.value, str) else cell.value for cell in row]
 
 
-def _unmerged(rows: list[tuple[int, list[Cell]]], sheet: Any) -> list[tuple[int, list[Cell]]]:
+def _unmerged(rows: Iterator[tuple[int, list[Cell]]], sheet: Any) -> Iterator[tuple[int, list[Cell]]]:
     """A cell that is merged over several rows counts in each. A workbook stores its value only in the first."""
     from openpyxl.utils import column_index_from_string
 
@@ -137,7 +137,7 @@ def _unmerged(rows: list[tuple[int, list[Cell]]], sheet: Any) -> list[tuple[int,
             cells += [None] * (k + 1 - len(cells))
             cells[k] = value
         above |= {k: (cells[k], last) for k, last in merges[number].items() if k < len(cells)}
-    return rows
+        yield number, cells
 
 
 def _unescaped(text: str) -> str:

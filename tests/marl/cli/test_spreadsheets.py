@@ -248,6 +248,16 @@ def test_a_merged_cell_counts_in_each_of_its_rows(tmp_path):
     assert closed == {"saw": [10, 30, 50], "drill": [50], "mill": [50]}
 
 
+def test_merged_cells_count_towards_the_limit_on_cells(tmp_path, monkeypatch):
+    monkeypatch.setattr("envs.model.limits.VALUES", 100)
+    rows = [["job", "machine", "duration", *[None] * 22, "note"], *[["a", "saw", 1]] * 9]
+    book = openpyxl.load_workbook(path := workbook(tmp_path / "a.xlsx", orders=rows))
+    book["orders"].merge_cells("Z1:Z10")
+    book.save(path)
+    with pytest.raises(api.InputError, match="over the limit of 100 cells"):
+        api.load_instance(path)
+
+
 def test_a_formula_is_never_run(tmp_path):
     path = workbook(tmp_path / "a.xlsx", orders=[["job", "machine", "duration", "due"], ["a", "saw", 1, "=2*3"]])
     with pytest.raises(api.InputError, match="cell D2: a formula with no saved value"):
