@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from envs.errors import InputError, shown
 from envs.files.atomic import write_bytes
@@ -17,6 +17,7 @@ from envs.files.text import as_text
 from envs.model import limits
 
 Cell = str | float | datetime | timedelta | None
+_Row = TypeVar("_Row", bound=Sequence[Any])
 _DELIMITERS = "\t;,|"
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})["']""")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -58,11 +59,16 @@ def _delimiter(text: str) -> str:
     return max(_DELIMITERS, key=evenness)
 
 
-def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, list[Cell]]]:
+def _within_limit(rows: Iterator[tuple[int, _Row]]) -> Iterator[tuple[int, _Row]]:
     count = 0
     for number, row in rows:
         if (count := count + max(len(row), 1)) > limits.VALUES:
             raise InputError(f"row {number}: over the limit of {limits.VALUES:,} cells; split the table")
+        yield number, row
+
+
+def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, list[Cell]]]:
+    for number, row in _within_limit(rows):
         cells = [_cell(it) for it in row]
         if any(it is not None for it in cells):
             yield number, cells
@@ -96,7 +102,7 @@ def _workbook(data: bytes) -> list[Sheet]:
             both = zip(*(book.worksheets for book in books), strict=True)
             visible_first = sorted(both, key=lambda pair: pair[0].sheet_state != "visible")
             return [
-                Sheet(values.title, list(_filled(_unmerged(_filled(_stored(values, written)), values))))
+                Sheet(values.title, list(_within_limit(_unmerged(_filled(_stored(values, written)), values))))
                 for values, written in visible_first
             ]
     except InputError:
