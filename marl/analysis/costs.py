@@ -15,6 +15,7 @@ from marl.analysis.runs import FinishedRun
 from marl.analysis.tables import Table
 from marl.analysis.yardstick import Yardstick
 from marl.policy.play import play
+from marl.runs.folder import is_lesson
 
 _RATIO = "validation/rule_ratio"
 _TIMES, _LARGER_INSTANCES = (2, 5), 3
@@ -44,7 +45,7 @@ def to_pass(runs: Sequence[FinishedRun], sign: float) -> str:
 
 def had_teacher(runs: Sequence[FinishedRun]) -> str:
     """By what happened: a short run's share for the teacher may come to no iteration."""
-    had = sum(any(line["iteration"] and not line["operations"] for line in run.metrics) for run in runs)
+    had = sum(any(map(is_lesson, run.metrics)) for run in runs)
     return {0: "no", len(runs): "yes"}.get(had, f"{had} of {len(runs)}")
 
 

@@ -16,6 +16,11 @@ FIRST_FORMAT, FORMAT = "run/1", "run/2"
 PROVENANCE = ("format", "begun_as", "versions", "commit")
 
 
+def is_lesson(line: dict[str, Any]) -> bool:
+    """Whether a line of the metrics is from the teacher's phase, which comes first and counts no operations."""
+    return bool(line["iteration"]) and not line["operations"]
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path

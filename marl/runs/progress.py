@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from envs.charts.output import save_figure
+from marl.runs.folder import is_lesson
 
 Lines = Sequence[dict[str, Any]]
 # Each panel's title, and the start of the names of its figures.
@@ -25,7 +26,7 @@ _PANELS = {
 
 def save_learning_curves(lines: Lines, path: Path) -> None:
     figure = Figure(figsize=(12, 8), layout="constrained")
-    taught = max((line["seconds"] for line in lines if line["iteration"] and not line["operations"]), default=0)
+    taught = max((line["seconds"] for line in lines if is_lesson(line)), default=0)
     for axes, (title, start) in zip(figure.subplots(3, 3, sharex=True).flat, _PANELS.items(), strict=True):
         names = sorted({name for line in lines for name in line if name.startswith(start) and line[name]})
         for name in names:
