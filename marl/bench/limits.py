@@ -1,5 +1,6 @@
 """Ways of keeping a limit on the first objective, and what each saves in the second."""
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ from envs.sim.pack import pack
 from marl.analysis.statistics import margin
 from marl.bench.quality import YARDSTICK
 from marl.policy.file import load_policy
-from marl.policy.network import greedy
+from marl.policy.network import Network, greedy
 from marl.policy.play import play
 from marl.solvers.solve import solve
 
@@ -22,9 +23,15 @@ _OVER_THE_LEAST = (0.04, 0.3)
 _SHARES = np.linspace(1, 0, 21)
 
 
-def _held(agent: int, logits: Tensor) -> np.ndarray:
+def _held(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
     """An objective agent that steers keeps to the weights that it is given."""
-    return greedy(agent, logits) if agent else np.full(len(logits), AS_WISHED)
+    return greedy(agent, logits, at_once) if agent else np.full(len(logits), AS_WISHED)
+
+
+def _with_blank_objective_agent(network: Network) -> Network:
+    blank = copy.deepcopy(network)
+    blank.heads[0] = Network(network.spec).heads[0]
+    return blank
 
 
 def under_limits(source: str, count: int) -> Iterator[list[object]]:
@@ -39,9 +46,9 @@ def under_limits(source: str, count: int) -> Iterator[list[object]]:
     instances, network = list(Generator(shop, *YARDSTICK[shop]).series(count, 0, EVALUATION)), policy.networks[0]
     shops, own, steers = [pack(it) for it in instances], columns(names), network.spec.hierarchy.steering
 
-    def one_pass(share: float, bounds: list[Bound]) -> np.ndarray:
+    def one_pass(share: float, bounds: list[Bound], agents: Network = network) -> np.ndarray:
         episodes = [(it, weight_vector(names, [share, 1 - share])) for it in shops]
-        batch = play(network, episodes, _held if steers and not bounds else greedy, bounds=bounds)
+        batch = play(agents, episodes, _held if steers and not bounds else greedy, bounds=bounds)
         return (batch.stats["estimates"] * SIGNS)[:, own]
 
     fixed = np.array([one_pass(share, []) for share in _SHARES])
@@ -58,7 +65,9 @@ def under_limits(source: str, count: int) -> Iterator[list[object]]:
     ]
     ways = {("--limit", "many"): np.array([[*it.schedules[0].objectives.values()] for it in solved]) * SIGNS[own]}
     if steers:
-        ways["the objective agent", "1"] = one_pass(0.5, [Bound(own[0], limit) for limit in limits])
+        bounds = [Bound(own[0], limit) for limit in limits]
+        ways["the objective agent", "1"] = one_pass(0.5, bounds)
+        ways["a blank objective agent", "1"] = one_pass(0.5, bounds, _with_blank_objective_agent(network))
     fixed_met, fixed_saved = scored(fixed)
     for (name, passes), values in ways.items():
         met, saved = scored(values)

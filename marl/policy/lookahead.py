@@ -87,8 +87,8 @@ def _runners_up(network: Network, graph: Graph, count: int) -> _Named:
 def _by_rank(ranks: np.ndarray) -> Chooser:
     """From [graph, agent]: which of its actions the agent takes, counted from its likeliest, or else its last."""
 
-    def ranked(agent: int, logits: Tensor) -> np.ndarray:
-        values, first = logits.numpy(force=True).copy(), greedy(agent, logits)
+    def ranked(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
+        values, first = logits.numpy(force=True).copy(), greedy(agent, logits, at_once)
         values[np.arange(len(values)), first] = np.inf
         place = np.minimum(ranks[:, agent], (values > ILLEGAL / 2).sum(1) - 1)
         return np.argsort(-values, 1, kind="stable")[np.arange(len(values)), place]

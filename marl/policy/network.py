@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from envs.api.hierarchy import Candidates, Hierarchy
-from envs.api.rounds import MOST_ACTORS, WAIT, Actors
+from envs.api.rounds import WAIT, Actors
 from envs.api.wishes import WISH
 from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import PAIRS, SUBGOAL, Graph
@@ -22,8 +22,9 @@ ILLEGAL = -1e9
 # Logits this close are a tie, which goes to the first: rounding, which varies with the batch, must not decide.
 _TIE = 1e-4
 
-Chooser = Callable[[int, Tensor], np.ndarray]
-"""From an agent's number and its masked logits, its action in each graph."""
+Chooser = Callable[[int, Tensor, bool], np.ndarray]
+"""From an agent's number and its masked logits, its action in each row. True says that the rows are machines that act
+at once, and not graphs."""
 
 
 class Decision(NamedTuple):
@@ -51,7 +52,11 @@ class Decision(NamedTuple):
     def log_probs(self) -> Tensor:
         """[graph, agent]"""
         taken, device = replaying(self.actions), self.values.device
-        chosen = [it.log_softmax(1).gather(1, on(device, taken(i, it)[:, None])) for i, it in enumerate(self.logits)]
+        machines = None if self.actor_graphs is None else len(self.logits) - 1
+        chosen = [
+            it.log_softmax(1).gather(1, on(device, taken(i, it, i == machines)[:, None]))
+            for i, it in enumerate(self.logits)
+        ]
         return self.by_agent([it[:, 0] for it in chosen])
 
     def entropies(self) -> Tensor:
@@ -60,8 +65,8 @@ class Decision(NamedTuple):
         return -self.by_agent([(each.exp() * each).sum(1) for each in log_probs])
 
 
-def greedy(agent: int, logits: Tensor) -> np.ndarray:
-    values = logits.numpy(force=True)
+def greedy(agent: int, logits: Tensor, at_once: bool = False) -> np.ndarray:
+    values = (_waiting_first(logits) if at_once else logits).numpy(force=True)
     return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
 
 
@@ -80,21 +85,21 @@ def sampling(
     """
     coolest, hottest = temperatures
 
-    def choose(agent: int, logits: Tensor) -> np.ndarray:
+    def choose(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
         values, noise = logits.numpy(force=True), rng.gumbel(size=logits.shape)
         if hierarchy.agents[agent].learner == "ppo":
             rungs = (np.arange(len(values))[:, None] + 0.5) / len(values)
             return (values + noise * coolest * (hottest / coolest) ** rungs).argmax(1)
         at_random = np.where(values > ILLEGAL / 2, noise, ILLEGAL).argmax(1)
-        return np.where(rng.random(len(values)) < epsilon, at_random, greedy(agent, logits))
+        return np.where(rng.random(len(values)) < epsilon, at_random, greedy(agent, logits, at_once))
 
     return choose
 
 
 def replaying(actions: np.ndarray) -> Chooser:
-    def choose(agent: int, logits: Tensor) -> np.ndarray:
+    def choose(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
         slots = actions[:, agent:]
-        return slots[slots >= 0] if slots.shape[1] == MOST_ACTORS else actions[:, agent]
+        return slots[slots >= 0] if at_once else actions[:, agent]
 
     return choose
 
@@ -176,7 +181,7 @@ class Network(nn.Module):
                 logits = head.scores(encoded[i % len(encoded)], candidates, on(device, told), actors)
                 all_logits.append(logits.masked_fill(on(device, ~actors.mask), ILLEGAL))
                 opened = actions[hierarchy.names.index("factory")] if "factory" in hierarchy.names else 0 * subgoal
-                chosen = choose(i, _waiting_first(all_logits[-1]) if choose is greedy else all_logits[-1])
+                chosen = choose(i, all_logits[-1], True)
                 picks, actor_graphs = actors.picks(chosen, opened), on(device, actors.graph)
                 actions.append(actors.by_graph(chosen))
                 has_choice.append(np.ones(len(subgoal), bool))
@@ -187,7 +192,7 @@ class Network(nn.Module):
             if has_choice[-1].any() or agent.learner != "ppo":
                 seen = encoded[i % len(encoded)], candidates, on(device, told), mask.shape[1]
                 logits = logits + head(*seen)
-                actions.append(choose(i, logits))
+                actions.append(choose(i, logits, False))
                 if agent.learner != "ppo" and compute_values:
                     q_values.append(head.critic(*seen) if isinstance(head, DdpgHead) else logits)
             else:

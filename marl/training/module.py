@@ -44,8 +44,8 @@ class ShopModule(TorchRLModule):
         """Under a limit only the objective agent explores and learns, or it would leave room for the others' chance."""
         limited = graph.shop[:, HAS_LIMIT] > 0
 
-        def choose(agent: int, logits: torch.Tensor) -> np.ndarray:
-            return np.where(limited & (agent > 0), greedy(agent, logits), explore(agent, logits))
+        def choose(agent: int, logits: torch.Tensor, at_once: bool) -> np.ndarray:
+            return np.where(limited & (agent > 0), greedy(agent, logits, at_once), explore(agent, logits, at_once))
 
         decision = self.network(graph, choose, self.has_critic)
         decision.has_choice[limited, 1:] = False

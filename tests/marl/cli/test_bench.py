@@ -1,7 +1,9 @@
 import pytest
+import torch
 
 import marl as api
 from envs.generators import SHOPS
+from marl.bench.limits import under_limits
 from marl.bench.scale import pass_times
 from marl.bench.scaling import Costs, project
 from marl.bench.speed import seconds_to_pass
@@ -98,3 +100,17 @@ def test_a_limit_is_kept_with_less_energy_than_under_any_fixed_weight_that_keeps
     several, fixed = rows(marl, "limits", "--count", 10)[-2:]
     assert (several[:3], fixed[0], fixed[3]) == (["--limit", "many", "100%"], "weight", "100%")
     assert float(several[3][:-1]) > float(fixed[4][:-1]) + 1
+
+
+def test_an_objective_agent_that_steers_stands_beside_a_blank_one_above_the_same_agents(tmp_path, monkeypatch):
+    api.train(tmp_path, [*TINY, "hierarchy.steering=true", "train.iterations=2"])
+    policy = api.load_policy(tmp_path)
+    monkeypatch.setattr("marl.bench.limits.load_policy", lambda _: policy)
+
+    def always_setting(mix):
+        policy.networks[0].heads[0].level.data = 100 * torch.eye(5)[mix]
+        return {row[0]: row[1:] for row in under_limits(str(tmp_path), 2)}
+
+    # A blank agent's mixes tie, and a tie goes to the first.
+    first, last = always_setting(0), always_setting(4)
+    assert last["a blank objective agent"] == first["the objective agent"] != last["the objective agent"]

@@ -8,7 +8,7 @@ import marl
 from envs.api.hierarchy import Candidates
 from envs.api.rounds import MOST_ACTORS, WAIT, Actors
 from envs.observation.graph import DECISIONS, PAIR_EDGE
-from marl.policy.network import replaying, sampling
+from marl.policy.network import greedy, replaying, sampling
 from marl.runs.folder import RunFolder
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
@@ -47,13 +47,14 @@ def test_of_too_many_machines_each_acts_within_two_rounds():
     assert len(acted) == many
 
 
+@pytest.mark.parametrize("choose", [greedy, lambda *given: greedy(*given)], ids=["greedy", "wrapped"])
 @pytest.mark.parametrize(("each", "waits"), [(0.3, True), (0.4, False)])
-def test_a_greedy_machine_waits_only_if_that_is_likelier_than_all_its_jobs(each, waits, monkeypatch):
+def test_a_greedy_machine_waits_only_if_that_is_likelier_than_all_its_jobs(each, waits, choose, monkeypatch):
     (network,) = untrained("hierarchy=machines").networks
     monkeypatch.setattr(network.heads[-1], "odds", lambda pairs, *_: torch.full((len(pairs),), each))
     batch = network.spec.batch(1)
     batch.load(0, shop(*(job(name, op(M=1)) for name in "ABC")), np.eye(5)[0])
-    assert (network(batch.observe()).actions[0, 1] == WAIT) == waits
+    assert (network(batch.observe(), choose).actions[0, 1] == WAIT) == waits
 
 
 @pytest.mark.parametrize("limited", [True, False])
