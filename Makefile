@@ -16,8 +16,8 @@ export ARGS SWEEP PAPER CLUSTER DRY_RUN
 MARL := $(BIN)/python -c 'import os, shlex, sys; from marl.cli.main import main; \
 	sys.exit(main([*sys.argv[1:], *shlex.split(os.environ["ARGS"])]))'
 TRAIN := $(MARL) train
-# Each file's tests share their fixtures, so they stay in one process.
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+# Each file's tests share their fixtures, so they stay in one process. A restarted one would repeat a test that hung.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --max-worker-restart 0
 WHERE := $${CLUSTER:+"cluster=$$CLUSTER"} $$(case "$$DRY_RUN" in ""|0|no|false) ;; *) echo ++cluster.dry_run=true;; esac)
 
 .PHONY: help install train train-cluster sweep reproduce test test-slow test-cluster lint docs

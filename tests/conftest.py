@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 import textwrap
 from pathlib import Path
@@ -10,6 +11,12 @@ from marl.training.ray.local import QUIET
 # Before any test module imports Ray.
 os.environ.update(QUIET)
 DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_interrupts():
+    """Ray Tune leaves behind a handler that swallows one Ctrl-C, and a shell's background job ignores them all."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
