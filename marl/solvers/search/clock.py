@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 
 # Kernels return about this often, so that the clock and Ctrl-C are heeded.
 SLICE = 0.01
@@ -17,15 +17,22 @@ class Clock:
         return 0.0 if self.stopped.is_set() else min(ends, self.deadline) - time.monotonic()
 
     def on_all_threads(self, work: Callable[[int], None]) -> None:
-        """Kernels release the GIL. Ctrl-C stops the clock, and the search ends with what it has."""
+        """Kernels release the GIL. Ctrl-C stops the clock, and the search ends with what it has.
+
+        An error in any thread stops it too, or the pool would hold that error back until the deadline.
+        """
         with ThreadPoolExecutor(self.threads) as pool:
-            futures = []
+            futures: set[Future[None]] = set()
             try:
                 for thread in range(self.threads):
-                    futures.append(pool.submit(work, thread))
-                while wait(futures, timeout=0.1).not_done:
-                    pass
-            except KeyboardInterrupt:
+                    futures.add(pool.submit(work, thread))
+                while futures:
+                    done, futures = wait(futures, 0.1, FIRST_EXCEPTION)
+                    for future in done:
+                        future.result()
+            except BaseException as error:
                 self.stopped.set()
+                if not isinstance(error, KeyboardInterrupt):
+                    raise
         for future in futures:
             future.result()

@@ -1,6 +1,9 @@
 """The search is bounded by time, so these ask only what any machine reaches."""
 
 import _thread
+import math
+import signal
+import sys
 import threading
 
 import numpy as np
@@ -14,6 +17,8 @@ from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search import Search, search, warm_up
 from marl.solvers.search.breeding import least_makespan
+from marl.solvers.search.clock import Clock
+from marl.solvers.search.cooling import Cooler
 from marl.solvers.search.decoding import decode_whole
 from marl.solvers.search.problem import as_problem, as_state, as_tasks
 from marl.solvers.solve import solve
@@ -78,21 +83,42 @@ def test_it_stops_at_the_bound():
     assert points(solve(instance, objectives=["makespan"], seconds=3600)).tolist() == [[6]]
 
 
-@pytest.mark.slow
-def test_ctrl_c_keeps_the_best_so_far():
-    request = Request(instance := generate("dual", jobs=15), ["makespan"], seconds=3600)
+def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
+    """It comes in the middle of the first cooling, when the front has not been told of anything better."""
+    request = Request(instance := generate("dual", jobs=15), ["makespan"], threads=2)
     [given] = by_rule(request, "lpt")
-    it = Search(request, [given], 3600)
+    it, better, run = Search(request, [given], 60), given.objectives["makespan"] - 1, Cooler.run
+    first = threading.Lock()
 
-    def interrupt():
-        while it.front.values[:, 0].min() >= given.objectives["makespan"] - 1:
-            it.clock.stopped.wait(0.05)
-        _thread.interrupt_main()
+    def interrupted_once_better(cooler, *arguments):
+        done = run(cooler, *arguments)
+        if (cooler.archive.values[: cooler.archive.used[0], 0] < better).any() and first.acquire(blocking=False):
+            _thread.interrupt_main()
+        return done
 
-    threading.Thread(target=interrupt, daemon=True).start()
+    monkeypatch.setattr(Cooler, "run", interrupted_once_better)
     [found] = it.run()
-    assert found.objectives["makespan"] < given.objectives["makespan"] - 1
+    assert (it.clock.stopped.is_set(), found.objectives["makespan"] < better) == (True, True)
     assert check_schedule(instance, found) == []
+
+
+@pytest.mark.parametrize("where", ["a worker", "the main thread"])
+def test_an_error_in_one_thread_stops_the_others(where):
+    clock, stopped = Clock(math.inf, 2), []
+
+    def work(thread):
+        if thread == 0:
+            stopped.append(clock.stopped.wait(30))
+        elif where == "a worker":
+            sys.exit()
+        else:
+            _thread.interrupt_main()
+
+    # As Ray's handler of SIGTERM does.
+    signal.signal(signal.SIGINT, lambda *_: sys.exit())
+    with pytest.raises(SystemExit):
+        clock.on_all_threads(work)
+    assert stopped == [True]
 
 
 def test_weights_give_one_schedule_that_leans_their_way():
