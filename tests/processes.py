@@ -33,6 +33,18 @@ def iterations(folder):
     return [line["iteration"] for line in RunFolder(folder).read_metrics()[1:]]
 
 
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def end(processes):
+    for each in processes:
+        with suppress(psutil.NoSuchProcess):
+            each.kill()
+
+
 @contextmanager
 def started(command, **options):
     text = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
@@ -41,9 +53,7 @@ def started(command, **options):
         yield process
     finally:
         with suppress(psutil.NoSuchProcess):
-            for each in (*process.children(recursive=True), process):
-                with suppress(psutil.NoSuchProcess):
-                    each.kill()
+            end([*process.children(recursive=True), process])
         process.wait()
 
 

@@ -16,7 +16,11 @@ class Stopped(KeyboardInterrupt):
 
     def __init__(self, number: int, folder: Path) -> None:
         super().__init__(f"stopped after a checkpoint; go on with `marl train resume={folder}`")
-        self.number, self.exit_code = number, 128 + number
+        self.number, self.folder, self.exit_code = number, folder, 128 + number
+
+    def __reduce__(self) -> tuple[type, tuple[int, Path]]:
+        """A sweep's worker sends it to the command's process."""
+        return Stopped, (self.number, self.folder)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """What befalls a real `marl train` process."""
 
+import os
+import pickle
 import resource
 import signal
 
@@ -8,11 +10,13 @@ import pytest
 from pettingzoo.utils import BaseWrapper
 
 import marl
+from envs.cores import usable_cores
 from marl.runs.resuming import resumed
 from marl.runs.run import train_into
 from marl.runs.writing import WrittenFolder
+from marl.training.signals import Stopped
 from tests.networks import TINY, same_weights
-from tests.processes import MARL, finished, iterations, started, until
+from tests.processes import MARL, alive, end, finished, iterations, started, until
 
 pytestmark = pytest.mark.slow
 
@@ -53,6 +57,30 @@ def test_training_outlives_wandb_and_checkpoints_on_sigterm(tmp_path):
     assert checkpointed(tmp_path) == iterations(tmp_path)[-1]
 
 
+@pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
+@pytest.mark.parametrize(("how", "code"), [("ctrl-c", 130), ("sigterm", -signal.SIGTERM)])
+def test_trials_side_by_side_checkpoint_and_end_with_their_sweep(tmp_path, how, code):
+    sweep = ["-m", "seed=0,1,2,3", "cluster.parallel=2", "cluster.threads=1", f"hydra.sweep.dir={tmp_path}"]
+
+    def begun():
+        return sorted(path.parent for path in tmp_path.glob("*/metrics.jsonl"))
+
+    with started([*MARL, "train", *sweep, *ENDLESS], start_new_session=True) as process:
+        until(lambda: sum(bool(iterations(folder)) for folder in begun()) == 2)
+        family = process.children(recursive=True)
+        try:
+            if how == "ctrl-c":
+                os.killpg(process.pid, signal.SIGINT)
+            else:
+                process.terminate()
+            until(lambda: not any(map(alive, family)), 60)
+        finally:
+            end(family)
+        _, err = process.communicate(timeout=60)
+    assert (process.returncode, "Traceback" in err, len(begun())) == (code, False, 2), err
+    assert [checkpointed(folder) for folder in begun()] == [iterations(folder)[-1] for folder in begun()]
+
+
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
 def test_a_full_disk_ends_the_run_clearly(tmp_path):
     with started([*MARL, "train", *ENDLESS, f"hydra.run.dir={tmp_path}"]) as process:
@@ -63,6 +91,12 @@ def test_a_full_disk_ends_the_run_clearly(tmp_path):
     assert (process.returncode, "cannot be written" in err, "Traceback" in err) == (2, True, False)
     assert checkpointed(tmp_path) >= 10
     assert (marl.load_policy(tmp_path).metadata.shop, list(tmp_path.rglob("*.tmp"))) == ("flexible", [])
+
+
+def test_a_stop_crosses_from_a_worker_whole(tmp_path):
+    sent = Stopped(signal.SIGTERM, tmp_path)
+    arrived = pickle.loads(pickle.dumps(sent))
+    assert (type(arrived), str(arrived), arrived.exit_code) == (Stopped, str(sent), 143)
 
 
 class Poisoned(BaseWrapper):
