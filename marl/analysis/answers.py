@@ -7,6 +7,7 @@ from statistics import fmean
 
 from marl.analysis.bootstrap import EQUAL, Difference, difference, estimate
 from marl.analysis.evaluation import BEST_RULE, Evaluation
+from marl.analysis.statistics import ALPHA
 from marl.analysis.tables import Table, as_change
 
 # What is asked about, the hierarchy that has it, and one that differs only in lacking it.
@@ -72,14 +73,16 @@ def answer(evaluation: Evaluation, found: Sequence[Difference]) -> list[str]:
     return lines
 
 
-def questions(evaluation: Evaluation) -> Table | None:
+def questions(evaluation: Evaluation, corrected: Sequence[Difference]) -> Table | None:
     """Those for which both hierarchies were trained, with nothing else changed."""
-    rows = []
+    rows, sure = [], [{it.one, it.other} for it in corrected if it.p < ALPHA]
     for part, one, other in QUESTIONS:
         if one in evaluation.scores and other in evaluation.scores:
             found = difference(evaluation.scores, one, other)
             words = {"better": "yes", "worse": "no, it harms", "equal": f"no, they are equal within {EQUAL:.0%}"}
             verdict = words.get(found.verdict) or _to_settle(evaluation, found)
+            if found.p < ALPHA and {one, other} not in sure:
+                verdict += "; but that is not shown after the correction for all pairs"
             rows.append([part, f"{one} against {other}", as_change(found), f"{found.improvement:.2f}", verdict])
     header = ["part", "hierarchies", "change in score", "probability of improvement", "does it help?"]
     return Table(f"{evaluation.shop}: which parts help, each tested alone", header, rows) if rows else None

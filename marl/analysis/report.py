@@ -53,7 +53,8 @@ def compare(paths: Sequence[Path], out: Path, options: Options) -> tuple[list[Se
 
 def _section(evaluation: Evaluation) -> Section:
     found = differences(evaluation.scores)
-    main = tables.summary(evaluation), answers.questions(evaluation), costs(evaluation), agents.replacements(evaluation)
+    questions = answers.questions(evaluation, found)
+    main = tables.summary(evaluation), questions, costs(evaluation), agents.replacements(evaluation)
     return Section(
         evaluation,
         [*answers.answer(evaluation, found), *([] if evaluation.fresh else [NOT_FRESH])],

@@ -2,12 +2,15 @@
 
 import csv
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import marl
 from marl.analysis.agents import RuleInPlace
+from marl.analysis.answers import questions
+from marl.analysis.bootstrap import differences
 from marl.analysis.costs import at_equal, had_teacher, to_pass
 from marl.analysis.evaluation import Evaluation, Options
 from marl.analysis.runs import FinishedRun
@@ -30,6 +33,14 @@ def test_the_teacher_counts_only_if_it_gave_a_lesson():
         for lines in ([(0, 0), (1, 0), (2, 90)], [(0, 0), (1, 90)])
     )
     assert [had_teacher(runs) for runs in ([taught], [untaught], [taught, untaught])] == ["yes", "no", "1 of 2"]
+
+
+@pytest.mark.parametrize(("lead", "caveat"), [(0.03, True), (0.3, False)])
+def test_an_answer_says_when_the_correction_for_all_pairs_takes_it_back(lead, caveat):
+    by_seed = np.linspace(0.98, 1.02, 5)[:, None] * np.ones(10)
+    scores = {"flat": by_seed + lead, "job_machine": by_seed, "a": by_seed, "b": by_seed}
+    [row] = questions(SimpleNamespace(scores=scores, shop="flexible"), differences(scores)).rows
+    assert (row[-1].startswith("no, it harms"), "not shown after the correction" in row[-1]) == (True, caveat)
 
 
 def test_with_every_agent_replaced_the_network_has_no_say():
