@@ -22,7 +22,7 @@ from marl.runs.writing import WrittenFolder
 from marl.training.budget import Counts
 from marl.training.selection import Selection
 from marl.training.session import algorithm
-from marl.training.signals import Stopped, deferred_signals
+from marl.training.signals import TIME_WARNING, Stopped, deferred_signals
 from marl.training.start import starting_weights
 from marl.training.validation import Validation
 
@@ -56,7 +56,8 @@ class Run:
     def progress(self) -> float:
         return self.counts.progress(self.settings)
 
-    def train(self, tracker: Tracker, report: Report) -> None:
+    def train(self, tracker: Tracker, report: Report) -> list[int]:
+        """Returns the signals that came too late to stop it."""
         counts, finished = self.counts, self.progress == 1 and self.counts.lines > 0
         with deferred_signals() as caught:
             # Validating first also compiles, before the clock starts.
@@ -89,6 +90,7 @@ class Run:
                     saved_at = now
                     if caught and not finished:
                         raise Stopped(caught[0], self.folder.path)
+        return caught
 
     def _request(self) -> None:
         self.mappo.done, self.mappo.phase = self.counts.iteration, self.counts.phase(self.settings)
@@ -153,7 +155,7 @@ def train_into(settings: Settings, path: Path, report: Report = lambda line: Non
         tracker = Tracker(settings.tracking, path, settings.model_dump(mode="json"), run_id)
         try:
             with algorithm(kept) as mappo:
-                Run(kept, folder, mappo, saved).train(tracker, report)
+                late = Run(kept, folder, mappo, saved).train(tracker, report)
             save_learning_curves(lines := folder.read_metrics(), folder.curves)
             if text := warning(lines, len(settings.stage_weights)):
                 print(text, file=sys.stderr)
@@ -164,6 +166,9 @@ def train_into(settings: Settings, path: Path, report: Report = lambda line: Non
             tracker.finish(0 if planned else 1, coming_back=planned)
             raise
         tracker.finish(0)
+    # Or a sweep would go on with its next trial. A trial that is only warned of its time limit needs no requeueing.
+    if stops := [number for number in late if number != TIME_WARNING]:
+        raise Stopped(stops[0], path, finished=True)
     return folder.policy
 
 

@@ -1,18 +1,22 @@
 """Processes of one thread each. These networks are so small that two runs side by side beat one on two threads."""
 
+import atexit
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any, cast
 
 Each = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """As `map`."""
+# A run has this long to close its files, before it is taken to have missed the signal.
+_AGAIN_SECONDS = 30.0
 # These are a worker's own.
 _working, _abandoned = threading.Lock(), threading.Event()
 
@@ -34,19 +38,34 @@ def workers(count: int) -> Iterator[Each]:
 
 
 def _end_with(pipe: Connection) -> None:
+    # Ctrl-C reaches the parent too, which then ends its workers. An idle one would die of it with a traceback.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    threading.Thread(target=_watch, args=(pipe,), daemon=True).start()
+
+
+def _watch(pipe: Connection) -> None:
     """Nothing is ever sent: the pipe only closes."""
+    pipe.poll(None)
+    _abandoned.set()
+    idle = _working.acquire(blocking=False)
+    while not idle:
+        os.kill(os.getpid(), signal.SIGTERM)
+        idle = _working.acquire(timeout=_AGAIN_SECONDS)
+    _working.release()
+    # A parent that lives ends its idle workers itself.
+    cast(multiprocessing.Process, multiprocessing.parent_process()).join()
+    with _working:
+        _exit()
 
-    def watch() -> None:
-        pipe.poll(None)
-        _abandoned.set()
-        if _working.locked():
-            os.kill(os.getpid(), signal.SIGTERM)
-        # A parent that lives ends its idle workers itself.
-        cast(multiprocessing.Process, multiprocessing.parent_process()).join()
-        with _working:
-            os.kill(os.getpid(), signal.SIGTERM)
 
-    threading.Thread(target=watch, daemon=True).start()
+def _exit() -> None:
+    """Not by a signal: Ray turns SIGTERM into SystemExit, which the pool may take for an item's error, and wait on."""
+    try:
+        atexit._run_exitfuncs()  # Ray's processes and its folder go here.
+        with suppress(OSError):
+            sys.stdout.flush()
+    finally:
+        os._exit(128 + signal.SIGTERM)
 
 
 def _unless_abandoned(work: Callable[[Any], Any], item: Any) -> Any:

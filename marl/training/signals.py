@@ -14,13 +14,14 @@ TIME_WARNING = signal.SIGUSR2
 class Stopped(KeyboardInterrupt):
     """A signal ended the run, after a checkpoint."""
 
-    def __init__(self, number: int, folder: Path) -> None:
-        super().__init__(f"stopped after a checkpoint; go on with `marl train resume={folder}`")
-        self.number, self.folder, self.exit_code = number, folder, 128 + number
+    def __init__(self, number: int, folder: Path, finished: bool = False) -> None:
+        to_resume = f"stopped after a checkpoint; go on with `marl train resume={folder}`"
+        super().__init__(f"stopped after the run in {folder} had finished" if finished else to_resume)
+        self.number, self.folder, self.finished, self.exit_code = number, folder, finished, 128 + number
 
-    def __reduce__(self) -> tuple[type, tuple[int, Path]]:
+    def __reduce__(self) -> tuple[type, tuple[int, Path, bool]]:
         """A sweep's worker sends it to the command's process."""
-        return Stopped, (self.number, self.folder)
+        return Stopped, (self.number, self.folder, self.finished)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import os
 import pickle
 import resource
 import signal
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -11,10 +12,11 @@ from pettingzoo.utils import BaseWrapper
 
 import marl
 from envs.cores import usable_cores
+from marl.config.compose import compose
 from marl.runs.resuming import resumed
 from marl.runs.run import train_into
 from marl.runs.writing import WrittenFolder
-from marl.training.signals import Stopped
+from marl.training.signals import TIME_WARNING, Stopped
 from tests.networks import TINY, same_weights
 from tests.processes import MARL, alive, end, finished, iterations, started, until
 
@@ -93,8 +95,20 @@ def test_a_full_disk_ends_the_run_clearly(tmp_path):
     assert (marl.load_policy(tmp_path).metadata.shop, list(tmp_path.rglob("*.tmp"))) == ("flexible", [])
 
 
-def test_a_stop_crosses_from_a_worker_whole(tmp_path):
-    sent = Stopped(signal.SIGTERM, tmp_path)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, TIME_WARNING])
+def test_a_stop_in_the_last_iteration_lets_the_run_finish_and_is_not_lost(tmp_path, number):
+    def report(line):
+        if line["progress"] == 1:
+            signal.raise_signal(number)
+
+    with nullcontext() if number == TIME_WARNING else pytest.raises(Stopped, match="had finished"):
+        train_into(compose([*TINY, "train.iterations=2"]), tmp_path, report)
+    assert (WrittenFolder(tmp_path).finished, WrittenFolder(tmp_path).curves.exists()) == (True, True)
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_stop_crosses_from_a_worker_whole(tmp_path, finished):
+    sent = Stopped(signal.SIGTERM, tmp_path, finished)
     arrived = pickle.loads(pickle.dumps(sent))
     assert (type(arrived), str(arrived), arrived.exit_code) == (Stopped, str(sent), 143)
 
