@@ -17,6 +17,7 @@ from envs.model.instance import Instance
 from envs.model.objectives import SIGNS, columns
 from envs.rules.names import rule_names
 from marl.analysis.indicators import indicators
+from marl.solvers.measuring import whole_search
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search import search
@@ -54,6 +55,7 @@ class Contestant:
             raise InputError(f"{shown(text)}: needs a number after a colon, as in {self.name}:10") from None
         self.policy = policy
 
+    @whole_search()
     def front(self, instance: Instance, objectives: Sequence[str]) -> np.ndarray:
         """[point, objective], signed so that less is better."""
         if self.name == "rule_search":

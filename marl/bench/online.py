@@ -8,7 +8,7 @@ import numpy as np
 from envs.generators import EVALUATION, Generator
 from marl.analysis.statistics import margin
 from marl.bench.quality import YARDSTICK
-from marl.solvers.solve import solve
+from marl.solvers.measuring import solve_whole
 
 METHODS = ("alone", "lookahead", "edd", "job1+machine5", "atc", "covert", "mod", "pt_winq_sl", "rolling_search")
 HEADER = ["shop", "method", "tardiness", "over the first", "95% interval", "ms an operation"]
@@ -30,9 +30,9 @@ def side_by_side(shop: str, methods: Sequence[str], count: int, policy: str | No
             how["policy"] = load_policy(how["policy"])
         how |= {"objectives": ["tardiness"], "threads": 1}
         # The first call compiles.
-        solve(instances[0], **how)
+        solve_whole(instances[0], **how)
         began = time.perf_counter()
-        found = np.array([solve(it, **how).schedules[0].objectives["tardiness"] for it in instances])
+        found = np.array([solve_whole(it, **how).schedules[0].objectives["tardiness"] for it in instances])
         each = 1000 * (time.perf_counter() - began) / sum(it.n_operations for it in instances)
         first = found if first is None else first
         gap = (found - first).mean()

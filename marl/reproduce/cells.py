@@ -21,8 +21,9 @@ from marl.policy.network import sampling
 from marl.policy.play import play, rows_at_once
 from marl.reproduce.plan import Learnt, Setting, Solver
 from marl.reproduce.training import run_folder
+from marl.solvers.measuring import solve_whole
 from marl.solvers.request import ONE_OPERATION, Request
-from marl.solvers.solve import require_feasible, solve
+from marl.solvers.solve import require_feasible
 
 
 class Cell(NamedTuple):
@@ -63,7 +64,7 @@ def fill(cell: Cell) -> None:
         found = _by_policy(policy_of(cell.out, it, cell.seed), instances, cell.objectives, it.samples)
     else:
         seconds = it.seconds and it.seconds * math.prod(cell.setting[factor] for factor in it.times)
-        solve(ONE_OPERATION, it.method, seconds=1e-3)  # It compiles.
+        solve_whole(ONE_OPERATION, it.method, seconds=1e-3)  # It compiles.
         found = [_by_solver(it, instance, cell.objectives, seconds) for instance in instances]
     write_text(cell.path, json.dumps(found))
 
@@ -80,7 +81,7 @@ def _by_solver(solver: Solver, instance: Instance, names: list[str], seconds: fl
     """A method that decides online makes one schedule in each run, with all the weight on the first objective."""
     weights, began = None if seconds else [1.0] + [0.0] * (len(names) - 1), time.process_time()
     runs = [
-        solve(instance, solver.method, objectives=names, weights=weights, seconds=seconds, threads=1, seed=seed)
+        solve_whole(instance, solver.method, objectives=names, weights=weights, seconds=seconds, threads=1, seed=seed)
         for seed in range(solver.runs)
     ]
     ms = 1000 * (time.process_time() - began) / solver.runs / instance.n_operations

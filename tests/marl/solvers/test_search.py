@@ -1,6 +1,7 @@
 """The search is bounded by time, so these ask only what any machine reaches."""
 
 import _thread
+import itertools
 import math
 import signal
 import sys
@@ -13,6 +14,8 @@ from envs.checker import check_schedule
 from envs.files import load_instance
 from envs.generators import SHOPS, generate
 from envs.model.objectives import OBJECTIVES, SIGNS
+from marl.bench.contest import Contestant
+from marl.solvers.genomes import Decoder
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search import Search, search, warm_up
@@ -100,6 +103,23 @@ def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
     [found] = it.run()
     assert (it.clock.stopped.is_set(), found.objectives["makespan"] < better) == (True, True)
     assert check_schedule(instance, found) == []
+
+
+@pytest.mark.parametrize("method", ["rule_search:60", "ig:60", "nsga2:60"])
+def test_ctrl_c_ends_a_measurement_where_it_would_only_cut_a_search_short(monkeypatch, method):
+    kind, name = (Cooler, "run") if method.startswith("rule") else (Decoder, "__call__")
+    instance, calls, call = generate("dual", jobs=6), itertools.count(), getattr(kind, name)
+    contestant = Contestant(method, None, 1)
+
+    def interrupted(self, *arguments):
+        if next(calls) == 200:
+            _thread.interrupt_main()
+        return call(self, *arguments)
+
+    monkeypatch.setattr(kind, name, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        contestant.front(instance, ["makespan"])
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 @pytest.mark.parametrize("where", ["a worker", "the main thread"])
