@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -19,8 +20,8 @@ from envs.model.schedule import Schedule
 from envs.observation.graph import JOB_MARKS
 from envs.sim.pack import pack
 from marl.analysis.evaluation import Evaluation
-from marl.analysis.runs import FinishedRun
 from marl.analysis.tables import Table
+from marl.policy.file import Policy
 from marl.policy.network import Network
 from marl.policy.play import decide, one_thread
 
@@ -29,8 +30,8 @@ _MOST_INSTANCES = 10
 _COLOURS = ("#4c78a8", "#e45756", "#54a24b", "#eeca3b", "#b279a2")
 
 
-def _job_rule(evaluation: Evaluation) -> str:
-    return "edd" if evaluation.objectives[0] == "tardiness" else "mwkr"
+def _job_rule(objectives: Sequence[str]) -> str:
+    return "edd" if objectives[0] == "tardiness" else "mwkr"
 
 
 class RuleInPlace(nn.Module):
@@ -52,14 +53,14 @@ class RuleInPlace(nn.Module):
         return torch.as_tensor(scores)
 
 
-def _even_weights(evaluation: Evaluation) -> np.ndarray:
-    return weight_vector(evaluation.objectives, [1.0] * len(evaluation.objectives))
+def _even_weights(objectives: Sequence[str]) -> np.ndarray:
+    return weight_vector(objectives, [1.0] * len(objectives))
 
 
-def _cost(evaluation: Evaluation, network: Network, replaced: str | None) -> float:
+def _cost(instances: list[Instance], objectives: Sequence[str], network: Network, replaced: str | None) -> float:
     """The mean weighted objective, in the instances' scales."""
-    spec, instances, weights = network.spec, evaluation.instances[:_MOST_INSTANCES], _even_weights(evaluation)
-    marking = Hierarchy(agents=[Agent(name="job", rules=[_job_rule(evaluation)]), Agent(name="machine")])
+    spec, weights = network.spec, _even_weights(objectives)
+    marking = Hierarchy(agents=[Agent(name="job", rules=[_job_rule(objectives)]), Agent(name="machine")])
     batch = ShopBatch(len(instances), spec.encoder.view_name, marking, features=spec.features)
     batch.at_once, batch.wishes = spec.hierarchy.at_once, Wishes(batch.size) if spec.hierarchy.steering else None
     for b, instance in enumerate(instances):
@@ -71,24 +72,26 @@ def _cost(evaluation: Evaluation, network: Network, replaced: str | None) -> flo
     return float((batch.stats["estimates"] * SIGNS / batch.stats["scales"] @ weights).mean())
 
 
-def losses(evaluation: Evaluation, run: FinishedRun) -> dict[str, float]:
+def losses(instances: list[Instance], objectives: Sequence[str], policy: Policy) -> dict[str, float]:
     """By agent: how far the weighted objective rises, in hundredths of its scale."""
-    network = run.policy.network_for(_even_weights(evaluation))
+    network = policy.network_for(_even_weights(objectives))
     hierarchy = network.spec.hierarchy
     names = [] if hierarchy.has_rules else [name for name in hierarchy.names if name in _AGENTS]
-    whole = _cost(evaluation, network, None) if names else 0.0
-    return {name: 100 * (_cost(evaluation, network, name) - whole) for name in names}
+    whole = _cost(instances, objectives, network, None) if names else 0.0
+    return {name: 100 * (_cost(instances, objectives, network, name) - whole) for name in names}
 
 
 def replacements(evaluation: Evaluation) -> Table | None:
-    rows = []
+    work, runs = partial(losses, evaluation.instances[:_MOST_INSTANCES], evaluation.objectives), evaluation.runs
+    doing = f"{evaluation.shop}: replacing each agent by a rule"
+    by_run, rows = dict(zip(runs, evaluation.for_each_run(doing, work, runs), strict=True)), []
     for name in evaluation.scores:
-        found = [losses(evaluation, entry.run) for entry in evaluation.groups[name] if entry.run]
+        found = [by_run[entry.run] for entry in evaluation.groups[name] if entry.run]
         if found and found[0]:
             rows.append(
                 [name, *(f"{np.mean([it[a] for it in found]):+z.1f}" if a in found[0] else "-" for a in _AGENTS)]
             )
-    header = ["method", "objective: the heaviest", f"job: {_job_rule(evaluation)}", "factory: ends first"]
+    header = ["method", "objective: the heaviest", f"job: {_job_rule(evaluation.objectives)}", "factory: ends first"]
     title = (
         f"{evaluation.shop}: the loss when a rule replaces one agent, in % of the objectives' scales at even weights"
     )
@@ -110,7 +113,7 @@ def subgoals(network: Network, instance: Instance, weights: np.ndarray) -> tuple
 
 def steering(evaluation: Evaluation) -> tuple[str, Figure] | None:
     """Of the best method that has an objective agent, on the first instance."""
-    weights, instance = _even_weights(evaluation), evaluation.instances[0]
+    weights, instance = _even_weights(evaluation.objectives), evaluation.instances[0]
     runs = [run for name in evaluation.scores if (run := evaluation.groups[name][0].run)]
     runs = [run for run in runs if "objective" in run.policy.metadata.network.hierarchy.names]
     if not runs or len(evaluation.objectives) < 2:

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 
-from marl.analysis.bootstrap import EQUAL, Difference, difference, estimate
+from marl.analysis.bootstrap import EQUAL, MOST_SEEDS, Difference, Scores, difference, differences, estimate
 from marl.analysis.evaluation import BEST_RULE, Evaluation
 from marl.analysis.statistics import ALPHA
 from marl.analysis.tables import Table, as_change
@@ -24,8 +24,10 @@ QUESTIONS = (
 def _to_settle(evaluation: Evaluation, found: Difference) -> str:
     if math.isnan(found.margin):
         return "a test needs two seeds of each, and three or more are advisable"
-    if found.seeds_wanted is None:
+    if found.instances_wanted:
         return "more seeds alone may not settle it, so raise --count"
+    if found.seeds_wanted is None:
+        return f"too few seeds; even {MOST_SEEDS} of each may not settle it"
     had = min(len(runs) for name in (found.one, found.other) if (runs := evaluation.groups[name])[0].run)
     return f"too few seeds; about {found.seeds_wanted - had} more of each would settle it"
 
@@ -73,16 +75,35 @@ def answer(evaluation: Evaluation, found: Sequence[Difference]) -> list[str]:
     return lines
 
 
-def questions(evaluation: Evaluation, corrected: Sequence[Difference]) -> Table | None:
-    """Those for which both hierarchies were trained, with nothing else changed."""
+def _asked(
+    evaluation: Evaluation, scores: Mapping[str, Scores], corrected: Sequence[Difference], measure: str, sign: float
+) -> Table | None:
+    """`scores` are the measure times `sign`, so that more is better."""
     rows, sure = [], [{it.one, it.other} for it in corrected if it.p < ALPHA]
     for part, one, other in QUESTIONS:
-        if one in evaluation.scores and other in evaluation.scores:
-            found = difference(evaluation.scores, one, other)
+        if one in scores and other in scores and scores[other].any():
+            found = difference(scores, one, other)
             words = {"better": "yes", "worse": "no, it harms", "equal": f"no, they are equal within {EQUAL:.0%}"}
             verdict = words.get(found.verdict) or _to_settle(evaluation, found)
             if found.p < ALPHA and {one, other} not in sure:
                 verdict += "; but that is not shown after the correction for all pairs"
-            rows.append([part, f"{one} against {other}", as_change(found), f"{found.improvement:.2f}", verdict])
-    header = ["part", "hierarchies", "change in score", "probability of improvement", "does it help?"]
-    return Table(f"{evaluation.shop}: which parts help, each tested alone", header, rows) if rows else None
+            change = as_change(found._replace(change=sign * found.change))
+            rows.append([part, f"{one} against {other}", change, f"{found.improvement:.2f}", verdict])
+    header = ["part", "hierarchies", f"change in {measure}", "probability of improvement", "does it help?"]
+    return (
+        Table(f"{evaluation.shop}: which parts help the {measure}, each tested alone", header, rows) if rows else None
+    )
+
+
+def questions(evaluation: Evaluation, corrected: Sequence[Difference]) -> Table | None:
+    """Those for which both hierarchies were trained, with nothing else changed."""
+    return _asked(evaluation, evaluation.scores, corrected, "score", 1)
+
+
+def first_objective_questions(evaluation: Evaluation) -> Table | None:
+    """A score hardly feels an objective in which the worst rule, and so the reference point, lies very far out."""
+    if len(evaluation.objectives) < 2:
+        return None
+    first, sign = evaluation.objectives[0], -evaluation.signs[0]
+    scores = {name: sign * values for name, values in evaluation.by_seed_and_instance(first).items()}
+    return _asked(evaluation, scores, differences(scores), first, sign)

@@ -17,7 +17,7 @@ Scores = np.ndarray
 """[seed, instance], in which more is better. A method that is not trained has only [instance]."""
 EQUAL = 0.01
 _RESAMPLES = 2000
-_MOST_SEEDS = 200
+MOST_SEEDS = 200
 # A difference that exceeds its margin by this many standard errors is found four times in five.
 _FOR_POWER = 0.84
 
@@ -38,7 +38,9 @@ class Difference(NamedTuple):
     improvement: float
     """The chance that a run of `one` beats a run of `other` on an instance."""
     seeds_wanted: int | None
-    """How many of each would settle it, were the difference as it seems. None if seeds alone may not."""
+    """How many of each would settle it, were the difference as it seems. None if MOST_SEEDS may not."""
+    instances_wanted: bool = False
+    """Whether even so many seeds would leave more doubt from the instances than from the seeds."""
 
     @property
     def verdict(self) -> Literal["better", "worse", "equal", "open"]:
@@ -117,14 +119,15 @@ def difference(scores: Mapping[str, Scores], one: str, other: str, tests: int = 
         return Difference(one, other, change, math.nan, math.nan, improvement, None)
     # With no spread at all, the seeds changed nothing, and so they say nothing of chance.
     p = 2 * float(stats.t.sf(abs(change) / math.sqrt(spread.whole), spread.freedom)) if spread.whole > 1e-24 else 1.0
-    counts = range(min(spread.seeds, default=_MOST_SEEDS) + 1, _MOST_SEEDS)
+    counts = range(min(spread.seeds, default=MOST_SEEDS) + 1, MOST_SEEDS)
 
     def settled(it: _Spread) -> bool:
         spare = _FOR_POWER * math.sqrt(it.whole)
         return it.margin(tests) + spare < abs(change) or it.margin() + spare < EQUAL - abs(change)
 
     wanted = next((n for n in counts if settled(spread.with_seeds(n))), None)
-    return Difference(one, other, change, spread.margin(), p, improvement, wanted)
+    by_instances = spread.by_instances >= sum(spread.with_seeds(MOST_SEEDS).by_seeds)
+    return Difference(one, other, change, spread.margin(), p, improvement, wanted, wanted is None and by_instances)
 
 
 def differences(scores: Mapping[str, Scores]) -> list[Difference]:

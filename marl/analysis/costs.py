@@ -1,6 +1,7 @@
 """What each method's quality costs, and how it holds up on larger shops."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from marl.analysis.instances import generator_of
 from marl.analysis.runs import FinishedRun
 from marl.analysis.tables import Table
 from marl.analysis.yardstick import Yardstick
+from marl.policy.file import Policy
 from marl.policy.play import play
 from marl.runs.folder import is_lesson
 
@@ -61,19 +63,26 @@ def _larger(evaluation: Evaluation, times: int) -> list[Instance]:
         return []
 
 
-def _against_best_rule(evaluation: Evaluation, instances: list[Instance]) -> dict[FinishedRun, float]:
-    first, shops = evaluation.objectives[:1], [pack(instance) for instance in instances]
-    best = np.mean([Yardstick(instance, first).rules[:, 0] for instance in instances], 0).min() if shops else 0
+def _first_objective(instances: list[Instance], name: str, policy: Policy) -> float:
+    """Its mean with all the weight on it, signed."""
+    weights, (k,) = weight_vector([name], [1.0]), columns([name])
+    batch = play(policy.network_for(weights), [(pack(instance), weights) for instance in instances])
+    return SIGNS[k] * batch.stats["estimates"][:, k].mean()
+
+
+def _against_best_rule(evaluation: Evaluation, times: int) -> dict[FinishedRun, float]:
+    first, instances = evaluation.objectives[0], _larger(evaluation, times)
+    best = np.mean([Yardstick(instance, [first]).rules[:, 0] for instance in instances], 0).min() if instances else 0
     if not best:
         return {}
-    weights, k = weight_vector(first, [1.0]), columns(first)[0]
-    played = {run: play(run.policy.network_for(weights), [(it, weights) for it in shops]) for run in evaluation.runs}
-    return {run: SIGNS[k] * batch.stats["estimates"][:, k].mean() / best - 1 for run, batch in played.items()}
+    work = partial(_first_objective, instances, first)
+    means = evaluation.for_each_run(f"{evaluation.shop}: scheduling {times} times the jobs", work, evaluation.runs)
+    return {run: mean / best - 1 for run, mean in zip(evaluation.runs, means, strict=True)}
 
 
 def costs(evaluation: Evaluation) -> Table:
     least = {key: min(run.metrics[-1][key] for run in evaluation.runs) for key in ("operations", "seconds")}
-    larger = [_against_best_rule(evaluation, _larger(evaluation, times)) for times in _TIMES]
+    larger = [_against_best_rule(evaluation, times) for times in _TIMES]
     rows = []
     for name in evaluation.scores:
         if runs := [entry.run for entry in evaluation.groups[name] if entry.run]:

@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +14,17 @@ import numpy as np
 from envs.errors import InputError
 from envs.model.instance import Instance
 from envs.model.objectives import SIGNS, columns, spread_weights
-from envs.model.schedule import Schedule
 from envs.rules.names import all_rule_names
 from envs.sim.pack import pack
 from marl.analysis.bootstrap import Scores
+from marl.analysis.fronts import points_of, policy_fronts
 from marl.analysis.indicators import coverage, front_of, indicators
 from marl.analysis.instances import comparison_instances
+from marl.analysis.playing import ForEachRun, in_turn
 from marl.analysis.runs import FinishedRun
 from marl.analysis.yardstick import Yardstick
-from marl.policy.play import play, rows_at_once
-from marl.solvers.request import Request
-from marl.solvers.solve import require_feasible, solve
+from marl.policy.play import play
+from marl.solvers.measuring import solve_whole
 
 OF_RULES = ("best_rule", "all_rules")
 BEST_RULE = "best rule"
@@ -63,8 +63,8 @@ class Entry:
 
 
 class Evaluation:
-    def __init__(self, runs: list[FinishedRun], options: Options) -> None:
-        self.runs, self.options = runs, options
+    def __init__(self, runs: list[FinishedRun], options: Options, for_each_run: ForEachRun = in_turn) -> None:
+        self.runs, self.options, self.for_each_run = runs, options, for_each_run
         self.shop, self.objectives = runs[0].shop[0], list(runs[0].shop[1])
         self.signs = SIGNS[columns(self.objectives)]
         self.instances, self.fresh = comparison_instances(
@@ -72,7 +72,9 @@ class Evaluation:
         )
         self.yardsticks = [Yardstick(instance, self.objectives) for instance in self.instances]
         self.refused: dict[str, str] = {}
-        self.entries = [self._of_run(run) for run in runs]
+        work = partial(policy_fronts, self.instances, self.objectives, options.samples)
+        fronts = for_each_run(f"{self.shop}: scheduling {len(self.instances)} instances", work, runs)
+        self.entries = [self._of_run(run, its) for run, its in zip(runs, fronts, strict=True)]
         for name in dict.fromkeys(options.baselines):
             try:
                 self.entries.append(self._of_baseline(name))
@@ -98,15 +100,17 @@ class Evaluation:
             for name, entries in self.groups.items()
         }
 
+    def by_seed_and_instance(self, measure: str) -> dict[str, Scores]:
+        tables = {
+            name: np.array([[it[measure] for it in entry.scores] for entry in entries])
+            for name, entries in self.groups.items()
+        }
+        return {name: table if self.groups[name][0].run else table[0] for name, table in tables.items()}
+
     @cached_property
     def scores(self) -> dict[str, Scores]:
         """The highest mean first."""
-        tables = {
-            name: np.array([[it["score"] for it in entry.scores] for entry in entries])
-            for name, entries in self.groups.items()
-        }
-        order = sorted(tables, key=lambda name: -tables[name].mean())
-        return {name: tables[name] if self.groups[name][0].run else tables[name][0] for name in order}
+        return dict(sorted(self.by_seed_and_instance("score").items(), key=lambda item: -item[1].mean()))
 
     @property
     def looking_ahead(self) -> list[str]:
@@ -118,55 +122,25 @@ class Evaluation:
         pairs = [(a, b) for a in self.groups[one] for b in self.groups[other]]
         return float(np.mean([coverage(x, y) for a, b in pairs for x, y in zip(a.fronts, b.fronts, strict=True)]))
 
-    def _solved(self, method: str, **options: Any) -> tuple[list[np.ndarray], bool]:
-        results = [solve(instance, method, objectives=self.objectives, **options) for instance in self.instances]
-        return [self._points(result.schedules) for result in results], results[0].hindsight
-
-    def _points(self, schedules: Sequence[Schedule]) -> np.ndarray:
-        return np.array([list(schedule.objectives.values()) for schedule in schedules]) * self.signs
-
-    def _of_run(self, run: FinishedRun) -> Entry:
-        if self.options.samples:
-            fronts = self._solved("policy", policy=run.policy, samples=self.options.samples)[0]
-        else:
-            fronts = self._greedy_fronts(run)
-        weights = spread_weights(self.objectives)[0]
-        episode = [(pack(self.instances[0]), weights)]
-        began, network = time.perf_counter(), run.policy.network_for(weights)
-        decisions = play(network, episode, lookahead=run.policy.looks_ahead_on(self.instances[0])).simulator.state[
-            "decisions"
-        ][0]
-        ms = 1000 * (time.perf_counter() - began)
-        each = ms / self.instances[0].n_operations
-        return Entry(run.variant, run, bool(self.options.samples), fronts, ms / max(decisions, 1), each)
-
-    def _greedy_fronts(self, run: FinishedRun) -> list[np.ndarray]:
-        """As `solve` gives them, but with the instances side by side, which is several times faster."""
-        if len(ahead := {run.policy.looks_ahead_on(instance) for instance in self.instances}) > 1:
-            return self._solved("policy", policy=run.policy)[0]
-        shops = [pack(instance) for instance in self.instances]
-        found: dict[int, list[Schedule]] = defaultdict(list)
-        requests = [Request(instance, self.objectives) for instance in self.instances]
-        for network, weights in run.policy.passes(spread_weights(self.objectives)):
-            at_once = max(1, rows_at_once(shops) // len(weights))
-            for first in range(0, len(shops), at_once):
-                episodes = [(shop, w) for shop in shops[first : first + at_once] for w in weights]
-                batch = play(network, episodes, lookahead=True in ahead)
-                for i, rows in enumerate(np.arange(batch.size).reshape(-1, len(weights)), first):
-                    best = rows[requests[i].best(batch.stats["estimates"][rows])].tolist()
-                    found[i] += [requests[i].scored(batch.tasks(b, self.instances[i])) for b in best]
-        fronts = [request.keep_best(found[i]) for i, request in enumerate(requests)]
-        for instance, front in zip(self.instances, fronts, strict=True):
-            require_feasible(instance, front, "policy")
-        return [self._points(front) for front in fronts]
+    def _of_run(self, run: FinishedRun, fronts: list[np.ndarray]) -> Entry:
+        """It is timed here, while no worker plays. The quicker of two passes counts, since the first may compile."""
+        instance, weights = self.instances[0], spread_weights(self.objectives)[0]
+        network, episode, ms = run.policy.network_for(weights), [(pack(instance), weights)], math.inf
+        for _ in range(2):
+            began = time.perf_counter()
+            batch = play(network, episode, lookahead=run.policy.looks_ahead_on(instance))
+            ms = min(ms, 1000 * (time.perf_counter() - began))
+        decisions = max(batch.simulator.state["decisions"][0], 1)
+        return Entry(run.variant, run, bool(self.options.samples), fronts, ms / decisions, ms / instance.n_operations)
 
     def _of_method(self, method: str, name: str | None = None) -> Entry:
-        solve(self.instances[0], method, objectives=self.objectives, seconds=0.01)  # Compiles, and may refuse.
+        solved = partial(solve_whole, method=method, objectives=self.objectives)
+        solved(self.instances[0], seconds=0.01)  # Compiles, and may refuse.
         began = time.perf_counter()
-        fronts, hindsight = self._solved(method, seconds=self.options.seconds)
-        return Entry(
-            name or method, None, hindsight, fronts, 1000 * (time.perf_counter() - began) / _operations(self.instances)
-        )
+        results = [solved(instance, seconds=self.options.seconds) for instance in self.instances]
+        ms = 1000 * (time.perf_counter() - began) / _operations(self.instances)
+        fronts = [points_of(result.schedules, self.objectives) for result in results]
+        return Entry(name or method, None, results[0].hindsight, fronts, ms)
 
     def _of_baseline(self, name: str) -> Entry:
         if name == "all_rules":

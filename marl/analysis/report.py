@@ -16,6 +16,7 @@ from marl.analysis.evaluation import OF_RULES, Evaluation, Options
 from marl.analysis.exports import write_marl_eval, write_results
 from marl.analysis.html import Plot, embedded, write_page
 from marl.analysis.instances import NOT_FRESH
+from marl.analysis.playing import ForEachRun, in_turn
 from marl.analysis.runs import find_runs, name_variants
 from marl.analysis.statistics import friedman
 from marl.solvers.solve import require_method
@@ -30,7 +31,9 @@ class Section(NamedTuple):
     plots: list[Plot]
 
 
-def compare(paths: Sequence[Path], out: Path, options: Options) -> tuple[list[Section], dict[Path, str]]:
+def compare(
+    paths: Sequence[Path], out: Path, options: Options, for_each_run: ForEachRun = in_turn
+) -> tuple[list[Section], dict[Path, str]]:
     """One section for each shop. Also returns the runs that were left out, with the reasons."""
     for name in set(options.baselines) - set(OF_RULES):
         require_method(name, has_policy=False, samples=None)
@@ -43,7 +46,7 @@ def compare(paths: Sequence[Path], out: Path, options: Options) -> tuple[list[Se
         by_shop[run.shop].append(run)
     for group in by_shop.values():
         name_variants(group)
-    sections = [_section(Evaluation(group, options)) for group in by_shop.values()]
+    sections = [_section(Evaluation(group, options, for_each_run)) for group in by_shop.values()]
     write_page(out / "report.html", "comparison.html", sections=sections, left_out=left_out, method=yardstick.METHOD)
     write_text(out / "tables.tex", "\n".join(table.latex() for it in sections for table in (*it.tables, *it.details)))
     write_results(out / "results.csv", evaluations := [section.evaluation for section in sections])
@@ -53,8 +56,8 @@ def compare(paths: Sequence[Path], out: Path, options: Options) -> tuple[list[Se
 
 def _section(evaluation: Evaluation) -> Section:
     found = differences(evaluation.scores)
-    questions = answers.questions(evaluation, found)
-    main = tables.summary(evaluation), questions, costs(evaluation), agents.replacements(evaluation)
+    questions = answers.questions(evaluation, found), answers.first_objective_questions(evaluation)
+    main = tables.summary(evaluation), *questions, costs(evaluation), agents.replacements(evaluation)
     return Section(
         evaluation,
         [*answers.answer(evaluation, found), *([] if evaluation.fresh else [NOT_FRESH])],

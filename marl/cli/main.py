@@ -158,6 +158,9 @@ def parser() -> Parser:
     )
     compare.add_argument("--samples", type=count, metavar="N", help="let each policy also sample N schedules a weight")
     compare.add_argument("--seed", type=int, default=0, metavar="N", help="of the instances")
+    compare.add_argument(
+        "--threads", type=count, metavar="N", help="policies that play at once; default: one a core, and at most 8"
+    )
 
     reproduce = command(
         "reproduce", "Rerun a paper's experiments, and write a page that says which of its claims hold."

@@ -9,7 +9,7 @@ import pytest
 
 import marl
 from marl.analysis.agents import RuleInPlace
-from marl.analysis.answers import questions
+from marl.analysis.answers import first_objective_questions, questions
 from marl.analysis.bootstrap import differences
 from marl.analysis.costs import at_equal, had_teacher, to_pass
 from marl.analysis.evaluation import Evaluation, Options
@@ -43,6 +43,23 @@ def test_an_answer_says_when_the_correction_for_all_pairs_takes_it_back(lead, ca
     assert (row[-1].startswith("no, it harms"), "not shown after the correction" in row[-1]) == (True, caveat)
 
 
+@pytest.mark.parametrize(("first", "sign", "verdict"), [("tardiness", 1, "yes"), ("utilization", -1, "no, it harms")])
+def test_the_first_objective_is_asked_about_in_its_own_direction(first, sign, verdict):
+    by_seed = np.linspace(0.98, 1.02, 5)[:, None] * np.ones(10)
+    values = {first: {"job_machine": 0.6 * by_seed, "flat": 0.8 * by_seed}}
+    about = {"shop": "dynamic", "objectives": [first, "energy"], "signs": [sign, 1]}
+    [row] = first_objective_questions(SimpleNamespace(by_seed_and_instance=values.get, **about)).rows
+    assert (row[2].split()[0], row[3], row[4]) == ("-25.0%", "1.00" if verdict == "yes" else "0.00", verdict)
+
+
+@pytest.mark.parametrize(("by_seed", "by_instance", "advice"), [(0.3, 0, "even 200 of each"), (0.001, 0.3, "--count")])
+def test_the_advice_names_what_the_doubt_comes_from(by_seed, by_instance, advice):
+    flat = 1 + by_seed * np.linspace(-1, 1, 3)[:, None] * np.ones(10)
+    scores = {"flat": flat, "job_machine": flat + by_instance * np.linspace(-1, 1, 10)}
+    [row] = questions(SimpleNamespace(scores=scores, shop="flexible"), differences(scores)).rows
+    assert advice in row[-1]
+
+
 def test_with_every_agent_replaced_the_network_has_no_say():
     def makespan(seed):
         (network,) = untrained("hierarchy=job_machine", f"seed={seed}").networks
@@ -67,7 +84,7 @@ def test_the_report_answers_its_questions_and_scores_do_not_depend_on_the_field(
     page = (tmp_path / "sweep/report/report.html").read_text()
     for words in ("the objective agent<", "acting at once", "at 5 times the jobs", "a rule replaces", "band on top"):
         assert words in page
-    assert "a shared encoder" not in page
+    assert ("which parts help the makespan" in page, "a shared encoder" in page) == (True, False)
     assert ("times that of the front of all rules" in page, "), by +" in page) == (True, False)
     runs = json.loads((tmp_path / "sweep/report/marl_eval.json").read_text())["shopmarl"]["flexible"]["machines"]
     assert (runs["seed_1"]["step_1"]["step_count"], len(runs["seed_1"]["absolute_metrics"]["return"])) == (0, 20)

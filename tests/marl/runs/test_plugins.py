@@ -1,5 +1,6 @@
 """Plug-ins in training: the examples, their faults, and their way to workers, trials and jobs."""
 
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -59,6 +60,22 @@ def test_all_kinds_go_through_a_sweep_compare_and_solve(plugins, marl, runner):
     assert (code, "needs the encoder 'gat', which is a plug-in that is not loaded" in error) == (2, True)
     assert not registry.plugins()
     assert marl(*solve, *LOAD)[0] == 0
+
+
+@pytest.mark.slow
+def test_workers_that_compare_have_the_plugins_and_give_the_same_figures(plugins, marl, monkeypatch):
+    words = [*SHORT, *ALL, "seed=0,1", "hydra.sweep.dir=runs"]
+    assert marl("train", "-m", *LOAD, *words)[0] == 0
+    monkeypatch.setattr("marl.cli.compare._MANY_FRONTS", 0)
+
+    def compared(threads):
+        code, out, error = marl("compare", "runs", *LOAD, "--count", 2, "--threads", threads, "--out", "report")
+        assert (code, "bakery: scheduling 2 instances, for 2 runs" in error) == (0, True)
+        rows = csv.DictReader(Path("report/results.csv").read_text().splitlines())
+        return [(row["run"], row["instance"], row["score"]) for row in rows], out.partition("a rule replaces")[2]
+
+    scores, replaced = compared(1)
+    assert (len(scores), "mappo" in replaced, compared(2)) == (6, True, (scores, replaced))
 
 
 @pytest.mark.parametrize("choice", ["reward=idle_charge", "loss=happo", "features=[time_share]"])
