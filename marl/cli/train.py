@@ -16,6 +16,7 @@ from marl.config.plugins import with_plugins_loaded
 from marl.config.settings import Settings
 from marl.runs.resuming import resumed
 from marl.runs.trials import for_each_trial, is_sweep, planned, train_on
+from marl.training.signals import Stopped
 
 if TYPE_CHECKING:
     from marl.runs.run import Report
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 _SCHEDULERS = ("slurm", "kubernetes")
 
 
-def _train(settings: Settings, folder: Path, resume: bool, in_job: bool = False) -> None:
+def _train(settings: Settings, folder: Path, resume: bool, in_job: bool = False, in_sweep: bool = False) -> None:
     from marl.runs.folder import RunFolder
     from marl.runs.run import train_into
     from marl.training.ray.shared import join_ray
@@ -32,9 +33,15 @@ def _train(settings: Settings, folder: Path, resume: bool, in_job: bool = False)
     print(printable(f"{verb} {settings.method.name} on the {settings.shop.name} shop in {folder}"), flush=True)
     if in_job:
         join_ray("auto", settings.cluster.wait)
-    with _progress_bar() as report:
-        policy = train_into(settings, folder, report, resume)
-    print(f"Learning curves: {printable(RunFolder(folder).curves)}\nPolicy: {printable(policy)}")
+    try:
+        with _progress_bar() as report:
+            train_into(settings, folder, report, resume)
+    except Stopped as stop:
+        # A single run that has finished has succeeded, and Slurm must not requeue it.
+        if in_sweep or not stop.finished:
+            raise
+    written = RunFolder(folder)
+    print(f"Learning curves: {printable(written.curves)}\nPolicy: {printable(written.policy)}")
     if settings.demo:
         from marl.cli.demo import demonstrate
 
@@ -100,4 +107,6 @@ def run(words: list[str], in_job: bool = False) -> int:
         folder = Path(folders[-1].strip("'\"")).expanduser()
         return resume(folder, [word for word in words if not word.startswith("resume=")])
     words = for_hydra(words)
-    return sweep.run(words, _cluster_named(words), _train, in_job) if is_sweep(words) else _single(words, in_job)
+    if is_sweep(words):
+        return sweep.run(words, _cluster_named(words), partial(_train, in_sweep=True), in_job)
+    return _single(words, in_job)

@@ -8,10 +8,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any, cast
+
+from envs.errors import InputError
 
 Each = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 """As `map`."""
@@ -31,10 +34,19 @@ def workers(count: int) -> Iterator[Each]:
     theirs, ours = context.Pipe(duplex=False)
     with ProcessPoolExecutor(count, context, _end_with, (theirs,)) as pool:
         try:
-            yield lambda work, items: pool.map(partial(_unless_abandoned, work), items)
+            yield partial(_each, pool)
             pool.shutdown(cancel_futures=True)
+        except BrokenProcessPool:
+            cure = "run fewer at once, with --threads or cluster.parallel"
+            raise InputError(f"a worker was killed, perhaps for lack of memory; {cure}") from None
         finally:
             ours.close()
+
+
+def _each(pool: ProcessPoolExecutor, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """Not `pool.map`, which cancels the rest after an error. With cancelled items, a worker's death hangs a pool."""
+    futures = [pool.submit(_unless_abandoned, work, item) for item in items]
+    return (future.result() for future in futures)
 
 
 def _end_with(pipe: Connection) -> None:

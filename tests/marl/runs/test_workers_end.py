@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from envs.errors import InputError
+from marl.runs.workers import workers
 from tests.processes import ROOT, alive, end, started, until
 
 PARENT = """
@@ -31,10 +33,18 @@ def work(item):
         time.sleep(0.01)
 
 
+def without_handlers(item):
+    (folder / f"began_{item[0]}").touch()
+    time.sleep(60)
+
+
 if __name__ == "__main__":
     try:
         with workers.workers(2) as each:
-            list(each(work, range(2 if how == "one-is-idle" else 6)))
+            if how == "without-handlers":
+                list(each(without_handlers, [(item, bytes(10**6)) for item in range(9)]))
+            else:
+                list(each(work, range(2 if how == "one-is-idle" else 6)))
     except KeyboardInterrupt:
         sys.exit(130)
 """
@@ -52,7 +62,8 @@ def ending(folder, how):
             until(lambda: not any(map(alive, family)), 20)
         finally:
             end(family)
-    assert sorted(path.name for path in folder.glob("*_?")) == ["began_0", "began_1", "exited_0", "exited_1"]
+    exited = [] if how == "without-handlers" else ["exited_0", "exited_1"]
+    assert sorted(path.name for path in folder.glob("*_?")) == ["began_0", "began_1", *exited]
 
 
 @pytest.mark.parametrize("how", ["stops", "misses-a-signal", "one-is-idle"])
@@ -61,7 +72,13 @@ def test_when_the_parent_is_killed_they_take_no_more_work_and_clean_up(tmp_path,
         parent.kill()
 
 
-def test_ctrl_c_gives_no_traceback_from_an_idle_one(tmp_path):
-    with ending(tmp_path, "one-is-idle") as parent:
+@pytest.mark.parametrize("how", ["one-is-idle", "without-handlers"])
+def test_ctrl_c_gives_no_traceback(tmp_path, how):
+    with ending(tmp_path, how) as parent:
         os.killpg(parent.pid, signal.SIGINT)
         assert (parent.communicate(timeout=20)[1], parent.returncode) == ("", 130)
+
+
+def test_a_killed_worker_is_one_message():
+    with pytest.raises(InputError, match="lack of memory"), workers(2) as each:
+        list(each(signal.raise_signal, [signal.SIGKILL]))

@@ -106,6 +106,20 @@ def test_a_stop_in_the_last_iteration_lets_the_run_finish_and_is_not_lost(tmp_pa
     assert (WrittenFolder(tmp_path).finished, WrittenFolder(tmp_path).curves.exists()) == (True, True)
 
 
+@pytest.mark.parametrize(("seeds", "code"), [(["seed=0"], 0), (["-m", "seed=0,1"], 143)])
+def test_so_late_a_stop_ends_a_sweep_and_a_single_run_succeeds(tmp_path, plugins, marl, seeds, code):
+    stopper = """
+        import signal
+
+        @marl.register("callback", "stopper")
+        def stopper(now):
+            signal.raise_signal(signal.SIGTERM)
+    """
+    words = ["--plugin", plugins(stopper), *TINY, "callbacks=[stopper]", "train.iterations=1", *seeds]
+    assert marl("train", *words, "hydra.run.dir=runs/one", "hydra.sweep.dir=runs")[0] == code
+    assert [WrittenFolder(path.parent).finished for path in tmp_path.glob("runs/*/config.yaml")] == [True]
+
+
 @pytest.mark.parametrize("finished", [False, True])
 def test_a_stop_crosses_from_a_worker_whole(tmp_path, finished):
     sent = Stopped(signal.SIGTERM, tmp_path, finished)
