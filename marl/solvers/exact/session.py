@@ -1,6 +1,7 @@
 """Solving one model again and again, under other bounds and weights."""
 
 import math
+import signal
 import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -49,6 +50,8 @@ class Session:
         solver, seconds = cp_model.CpSolver(), max(0.01, min(seconds, self.seconds_left))
         solver.parameters.max_time_in_seconds, solver.parameters.absolute_gap_limit = seconds, 0.0
         solver.parameters.num_workers, solver.parameters.random_seed = self.request.workers, self.request.seed
+        # Whoever has set a handler wants to hear of Ctrl-C.
+        solver.parameters.catch_sigint_signal = signal.getsignal(signal.SIGINT) is signal.default_int_handler
         status = solver.solve(cp)
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"CP-SAT refused the model: {cp.validate()}")

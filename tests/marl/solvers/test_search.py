@@ -3,12 +3,14 @@
 import _thread
 import itertools
 import math
+import os
 import signal
 import sys
 import threading
 
 import numpy as np
 import pytest
+from ortools.sat.python import cp_model
 
 from envs.checker import check_schedule
 from envs.files import load_instance
@@ -120,6 +122,23 @@ def test_ctrl_c_ends_a_measurement_where_it_would_only_cut_a_search_short(monkey
     with pytest.raises(KeyboardInterrupt):
         contestant.front(instance, ["makespan"])
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_ctrl_c_ends_a_measurement_of_cp_sat_too(monkeypatch):
+    call, ctrl_c = cp_model.CpSolver.solve, threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
+
+    def interrupted(solver, model):
+        if solver.parameters.max_time_in_seconds < 0.5 or ctrl_c.ident:
+            return call(solver, model)
+        ctrl_c.start()
+        try:
+            return call(solver, model)
+        finally:
+            ctrl_c.join()
+
+    monkeypatch.setattr(cp_model.CpSolver, "solve", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        Contestant("exact:4", None, 1).front(generate("flexible", 1, 20, 8), ["makespan"])
 
 
 @pytest.mark.parametrize("where", ["a worker", "the main thread"])
