@@ -10,10 +10,11 @@ from marl.analysis.evaluation import BEST_RULE, Evaluation
 from marl.analysis.statistics import ALPHA
 from marl.analysis.tables import Table, as_change
 
+_FACTORY_AGENT = "the factory agent"
 # What is asked about, the hierarchy that has it, and one that differs only in lacking it.
 QUESTIONS = (
     ("the objective agent", "full", "job_factory_machine"),
-    ("the factory agent", "job_factory_machine", "job_machine"),
+    (_FACTORY_AGENT, "job_factory_machine", "job_machine"),
     ("splitting the choice", "job_machine", "flat"),
     ("a shared encoder", "full", "full_separate"),
     ("a central critic", "full", "full_independent"),
@@ -75,19 +76,23 @@ def answer(evaluation: Evaluation, found: Sequence[Difference]) -> list[str]:
     return lines
 
 
+def _has_factories(evaluation: Evaluation) -> bool:
+    return any(len(instance.factories) > 1 for instance in evaluation.instances)
+
+
 def _asked(
     evaluation: Evaluation, scores: Mapping[str, Scores], corrected: Sequence[Difference], measure: str, sign: float
 ) -> Table | None:
     """`scores` are the measure times `sign`, so that more is better."""
     rows, sure = [], [{it.one, it.other} for it in corrected if it.p < ALPHA]
     for part, one, other in QUESTIONS:
-        if one in scores and other in scores and scores[other].any():
+        if one in scores and other in scores and (part != _FACTORY_AGENT or _has_factories(evaluation)):
             found = difference(scores, one, other)
             words = {"better": "yes", "worse": "no, it harms", "equal": f"no, they are equal within {EQUAL:.0%}"}
             verdict = words.get(found.verdict) or _to_settle(evaluation, found)
             if found.p < ALPHA and {one, other} not in sure:
                 verdict += "; but that is not shown after the correction for all pairs"
-            change = as_change(found._replace(change=sign * found.change))
+            change = as_change(found._replace(change=sign * found.change)) if scores[other].any() else "-"
             rows.append([part, f"{one} against {other}", change, f"{found.improvement:.2f}", verdict])
     header = ["part", "hierarchies", f"change in {measure}", "probability of improvement", "does it help?"]
     return (

@@ -52,6 +52,20 @@ def test_the_first_objective_is_asked_about_in_its_own_direction(first, sign, ve
     assert (row[2].split()[0], row[3], row[4]) == ("-25.0%", "1.00" if verdict == "yes" else "0.00", verdict)
 
 
+@pytest.mark.parametrize(("shop", "asked"), [("flexible", False), ("blocking", True)])
+def test_the_factory_agent_is_asked_about_only_where_there_are_factories(shop, asked):
+    scores = dict.fromkeys(["job_factory_machine", "job_machine"], np.ones((2, 3)))
+    evaluation = SimpleNamespace(scores=scores, shop=shop, instances=[marl.generate(shop, 1, 6)])
+    assert (questions(evaluation, []) is not None) == asked
+
+
+def test_being_late_where_the_other_never_is_harms_by_no_percentage():
+    values = {"tardiness": {"job_machine": np.linspace(9, 11, 5)[:, None] * np.ones(10), "flat": np.zeros((5, 10))}}
+    about = {"shop": "dynamic", "objectives": ["tardiness", "energy"], "signs": [1, 1]}
+    [row] = first_objective_questions(SimpleNamespace(by_seed_and_instance=values.get, **about)).rows
+    assert row[2:] == ["-", "0.00", "no, it harms"]
+
+
 @pytest.mark.parametrize(("by_seed", "by_instance", "advice"), [(0.3, 0, "even 200 of each"), (0.001, 0.3, "--count")])
 def test_the_advice_names_what_the_doubt_comes_from(by_seed, by_instance, advice):
     flat = 1 + by_seed * np.linspace(-1, 1, 3)[:, None] * np.ones(10)
