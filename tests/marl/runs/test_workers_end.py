@@ -34,15 +34,27 @@ def work(item):
 
 
 def without_handlers(item):
-    (folder / f"began_{item[0]}").touch()
+    (folder / f"took_{item}.txt").touch()
+    while not (folder / "queued").exists():
+        time.sleep(0.01)
+    (folder / f"began_{item}").touch()
     time.sleep(60)
+
+
+def more_than_the_queue_holds():
+    yield from (0, 1)
+    while len(list(folder.glob("took_*"))) < 2:
+        time.sleep(0.01)
+    yield from range(2, 9)
+    time.sleep(0.2)
+    (folder / "queued").touch()
 
 
 if __name__ == "__main__":
     try:
         with workers.workers(2) as each:
             if how == "without-handlers":
-                list(each(without_handlers, [(item, bytes(10**6)) for item in range(9)]))
+                list(each(without_handlers, more_than_the_queue_holds()))
             else:
                 list(each(work, range(2 if how == "one-is-idle" else 6)))
     except KeyboardInterrupt:
