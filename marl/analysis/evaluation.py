@@ -17,8 +17,8 @@ from envs.model.objectives import SIGNS, columns, spread_weights
 from envs.rules.names import all_rule_names
 from envs.sim.pack import pack
 from marl.analysis.bootstrap import Scores
-from marl.analysis.fronts import points_of, policy_fronts
-from marl.analysis.indicators import coverage, front_of, indicators
+from marl.analysis.fronts import policy_fronts
+from marl.analysis.indicators import coverage, front_of, indicators, points_of
 from marl.analysis.instances import comparison_instances
 from marl.analysis.playing import ForEachRun, in_turn
 from marl.analysis.runs import FinishedRun

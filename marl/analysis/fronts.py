@@ -1,22 +1,18 @@
 """The fronts that a policy gives: for each instance, [point, objective], signed so that less is better."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
 import numpy as np
 
 from envs.model.instance import Instance
-from envs.model.objectives import signs, spread_weights
+from envs.model.objectives import spread_weights
 from envs.model.schedule import Schedule
 from envs.sim.pack import pack
+from marl.analysis.indicators import points_of
 from marl.policy.file import Policy
 from marl.policy.play import play, rows_at_once
 from marl.solvers.request import Request
 from marl.solvers.solve import require_feasible, solve
-
-
-def points_of(schedules: Sequence[Schedule], objectives: list[str]) -> np.ndarray:
-    return np.array([list(schedule.objectives.values()) for schedule in schedules]) * signs(objectives)
 
 
 def policy_fronts(

@@ -1,10 +1,13 @@
 """Indicators of a front's quality. A front is [point, objective], with every objective minimised."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
+
+from envs.model.objectives import signs
+from envs.model.schedule import Schedule
 
 # In normalised units: a little past the worst known value, so that the ends of a front count.
 REFERENCE = 1.1
@@ -14,6 +17,11 @@ NORMALISATION = (
     "IGD, GD and spread are measured against the non-dominated points of all fronts together."
 )
 INDICATORS = ("hypervolume", "igd", "gd", "spread")
+
+
+def points_of(schedules: Sequence[Schedule], objectives: Sequence[str]) -> np.ndarray:
+    """[schedule, objective], signed so that less is better."""
+    return np.array([list(schedule.objectives.values()) for schedule in schedules]) * signs(objectives)
 
 
 def front_of(points: ArrayLike) -> np.ndarray:

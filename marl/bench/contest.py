@@ -14,9 +14,9 @@ from envs.files import instance_files, load_instance
 from envs.files.text import blamed_on, read_text
 from envs.generators import EVALUATION, Generator
 from envs.model.instance import Instance
-from envs.model.objectives import SIGNS, columns
+from envs.model.objectives import columns
 from envs.rules.names import rule_names
-from marl.analysis.indicators import indicators
+from marl.analysis.indicators import indicators, points_of
 from marl.solvers.measuring import whole_search
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
@@ -71,7 +71,7 @@ class Contestant:
             schedules = solve(instance, policy=self.policy, objectives=objectives, **self.options).schedules
         else:
             schedules = solve(instance, self.name, objectives=objectives, **self.options).schedules
-        return np.array([list(it.objectives.values()) for it in schedules]) * SIGNS[columns(objectives)]
+        return points_of(schedules, objectives)
 
 
 def on_files(contestants: Sequence[Contestant], root: Path, every: int) -> Iterator[list[object]]:

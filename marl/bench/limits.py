@@ -11,6 +11,7 @@ from envs.errors import InputError
 from envs.generators import EVALUATION, Generator, random_stream
 from envs.model.objectives import SIGNS, columns, weight_vector
 from envs.sim.pack import pack
+from marl.analysis.indicators import points_of
 from marl.analysis.statistics import margin
 from marl.bench.quality import YARDSTICK
 from marl.policy.file import load_policy
@@ -63,7 +64,7 @@ def under_limits(source: str, count: int) -> Iterator[list[object]]:
         solve(it, policy=policy, objectives=names, limit={names[0]: SIGNS[own[0]] * limit}, lookahead=False)
         for it, limit in zip(instances, limits, strict=True)
     ]
-    ways = {("--limit", "many"): np.array([[*it.schedules[0].objectives.values()] for it in solved]) * SIGNS[own]}
+    ways = {("--limit", "many"): points_of([it.schedules[0] for it in solved], names)}
     if steers:
         bounds = [Bound(own[0], limit) for limit in limits]
         ways["the objective agent", "1"] = one_pass(0.5, bounds)

@@ -14,8 +14,9 @@ from envs.files import load_instance
 from envs.files.atomic import write_text
 from envs.generators import EVALUATION, Generator, random_stream
 from envs.model.instance import Instance
-from envs.model.objectives import SIGNS, columns, spread_weights, weight_vector
+from envs.model.objectives import spread_weights, weight_vector
 from envs.sim.pack import pack
+from marl.analysis.indicators import points_of
 from marl.policy.file import Policy, load_policy
 from marl.policy.network import sampling
 from marl.policy.play import play, rows_at_once
@@ -85,7 +86,7 @@ def _by_solver(solver: Solver, instance: Instance, names: list[str], seconds: fl
         for seed in range(solver.runs)
     ]
     ms = 1000 * (time.process_time() - began) / solver.runs / instance.n_operations
-    fronts = [np.array([list(it.objectives.values()) for it in run.schedules]) * SIGNS[columns(names)] for run in runs]
+    fronts = [points_of(run.schedules, names) for run in runs]
     first = np.mean([front[:, 0].min() for front in fronts])
     return {"points": np.vstack(fronts).tolist(), "first": float(first), "ms": ms}
 
@@ -104,7 +105,7 @@ def _by_policy(policy: Policy, instances: list[Instance], names: list[str], samp
                 for b, (i, _) in enumerate(part):
                     schedule = Request(instances[i], names).scored(batch.tasks(b, instances[i]))
                     require_feasible(instances[i], [schedule], "policy")
-                    points[i].append(np.array(list(schedule.objectives.values())) * SIGNS[columns(names)])
+                    points[i].extend(points_of([schedule], names))
         return [its[-1] for its in points]
 
     ((network, (weights,)),) = policy.passes(main := weight_vector(names[:1], [1.0])[None])
