@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input or usage. The message names the place and the cure; `marl` prints it and exits 2."""
 
 
+class InputWarning(UserWarning):
+    """Input was read, but a part of it was not used."""
+
+
 def shown(value: object) -> str:
     """A user's value for a message: quoted, escaped and short."""
     text = repr(value)

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from envs.files import load_instance
 from envs.generators import Generator
-from envs.generators.own import OwnInstances
+from envs.generators.own import InstancePool, own_instances
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES, draw_weights, weight_vector
 from envs.plugins.registry import is_known
 
-Source = Generator | OwnInstances | Instance
+Source = Generator | InstancePool | Instance
 
 
 def source_of(shop: Any, jobs: Any, machines: Any) -> Source:
@@ -23,7 +22,8 @@ def source_of(shop: Any, jobs: Any, machines: Any) -> Source:
         is_known("shop", shop.partition(":")[0]) or (shop.isidentifier() and not Path(shop).exists())
     ):
         return Generator(shop, jobs, machines)
-    return OwnInstances(shop) if Path(shop).is_dir() else load_instance(shop)
+    instances = own_instances(shop)
+    return InstancePool(instances) if len(instances) > 1 else instances[0]
 
 
 def next_episode(

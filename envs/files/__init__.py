@@ -4,14 +4,16 @@ import re
 import warnings
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from envs.errors import InputError, shown, suggest
+from envs.errors import InputError, InputWarning, shown, suggest
 from envs.files import sheets
 from envs.files.atomic import write_text
 from envs.files.benchmarks import parse_benchmarks, require_kind
+from envs.files.folders import files_of
+from envs.files.folders import without_further_files as without_further_files
 from envs.files.json_text import format_json, parse_json
-from envs.files.reading import InputWarning, Reading
+from envs.files.reading import Reading
 from envs.files.sheets.cells import is_workbook
 from envs.files.sheets.results import read_result
 from envs.files.text import as_text, blamed_on, plain_name, read_bytes
@@ -21,7 +23,6 @@ from envs.model.schedule import Result
 from envs.model.validation import build
 
 CASES = Path(__file__).parent.parent / "cases"
-_SUFFIXES = (".json", ".yaml", ".yml", ".fjs", ".jsp", ".txt", *sheets.SUFFIXES)
 
 
 class Loaded(NamedTuple):
@@ -74,8 +75,9 @@ def load_instance(
     return _with_warnings(source, found[(number or 1) - 1])
 
 
-def load_instances(source: str | Path, kind: str | None = None) -> list[Instance]:
-    return [_with_warnings(source, it) for it in load_all(source, kind)]
+def load_instances(source: str | Path, **options: Any) -> list[Instance]:
+    """Every instance of a file, or of the files in and under a folder. The options are those of `load_all`."""
+    return [_with_warnings(path, it) for path in instance_files(source) for it in load_all(path, **options)]
 
 
 def _with_warnings(source: str | Path, loaded: Loaded) -> Instance:
@@ -115,31 +117,11 @@ def load_all(
         ]
 
 
-def without_further_files(paths: list[Path]) -> list[Path]:
-    """Those that add to a routing table among them are no instances of their own."""
-    further = {it for path in paths for it in sheets.further_files(path)}
-    return [path for path in paths if path not in further]
-
-
-def instance_files(source: Path) -> list[Path]:
-    """The file itself, or those in and under a folder that may be instances, by their names."""
-    if not source.is_dir():
-        if not locate(source).is_file():
-            raise InputError(f"{source}: there is no such file or folder; give one that holds instances")
-        return [locate(source)]
-    found = [
-        path
-        for path in sorted(source.rglob("*"))
-        if plain_name(path).suffix.lower() in _SUFFIXES
-        and path.is_file()
-        and not any(part.startswith((".", "~$")) for part in path.relative_to(source).parts)
-    ]
-    # Beside instances in other forms, a table is as likely to be a list of results or of bounds.
-    if not all(plain_name(path).suffix.lower() in sheets.SUFFIXES for path in found):
-        found = [it for it in found if plain_name(it).suffix.lower() not in sheets.SUFFIXES or sheets.has_routing(it)]
-    if not found:
-        raise InputError(f"{source}: holds no instances; give a folder of {', '.join(_SUFFIXES)} files")
-    return without_further_files(found)
+def instance_files(source: str | Path) -> list[Path]:
+    """The file itself, or those in and under a folder."""
+    if not (path := locate(source)).exists():
+        raise InputError(f"{source}: there is no such file or folder; give one that holds instances")
+    return files_of(path) if path.is_dir() else [path]
 
 
 def load_result(source: str | Path, instance: Instance | None = None) -> Result:

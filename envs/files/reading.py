@@ -4,10 +4,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
-class InputWarning(UserWarning):
-    """A file was read, but perhaps not as it was meant."""
-
-
 class Reading(NamedTuple):
     data: Any
     """That of a `shop/1` instance."""

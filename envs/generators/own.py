@@ -1,8 +1,9 @@
 """A user's own instances, in place of a generator."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,15 +17,32 @@ from envs.sim.units import units
 _HELD_OUT_EVERY = 5
 
 
-class OwnInstances:
+def own_instances(source: str | Path, **options: Any) -> list[Instance]:
+    """Every instance of a file or a folder, each of which the simulator can play."""
+    return [it for path in instance_files(source) for it in _read(path, _changed(path), **options)]
+
+
+class InstancePool:
+    """Each episode draws any of them."""
+
+    def __init__(self, instances: Sequence[Instance]) -> None:
+        self.all = list(instances)
+
+    def __call__(self, rng: np.random.Generator) -> Instance:
+        return self.all[rng.integers(len(self.all))]
+
+    def largest(self) -> tuple[int, ...]:
+        return tuple(map(max, zip(*(instance.size for instance in self.all), strict=True)))
+
+
+class OwnInstances(InstancePool):
     """Of each five, the last validates, and with `testing` the one before it is kept for comparisons.
 
     Of fewer than five, all both train and validate.
     """
 
-    def __init__(self, source: str | Path, testing: bool = False) -> None:
-        paths = instance_files(Path(source))
-        self.all = [it for path in paths for it in _read(path, _changed(path))]
+    def __init__(self, source: str | Path, testing: bool = False, **options: Any) -> None:
+        super().__init__(own_instances(source, **options))
         self.held_out = self.all[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or self.all
         tested = range(_HELD_OUT_EVERY - 1, len(self.all) * testing, _HELD_OUT_EVERY)
         self.test = [self.all[i - 1] for i in tested]
@@ -36,9 +54,6 @@ class OwnInstances:
     def series(self, count: int, seed: int, stream: int) -> Iterator[Instance]:
         return iter(self.held_out[:count])
 
-    def largest(self) -> tuple[int, ...]:
-        return tuple(map(max, zip(*(instance.size for instance in self.all), strict=True)))
-
     @property
     def objectives(self) -> list[str]:
         if len(named := {tuple(instance.objectives) for instance in self.all}) > 1:
@@ -47,12 +62,13 @@ class OwnInstances:
 
 
 def _changed(path: Path) -> tuple[int, ...]:
-    return tuple(it.stat().st_mtime_ns for it in (path, *further_files(path)))
+    states = (it.stat() for it in (path, *further_files(path)))
+    return tuple(part for it in states for part in (it.st_ino, it.st_size, it.st_mtime_ns))
 
 
 @lru_cache(maxsize=4096)
-def _read(path: Path, changed: tuple[int, ...]) -> list[Instance]:
-    instances = load_instances(path)
+def _read(path: Path, changed: tuple[int, ...], **options: Any) -> list[Instance]:
+    instances = load_instances(path, **options)
     with blamed_on(path):
         for instance in instances:
             units(instance)

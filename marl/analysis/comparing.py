@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from envs.errors import InputError, shown
 from marl.analysis import report
@@ -12,7 +13,7 @@ def compare(
     runs: Sequence[str | Path] | str | Path,
     out: str | Path,
     *,
-    count: int = 20,
+    count: int | None = None,
     instances: str | Path | None = None,
     jobs: int | list[int] | None = None,
     baselines: Sequence[str] = ("best_rule",),
@@ -20,13 +21,14 @@ def compare(
     samples: int | None = None,
     seed: int = 0,
     factors: Mapping[str, float] | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> str:
     """Compare runs and baselines on the same instances, as `marl compare` does.
 
     Args:
         runs: The folders of runs or sweeps.
         out: The folder for `report.html`, `results.csv`, `tables.tex` and `marl_eval.json`.
-        count: The number of instances of each shop.
+        count: The number of instances of each shop. By default, 20 generated ones, or all of `instances`.
         instances: A file or folder of instances, in place of generated ones.
         jobs: Their size, as a number or `[low, high]`. By default, the size that was trained on.
         baselines: `best_rule`, `all_rules` for the front of them all, or any method of `solve` but `policy`.
@@ -34,6 +36,7 @@ def compare(
         samples: The number of schedules that each policy also samples for each weight.
         seed: The seed of the instances.
         factors: Options of the generator, such as `{"factories": 3}`. By default, those that were trained on.
+        reading: Options of `load_instance` for `instances`, such as `{"kind": "flow_shop", "encoding": "cp1251"}`.
 
     Returns:
         The answer with which the report begins, and a line for each run that was left out.
@@ -41,9 +44,9 @@ def compare(
     Raises:
         InputError: No run has finished, or an argument is wrong.
     """
-    if type(count) is not int or count < 1:
+    if count is not None and (type(count) is not int or count < 1):
         raise InputError(f"count: is {shown(count)}; give a whole number of 1 or more")
-    options = Options(count, jobs, baselines, seconds, samples, seed, instances, factors or {})
+    options = Options(count, jobs, baselines, seconds, samples, seed, instances, factors or {}, reading or {})
     paths = [Path(run) for run in ([runs] if isinstance(runs, str | Path) else runs)]
     sections, left_out = report.compare(paths, Path(out), options)
     answers = [line for section in sections for line in section.answer]

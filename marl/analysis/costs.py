@@ -58,7 +58,7 @@ def _larger(evaluation: Evaluation, times: int) -> list[Instance]:
         return []
     try:
         generator = generator_of(run, round(times * np.mean(run.settings["shop.jobs"])), options.factors)
-        return list(generator.series(min(_LARGER_INSTANCES, options.count), options.seed, EVALUATION))
+        return list(generator.series(min(_LARGER_INSTANCES, len(evaluation.instances)), options.seed, EVALUATION))
     except InputError:
         return []
 

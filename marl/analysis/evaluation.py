@@ -32,7 +32,7 @@ BEST_RULE = "best rule"
 
 @dataclass
 class Options:
-    count: int = 20
+    count: int | None = None
     jobs: int | list[int] | None = None
     baselines: Sequence[str] = ("best_rule",)
     seconds: float = 1.0
@@ -40,6 +40,8 @@ class Options:
     seed: int = 0
     instances: str | Path | None = None
     factors: Mapping[str, Any] = field(default_factory=dict)
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """How to read `instances`: the options of `load_instance`."""
 
 
 @dataclass
@@ -68,7 +70,7 @@ class Evaluation:
         self.shop, self.objectives = runs[0].shop[0], list(runs[0].shop[1])
         self.signs = SIGNS[columns(self.objectives)]
         self.instances, self.fresh = comparison_instances(
-            runs, options.instances, options.count, options.jobs, options.seed, options.factors
+            runs, options.instances, options.count, options.jobs, options.seed, options.factors, options.reading
         )
         self.yardsticks = [Yardstick(instance, self.objectives) for instance in self.instances]
         self.refused: dict[str, str] = {}

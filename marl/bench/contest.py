@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from envs.errors import InputError, shown, suggest
-from envs.files import instance_files, load_instance
+from envs.files import instance_files, load_instance, load_instances
+from envs.files.folders import warn_of_unused
 from envs.files.text import blamed_on, read_text
 from envs.generators import EVALUATION, Generator
 from envs.model.instance import Instance
@@ -74,22 +75,27 @@ class Contestant:
         return points_of(schedules, objectives)
 
 
-def on_files(contestants: Sequence[Contestant], root: Path, every: int) -> Iterator[list[object]]:
-    """A row for each folder and method. `best_known.csv` in the root lists the files, and gives the gaps."""
-    listed, folders = root / "best_known.csv", defaultdict(list)
+def on_files(contestants: Sequence[Contestant], root: Path, every: int, **reading: Any) -> Iterator[list[object]]:
+    """A row for each folder and method. `best_known.csv` in the root chooses the folders, and gives the gaps."""
+    listed, groups, unused = root / "best_known.csv", defaultdict(list), []
     known = {root / row["file"]: row["upper_bound"] for row in _rows(listed, "file", "upper_bound")}
-    for path in list(known) or instance_files(root):
-        folders[path.parent].append(path)
-    for folder, paths in folders.items():
+    folders = {path.parent for path in known}
+    for path in dict.fromkeys([*known, *instance_files(root)]):
+        (groups[path.parent, path in known] if not known or path.parent in folders else unused).append(path)
+    warn_of_unused(root, unused, f"are in folders that {listed.name} does not list")
+    for (folder, has_bounds), paths in groups.items():
         paths = paths[every // 2 :: every] or paths[-1:]
-        instances, best = [load_instance(path) for path in paths], np.array([known.get(path, np.nan) for path in paths])
+        instances = [it for path in paths for it in load_instances(path, **reading)]
+        if has_bounds and len(instances) > len(paths):
+            raise InputError(f"{listed}: has one bound for a file of several instances; give each a file of its own")
+        best = np.array([known.get(path, np.nan) for path in paths])
         for contestant in contestants:
             began = time.perf_counter()
             found = np.array([contestant.front(instance, ["makespan"])[0, 0] for instance in instances])
-            seconds = (time.perf_counter() - began) / len(paths)
-            gaps = [f"{best.mean():.1f}", f"{np.mean(found / best - 1):.2%}"] if known else ["", ""]
+            seconds = (time.perf_counter() - began) / len(instances)
+            gaps = [f"{best.mean():.1f}", f"{np.mean(found / best - 1):.2%}"] if has_bounds else ["", ""]
             name = folder.relative_to(root) if root.is_dir() else root.name
-            yield [str(name), len(paths), contestant.text, f"{found.mean():.1f}", *gaps, f"{seconds:.2f}"]
+            yield [str(name), len(instances), contestant.text, f"{found.mean():.1f}", *gaps, f"{seconds:.2f}"]
 
 
 def hypervolumes(contestants: Sequence[Contestant], shop: str, count: int) -> list[object]:

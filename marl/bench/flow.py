@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from envs.errors import InputError
-from envs.files import load_instance
+from envs.files import instance_files, load_instance
+from envs.files.folders import warn_of_unused
 from envs.files.text import blamed_on, read_text
 from envs.model.instance import Instance
 from marl.bench.contest import Contestant
@@ -26,7 +27,7 @@ def gaps(contestants: Sequence[Contestant], root: Path) -> Iterator[list[object]
 
 
 def _listed(path: Path) -> dict[str, list[tuple[Instance, float]]]:
-    found = defaultdict(list)
+    found, unlisted = defaultdict(list), set(instance_files(path.parent))
     with blamed_on(path):
         rows = csv.DictReader(read_text(path).splitlines())
         for row in rows:
@@ -39,4 +40,6 @@ def _listed(path: Path) -> dict[str, list[tuple[Instance, float]]]:
                     f"line {rows.line_num}: needs a `file`, its `kind` of shop and a `best_known`; add them"
                 ) from None
             found[kind].append((load_instance(path.parent / file, kind), best))
+            unlisted.discard(path.parent / file)
+    warn_of_unused(path.parent, sorted(unlisted), f"have no row in {path.name}")
     return found

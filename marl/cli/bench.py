@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from envs.errors import InputError, shown, suggest
 from envs.generators import SHOPS
 from marl.cli.printing import print_table, printable
+from marl.cli.reading import reading_options
 
 if TYPE_CHECKING:
     from marl.bench.contest import Contestant
@@ -106,8 +107,9 @@ def _contestants(arguments: Namespace, *default: str) -> list["Contestant"]:
 def files(arguments: Namespace) -> None:
     from marl.bench.contest import on_files
 
-    rows = on_files(_contestants(arguments, "greedy", "mwkr"), Path(arguments.instances), arguments.every)
-    print_table(["folder", "files", "method", "makespan", "best known", "mean gap", "seconds a file"], list(rows))
+    contestants = _contestants(arguments, "greedy", "mwkr")
+    rows = on_files(contestants, Path(arguments.instances), arguments.every, **reading_options(arguments))
+    print_table(["folder", "instances", "method", "makespan", "best known", "mean gap", "seconds each"], list(rows))
 
 
 def fronts(arguments: Namespace) -> None:

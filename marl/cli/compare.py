@@ -11,10 +11,12 @@ from rich.progress import track
 
 from envs.cores import usable_cores
 from marl.analysis.evaluation import Options
+from marl.analysis.instances import GENERATED
 from marl.analysis.playing import T, in_turn, on_workers
 from marl.analysis.report import Section, compare
 from marl.analysis.runs import FinishedRun
 from marl.cli.printing import print_table, printable
+from marl.cli.reading import reading_options
 from marl.policy.file import Policy
 from marl.runs.workers import Each, workers
 
@@ -51,10 +53,11 @@ def reported(arguments: Namespace) -> list[Section]:
         arguments.seed,
         arguments.instances,
         arguments.factors,
+        reading_options(arguments),
     )
     paths, out = [Path(run) for run in arguments.runs], Path(arguments.out)
     with workers(arguments.threads or min(usable_cores(), _MOST_WORKERS)) as each:
-        sections, left_out = compare(paths, out, options, partial(_for_each_run, each, options.count))
+        sections, left_out = compare(paths, out, options, partial(_for_each_run, each, options.count or GENERATED))
     for path, reason in left_out.items():
         print(printable(f"warning: left out {path}: {reason}"), file=sys.stderr)
     for section in sections:

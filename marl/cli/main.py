@@ -4,10 +4,12 @@ import argparse
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from envs.errors import InputError
+from envs.errors import InputError, InputWarning
 
 
 class Parser(argparse.ArgumentParser):
@@ -142,7 +144,9 @@ def parser() -> Parser:
     compare = command("compare", "Compare runs and baselines on fresh instances. Writes a page, a CSV and LaTeX.")
     compare.add_argument("runs", nargs="+", metavar="RUN_OR_SWEEP", help="folders that `marl train` wrote")
     compare.add_argument("--out", required=True, metavar="DIR", help="the folder for the report")
-    compare.add_argument("--count", type=count, default=20, metavar="N", help="instances of each shop; default: 20")
+    compare.add_argument(
+        "--count", type=count, metavar="N", help="instances of each shop; default: 20 generated, or all of --instances"
+    )
     compare.add_argument("--instances", metavar="FILE_OR_DIR", help="compare on these, in place of generated ones")
     compare.add_argument("--jobs", type=size, metavar="N|LOW,HIGH", help="default: the size trained on")
     _add_factors(compare)
@@ -161,6 +165,7 @@ def parser() -> Parser:
     compare.add_argument(
         "--threads", type=count, metavar="N", help="policies that play at once; default: one a core, and at most 8"
     )
+    _add_reading(compare)
 
     reproduce = command(
         "reproduce", "Rerun a paper's experiments, and write a page that says which of its claims hold."
@@ -220,6 +225,7 @@ def parser() -> Parser:
         help="fresh instances, for passes, rules, weights, limits, fronts and online",
     )
     _add_factors(bench)
+    _add_reading(bench)
     return top
 
 
@@ -233,6 +239,27 @@ def _parsed(words: list[str]) -> argparse.Namespace:
     return arguments
 
 
+@contextmanager
+def _warnings_in_words() -> Iterator[None]:
+    """A warning about input is printed once, and with no place in our code."""
+    from marl.cli.printing import printable
+
+    said: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *where, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            print(printable(f"warning: {message}"), file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        usual, warnings.showwarning = warnings.showwarning, show
+        yield
+
+
+@_warnings_in_words()
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):

@@ -4,14 +4,19 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from envs.files import Loaded, load_all
 from envs.model.instance import Instance
 from marl.cli.printing import printable
 
 
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("kind", "unit", "dates", "start")}
+
+
 def read(source: Path, arguments: Namespace) -> list[Loaded]:
-    return load_all(source, arguments.kind, arguments.unit, arguments.dates, arguments.start)
+    return load_all(source, **reading_options(arguments))
 
 
 def warn(name: str, doubts: Iterable[object]) -> None:

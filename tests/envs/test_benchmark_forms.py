@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from envs.errors import InputError
+from envs.errors import InputError, InputWarning
 from envs.files import load_all, load_instance
-from envs.files.reading import InputWarning
 
 SAVED = Path(__file__).parents[1] / "as_saved"
 MATRIX = "21 34 12\n15 27 40\n33 11 25\n18 22 30\n"

@@ -52,19 +52,25 @@ def _beside(path: Path) -> dict[Path, str]:
 
 def is_routing(data: bytes) -> bool:
     with suppress(InputError):
-        tables = (Table.find(it, routing.COLUMNS, routing.NEEDED, Timeline()) for it in read_sheets(data))
-        # A title over benchmark text may have the same words, but nothing under them.
-        return any(
-            row.cell("job") is not None and row.cell("machine") is not None
-            for it in tables
-            for row in islice(it or [], 1)
-        )
+        return _has_routing(read_sheets(data))
     return False
 
 
-def has_routing(path: Path) -> bool:
-    with blamed_on(path):
-        return is_routing(read_bytes(path))
+def _has_routing(sheets: list[Sheet]) -> bool:
+    tables = (Table.find(it, routing.COLUMNS, routing.NEEDED, Timeline()) for it in sheets)
+    # A title over benchmark text may have the same words, but nothing under them.
+    return any(
+        row.cell("job") is not None and row.cell("machine") is not None for it in tables for row in islice(it or [], 1)
+    )
+
+
+def is_other_table(path: Path) -> bool:
+    """Whether it is a table with no routing in it. One that cannot be read may have one."""
+    with suppress(InputError):
+        if plain_name(path).suffix.lower() in SUFFIXES:
+            data = read_bytes(path)
+            return not (re.fullmatch(rb"[-0-9.\s]+", data) or _has_routing(read_sheets(data)))
+    return False
 
 
 def read_tables(path: Path, data: bytes, shared: Timeline) -> Reading:
@@ -73,7 +79,7 @@ def read_tables(path: Path, data: bytes, shared: Timeline) -> Reading:
         if role := _role(rest):
             with blamed_on(file.name):
                 sheets.append((role, read_sheets(read_bytes(file), file.name)[0]._replace(name=file.name)))
-        elif file.name.startswith(f"{plain_name(path).stem}.") and not has_routing(file):
+        elif file.name.startswith(f"{plain_name(path).stem}.") and is_other_table(file):
             doubts.append(f"{shown(file.name)} was not read; further tables are named {', '.join(_FURTHER)}")
     others = [sheet for role, sheet in sheets if not role]
     if not (
