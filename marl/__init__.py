@@ -5,7 +5,6 @@ from typing import Any
 
 from envs.plugins.homes import defer as _defer
 
-_defer("view", "marl.aliases")
 _defer("encoder", "marl.policy.encoders.hgnn")
 _defer("loss", "marl.training.learning.losses")
 importlib.import_module("marl.methods")

@@ -16,7 +16,7 @@ TINY = [
     "cluster.threads=1",
     "tracking.mode=disabled",
 ]
-NARROW = ["encoder.width=8", "encoder.hidden=8", "encoder.head=8"]
+NARROW = ["encoder.width=8", "encoder.head=8"]
 
 
 def untrained(*overrides, seed=0):

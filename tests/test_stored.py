@@ -19,7 +19,7 @@ STORED = Path(__file__).parent / "stored"
 def fingerprint(view, case=None):
     """The sum of each feature over an episode that always takes the first pair."""
     batch, graphs = ShopBatch(1, view), []
-    case = case or ("guide_roller" if view == "playouts" else "dual_shop_example")
+    case = case or ("guide_roller" if view == "lookahead" else "dual_shop_example")
     batch.load(0, api.load_instance(f"case:{case}"), np.full(5, 0.2))
     while batch.deciding[0]:
         graphs.append(batch.observe())
@@ -29,7 +29,7 @@ def fingerprint(view, case=None):
     return np.concatenate([rows.sum(0, dtype=float) for rows in kinds]).round(4).tolist()
 
 
-@pytest.mark.parametrize("view", ["jobs", "playouts", "operations", "summary"])
+@pytest.mark.parametrize("view", ["jobs", "lookahead", "operations", "summary"])
 def test_features_1_keep_their_meaning(view):
     assert fingerprint(view) == pytest.approx(json.loads((STORED / "features-1.json").read_text())[view], abs=2e-3)
 

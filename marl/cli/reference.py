@@ -16,7 +16,6 @@ from pydantic import BaseModel
 
 import marl
 from envs.plugins.registry import find, names
-from marl.aliases import KEYS
 from marl.cli.main import parser
 from marl.config.files import CONF
 from marl.config.settings import Settings
@@ -149,8 +148,6 @@ def _config() -> Iterator[str]:
         "### search",
         _table(header, list(_rows(SearchSettings, "search.", _composed("sweep=optuna")["search"]))),
     )
-    yield "### Earlier names\n\nThese keys of earlier releases still work, in commands and in stored runs."
-    yield _table(["key", "is now"], [[f"`{old}`", f"`{alias.new}`"] for old, alias in KEYS.items()])
 
 
 def _components(kind: str, group: str) -> Iterator[str]:

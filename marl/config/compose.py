@@ -17,8 +17,7 @@ from envs.errors import InputError, shown, suggest
 from envs.generators import VALIDATION
 from envs.generators.own import OwnInstances
 from envs.model.validation import build
-from envs.plugins.registry import find, is_known
-from marl.aliases import KEYS, SHARED_ENCODER_KEYS, migrate_config, new_key
+from envs.plugins.registry import find, is_known, names
 from marl.config.files import CONF, hierarchy_file
 from marl.config.plugins import GROUPS, loaded, with_plugins_loaded
 from marl.config.settings import Settings, ShopSettings
@@ -27,8 +26,8 @@ from marl.config.words import as_override, readable
 # Of where a trial runs, only these change what it learns or how fast.
 _TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads", "gpus_per_learner", "overlap"))
 _SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "plugins=")
-# Hydra refuses to set a key that is not there. Settings checks these: components' options, and keys of old.
-_OPEN = re.compile(rf"^(?:(?:encoder|reward|loss|features|callbacks|shop)\.[^=@]+|{'|'.join(map(re.escape, KEYS))})=")
+# Hydra refuses to set a key that is not there. These are components' options, which Settings checks.
+_OPEN = re.compile(r"^(?:encoder|reward|loss|features|callbacks|shop)\.[^=@]+=")
 # Hydra would take the commas in these for a sweep.
 _LISTED = re.compile(r"^(\+*cluster\.(?:tolerations|pull_secrets|(?:gpu_)?node_selector))=(?![\['\"])(.*,.*)", re.S)
 USERS_HIERARCHIES: dict[str, Any] = {}
@@ -49,21 +48,20 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
     data: Any = OmegaConf.to_container(config, resolve=True)
     data.pop("search", None)  # It belongs to the sweep, not to a run.
     data["plugins"] = loaded(data["plugins"])
-    named = {text.partition("=")[0].lstrip("+~") for text in overrides}
-    migrate_config(data, named)
-    named = {new_key(key) for key in named}
+    named = {".".join(text.partition("=")[0].lstrip("+~").split(".")[:2]) for text in overrides}
     _settle_factors(data["shop"], named)
     _settle_objectives(data["shop"])
     if data["train"]["start_from"] is not None:
         _take_shape(data, named)
-    _settle_open_keys(data, named)
+    _settle_options(data["encoder"], named)
+    _settle_open_keys(data)
     return build(Settings, data)
 
 
 def _settle_factors(shop: dict[str, Any], named: set[str]) -> None:
     """A method's file may set factors of its own shop that the user's does not have."""
     own = find("shop", shop["name"]).defaults if is_known("shop", str(shop["name"])) else {}
-    for key in shop.keys() - {*own, *ShopSettings.model_fields, "mappo"}:
+    for key in shop.keys() - {*own, *ShopSettings.model_fields}:
         if f"shop.{key}" not in named:
             del shop[key]
 
@@ -98,17 +96,23 @@ def _take_shape(data: dict[str, Any], named: set[str]) -> None:
         data["encoder"]["lookahead_features"], data["method"]["lookahead"] = False, True
 
 
-def _settle_open_keys(data: dict[str, Any], named: set[str]) -> None:
+def _settle_options(encoder: dict[str, Any], named: set[str]) -> None:
+    """A method's file may set options of its own encoder that the user's does not have."""
+    if not is_known("encoder", name := str(encoder["name"])):
+        return
+    chosen, every = find("encoder", name), [find("encoder", it) for it in names("encoder")]
+    own = {*chosen.defaults, *([] if chosen.built_in else ["gated"])}
+    for key in {key for it in every if it.built_in for key in it.defaults} - own:
+        if f"encoder.{key}" not in named:
+            encoder.pop(key, None)
+
+
+def _settle_open_keys(data: dict[str, Any]) -> None:
     encoder, train = data["encoder"], data["train"]
     if encoder["name"] == "hgnn":
         encoder["lookahead_features"] = bool(encoder.get("lookahead_features"))
         if encoder.get("features") is None:
             encoder["features"] = 1 if encoder["lookahead_features"] else 2
-    elif is_known("encoder", str(encoder["name"])):
-        # A method's file may set options of its own encoder that the user's does not have.
-        for key in SHARED_ENCODER_KEYS - {"gated", *find("encoder", encoder["name"]).defaults}:
-            if f"encoder.{key}" not in named:
-                encoder.pop(key, None)
     if train["teacher"] is None:
         # A teacher would undo what a policy has learnt, it sees past a wrapper, and its labels are no Q-values.
         by_ppo = all(isinstance(it, dict) and it.get("learner", "ppo") == "ppo" for it in data["hierarchy"]["agents"])

@@ -1,5 +1,7 @@
-"""`policy/2`: a safetensors file whose metadata rebuilds the network. Loading one runs no code."""
+"""`policy/3`: a safetensors file whose metadata rebuilds the network. Loading one runs no code."""
 
+import hashlib
+import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,20 +21,25 @@ from envs.model.objectives import OBJECTIVES, Objective
 from envs.model.validation import build
 from envs.observation import features
 from envs.plugins.registry import Unknown
-from marl.aliases import migrate_config, migrate_stored
+from marl.migrations import migrate_config, migrate_state
 from marl.policy.network import Network, unfilled
 from marl.policy.shipped import PREFIX, shipped_file
 from marl.policy.spec import NetworkSpec
 
 FILE_NAME = "policy.safetensors"
+FORMATS = ("policy/1", "policy/2", "policy/3")
 _KEY = "shopmarl"
+# Training leaves weights within a few dozen. Far larger ones overflow in a forward pass.
+_LARGEST_WEIGHT = 1e6
+# A crash leaves blocks of a file zeroed. A built-in layer's weights start at random, and never have 32 zeros in a row.
+_LOST_BLOCK = bytes(32 * 4)
 Weights = Annotated[tuple[float, ...], Field(min_length=len(OBJECTIVES), max_length=len(OBJECTIVES))]
 
 
 class Metadata(Part):
     """What a policy file says of itself."""
 
-    format: Literal["policy/2"] = "policy/2"
+    format: Literal["policy/3"] = "policy/3"
     features: int = 1
     network: NetworkSpec
     preferences: list[Weights] = Field(
@@ -95,7 +102,10 @@ class Policy:
             name: value.cpu().contiguous().clone()
             for name, value in torch.nn.ModuleList(self.networks).state_dict().items()
         }
-        write_bytes(path, safetensors.torch.save(tensors, {_KEY: self.metadata.model_dump_json()}))
+        data = self.metadata.model_dump(mode="json")
+        # Under one key, since safetensors writes several in a random order, and equal policies should be equal files.
+        text = json.dumps(data | {"sha256": _checksum(data, tensors)})
+        write_bytes(path, safetensors.torch.save(tensors, {_KEY: text}))
 
 
 def load_policy(source: str | Path) -> Policy:
@@ -119,30 +129,50 @@ def load_policy(source: str | Path) -> Policy:
         try:
             with safetensors.safe_open(path, "pt") as file:
                 text = (file.metadata() or {}).get(_KEY)
-                tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+                # Copies, since the library maps the file, which may be replaced while the policy is in use.
+                tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
         except (safetensors.SafetensorError, OSError) as error:
             raise InputError(f"is cut short or no safetensors file ({error}); give a run's {FILE_NAME}") from None
         if text is None:
             raise InputError(f"was not written by `marl train`; give a run's {FILE_NAME}")
-        first, metadata = _metadata(text)
+        data = _header(text)
+        version, checksum = data["format"], data.pop("sha256", None)
+        if version == "policy/1":
+            migrate_config(data["network"])
+            data, tensors = migrate_state(data), migrate_state(tensors)
+        metadata = _metadata(data)
         networks = unfilled(metadata.network, len(metadata.preferences) or 1)
-        _fill(torch.nn.ModuleList(networks), migrate_stored(tensors) if first else tensors, metadata.network)
+        _fill(torch.nn.ModuleList(networks), tensors, metadata.network)
+        if version in ("policy/1", "policy/2"):  # These have no checksum.
+            layers = (it.numpy().tobytes() for name, it in tensors.items() if name.endswith(".weight"))
+            if metadata.network.encoder.component.built_in and any(_LOST_BLOCK in it for it in layers):
+                raise InputError("is damaged: a block of it holds only zeros; copy the file again")
+        elif checksum != _checksum(data, tensors):
+            raise InputError("is damaged: it does not match its checksum; copy the file again")
     return Policy(metadata, networks)
 
 
-def _metadata(text: str) -> tuple[bool, Metadata]:
-    """Also says whether the file is in the first format."""
+def _checksum(data: dict[str, Any], tensors: dict[str, torch.Tensor]) -> str:
+    digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode())
+    for name in sorted(tensors):
+        digest.update(tensors[name].flatten().view(torch.uint8).numpy())
+    return digest.hexdigest()
+
+
+def _header(text: str) -> dict[str, Any]:
     data: Any = parse_json(text)
-    for key, known in (("format", ("policy/1", "policy/2")), ("features", features.VERSIONS)):
+    for key, known in (("format", FORMATS), ("features", features.VERSIONS)):
         if isinstance(data, dict) and data.get(key) not in known:
-            readable = " and ".join(map(str, known))
+            readable = ", ".join(map(str, known))
             raise InputError(f"{key}: is {shown(data.get(key))}, and this release reads {readable}; upgrade shopmarl")
-    if first := isinstance(data, dict) and data["format"] == "policy/1":
-        if isinstance(data.get("network"), dict):
-            migrate_config(data["network"])
-        data = migrate_stored(data) | {"format": "policy/2"}
+    if not isinstance(data, dict) or not isinstance(data.get("network"), dict):
+        raise InputError("is damaged: its metadata describes no network; copy the file again")
+    return data
+
+
+def _metadata(data: dict[str, Any]) -> Metadata:
     try:
-        return first, build(Metadata, data)
+        return build(Metadata, data | {"format": FORMATS[-1]})
     except Unknown as error:
         cure = "load it with --plugin FILE, or with marl.load_plugins"
         raise InputError(f"needs {error.component}, which is a plug-in that is not loaded; {cure}") from None
@@ -157,4 +187,7 @@ def _fill(networks: torch.nn.Module, tensors: dict[str, torch.Tensor], spec: Net
         if tensors[name].dtype != wanted[name].dtype or not tensors[name].isfinite().all():
             raise InputError(f"tensor {shown(name)} does not hold finite float32 numbers; train again")
     networks.load_state_dict(tensors, assign=True)
+    for name, weights in networks.named_parameters():
+        if (weights.abs() > _LARGEST_WEIGHT).any():
+            raise InputError(f"tensor {shown(name)} holds weights over {_LARGEST_WEIGHT:g}; {cure}, or train again")
     networks.eval()

@@ -13,7 +13,6 @@ from envs.observation.kinds import View
 from envs.plugins.choice import Choice, all_options
 from envs.plugins.registry import find
 from envs.rewards.choice import RewardChoice
-from marl.aliases import SHARED_ENCODER_KEYS
 
 Features = Annotated[dict[str, dict[str, Any]], BeforeValidator(lambda it: all_options("feature", it))]
 
@@ -25,10 +24,7 @@ class EncoderSpec(Choice):
 
     @classmethod
     def _checked(cls, data: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-        component = find(cls.kind, data["name"])
-        if component.built_in:
-            for key in given.keys() & SHARED_ENCODER_KEYS - component.defaults.keys():
-                del given[key]
+        if find(cls.kind, data["name"]).built_in:
             return super()._checked(data, given)
         if not isinstance(gated := given.pop("gated", True), bool):
             raise InputError(f"encoder.gated: is {shown(gated)}; it must be true or false")

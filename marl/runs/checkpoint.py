@@ -12,7 +12,7 @@ import safetensors.numpy
 
 from envs.errors import InputError
 from envs.files.atomic import write_bytes
-from marl.aliases import migrate_stored
+from marl.migrations import migrate_state
 
 FIRST_FORMAT, FORMAT = "checkpoint/1", "checkpoint/2"
 
@@ -71,4 +71,4 @@ def _read(path: Path) -> dict[str, Any] | None:
     state = json.loads(
         arrays["json"].tobytes(), object_hook=lambda it: arrays[it["tensor"]] if list(it) == ["tensor"] else it
     )
-    return migrate_stored(state) if metadata.get("format") == FIRST_FORMAT else state
+    return migrate_state(state) if metadata.get("format") == FIRST_FORMAT else state

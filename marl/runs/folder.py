@@ -8,7 +8,7 @@ import yaml
 
 from envs.errors import InputError, shown
 from envs.files.text import blamed_on, read_text
-from marl.aliases import migrate_config
+from marl.migrations import migrate_config
 from marl.policy.file import FILE_NAME
 
 FIRST_FORMAT, FORMAT = "run/1", "run/2"
@@ -31,8 +31,7 @@ class RunFolder:
         """The settings under today's names, without their provenance."""
         data = self._stored()
         if data["format"] == FIRST_FORMAT:
-            with blamed_on(self.config):
-                migrate_config(data)
+            migrate_config(data)
         return {key: value for key, value in data.items() if key not in PROVENANCE}
 
     def begun_as(self) -> str:

@@ -18,7 +18,6 @@ from omegaconf import DictConfig, OmegaConf
 
 from envs.errors import InputError
 from envs.files.atomic import write_text
-from marl.aliases import new_key
 from marl.config.compose import as_settings, explained
 from marl.config.files import CONF
 from marl.config.settings import NOT_OF_LEARNING, Settings
@@ -106,7 +105,7 @@ def train_on(trial: Trial, train: Callable[[Settings, Path, bool], object]) -> N
 def _same_command(stored: Settings, ours: Settings, overrides: Sequence[str]) -> bool:
     """Whether they agree in all that the overrides name. An earlier release may have had other defaults."""
     theirs, config = (OmegaConf.create(it.model_dump(mode="json")) for it in (stored, ours))
-    keys = [new_key(word.partition("=")[0].lstrip("+~")) for word in overrides]
+    keys = [word.partition("=")[0].lstrip("+~") for word in overrides]
     keys = [f"{key}.name" if key in _GROUPS else key for key in keys if key.partition(".")[0] not in NOT_OF_LEARNING]
     return all(OmegaConf.select(theirs, key) == OmegaConf.select(config, key) for key in keys)
 

@@ -154,7 +154,7 @@ def test_every_value_of_a_preset_is_a_valid_config(preset):
         assert len(set(settings)) == len(settings) > 1
 
 
-@pytest.mark.parametrize("group", ["shop", "encoder", "hierarchy"])
+@pytest.mark.parametrize("group", ["shop", "hierarchy"])
 def test_a_sweep_over_the_choices_of_a_group_can_set_a_key_of_any(group):
     files = {
         path.stem: yaml.safe_load(path.read_text()) for path in (CONF / group).glob("*.yaml") if path.stem != "own"

@@ -57,7 +57,7 @@ def test_the_policy_says_what_is_usual():
 
 
 def test_a_policy_that_was_trained_on_playouts_cannot_do_without(marl, tmp_path):
-    untrained("encoder.playouts=true").save(path := tmp_path / "policy.safetensors")
+    untrained("encoder.lookahead_features=true").save(path := tmp_path / "policy.safetensors")
     words = ["solve", "case:guide_roller", "--policy", path, "--out", tmp_path / "out", "--no-plots", "--weights=1,0"]
     code, _, error = marl(*words, "--no-lookahead")
     assert (code, "trained on lookahead features" in error, (tmp_path / "out").exists()) == (2, True, False)

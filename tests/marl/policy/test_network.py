@@ -112,16 +112,16 @@ def test_dueling_by_hand():
 
 def test_the_prior_is_set_by_feature_and_a_mistyped_one_is_refused():
     for words, begin in (
-        (["+shop.mappo.hunch.rival_work=7", "encoder.prior=true"], -3),
-        (["shop=dual", "shop.mappo.hunch.rival_work=7"], 0),
-        (["encoder.hunch={rival_work:7}"], 0),
+        (["encoder.prior_weights.rival_work=7", "encoder.prior=true"], -3),
+        (["shop=dual", "encoder.prior_weights.rival_work=7"], 0),
+        (["encoder.prior_weights={rival_work:7}"], 0),
         (["encoder.prior_weights.rival_work=7"], 0),
     ):
         spec = compose(words).network
         prior = dict(zip(spec.view.edge.names, Network(spec).heads[1].prior[0].tolist(), strict=True))
         assert (prior["rival_work"], prior["begin"]) == (7, begin)
     with pytest.raises(InputError, match=r"unknown edge feature.*rival_work"):
-        compose(["+shop.mappo.hunch.rival_wrok=7"])
+        compose(["encoder.prior_weights.rival_wrok=7"])
 
 
 def test_a_gated_score_counts_only_as_far_as_its_objective_has_weight():

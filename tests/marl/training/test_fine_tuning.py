@@ -88,8 +88,8 @@ def test_a_policy_without_playouts_or_gates_can_be_given_them_and_keeps_what_it_
         batch.load(0, marl.generate("flexible", 3), np.array([0.7, 0, 0.3, 0, 0]))
         return network(batch.observe()).logits[1].detach().numpy()
 
-    def started(hunch):
-        gains = ["encoder.playouts=true", "encoder.gated=true", f"++shop.mappo.hunch={hunch}"]
+    def started(prior):
+        gains = ["encoder.lookahead_features=true", "encoder.gated=true", f"encoder.prior_weights={prior}"]
         settings = compose([f"train.start_from={tmp_path / 'plain.safetensors'}", *gains])
         network = Network(settings.network)
         network.load_state_dict(as_torch(starting_weights(settings)))

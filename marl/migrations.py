@@ -1,0 +1,46 @@
+"""What the first version of each stored format called things. Only the readers of stored files come here."""
+
+from typing import Any
+
+from envs.plugins.registry import find, is_known
+
+_RENAMED_KEYS = {
+    "method": {"evening": "advantage_scaling", "focus_share": "subgoal_share"},
+    "encoder": {"hunch": "prior_weights", "playouts": "lookahead_features"},
+}
+# In policy files and checkpoints: a key, or the last part of a tensor's name.
+_RENAMED_STATE = {
+    "hunch": "prior",
+    "focus": "subgoal",
+    "anchors": "preferences",
+    "free": "has_choice",
+    "brief": "request",
+}
+
+
+def migrate_config(data: dict[str, Any]) -> None:
+    """Rewrite in place the config of a `run/1`, or the network of a `policy/1`."""
+    groups = {name: group for name, group in data.items() if isinstance(group, dict)}
+    for name, renamed in _RENAMED_KEYS.items():
+        if name in groups:
+            data[name] = groups[name] = {renamed.get(key, key): value for key, value in groups[name].items()}
+    groups.get("shop", {}).pop("mappo", None)  # Defaults, which the method's own keys repeat.
+    if method := groups.get("method"):
+        iterations = method.pop("ig_iterations", 0)
+        data["reward"] = {"name": method.pop("reward", "estimate")}
+        data["loss"] = {"name": "mgda" if method.pop("mgda", False) else "ppo"}
+        data["callbacks"] = {"iterated_greedy": {"iterations": iterations}} if iterations else {}
+    if (encoder := groups.get("encoder")) and is_known("encoder", name := str(encoder.get("name"))):
+        # Every encoder stored the options of all the others too.
+        own = {"name", "head", *find("encoder", name).defaults}
+        data["encoder"] = {key: value for key, value in encoder.items() if key in own}
+
+
+def migrate_state(value: Any) -> Any:
+    """The state of a `checkpoint/1`, or the metadata or the tensors of a `policy/1`."""
+    if isinstance(value, list):
+        return [migrate_state(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts = ((key.rpartition("."), item) for key, item in value.items())
+    return {path + dot + _RENAMED_STATE.get(last, last): migrate_state(item) for (path, dot, last), item in parts}
