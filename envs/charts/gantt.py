@@ -13,13 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from envs.charts.closures import shown_closures
 from envs.charts.output import label, save_figure
 from envs.charts.power import power_curve
 from envs.checker import Plan
-from envs.model.calendar import closed_spans, furthest
 from envs.model.clock import Clock
 from envs.model.instance import Instance
 from envs.model.schedule import Schedule
+from envs.model.tolerance import slack
 
 _WIDTH = 13.0
 _LATE = "#d00000"
@@ -133,8 +134,8 @@ def _processing(
 def _states(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str, int]) -> list[Any]:
     mains = {(main.job, main.operation) for main, _ in instance.matings}
     spans = [("repair", m.id, b.start, b.start + b.duration) for m in instance.machines for b in m.breakdowns]
-    until = min(chart.get_xlim()[1], furthest(instance))
-    spans += [("closed", m.id, start, end) for m in instance.machines for start, end in closed_spans(m, until)]
+    for m in instance.machines:
+        spans += [("closed", m.id, *span) for span in shown_closures(m, *chart.get_xlim(), schedule.operations)]
     for task in schedule.operations:
         spans += [
             ("setup", task.machine, task.setup_start, task.start),
@@ -144,7 +145,7 @@ def _states(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[str,
             spans.append(("mated", task.machine, task.start, task.end))
     boxes = defaultdict(list)
     for kind, machine, start, end in spans:
-        if end > start + 1e-9 and start < chart.get_xlim()[1]:
+        if end > start + slack(start) and start < chart.get_xlim()[1]:
             # A repair covers only the top of its row, so that the paused job's name shows.
             boxes[kind].append(
                 _box(start, end, rows[machine] - 0.4, rows[machine] + (-0.14 if kind == "repair" else 0.4))
@@ -161,7 +162,7 @@ def _lateness(chart: Axes, instance: Instance, schedule: Schedule, rows: dict[st
     late = [
         (rows[task.machine] + 0.46, due, task.end)
         for task in schedule.operations
-        if task.end > (due := dues.get((task.job, task.operation), task.end)) + 1e-9
+        if task.end > (due := dues.get((task.job, task.operation), task.end)) + slack(task.end)
     ]
     if not late:
         return []

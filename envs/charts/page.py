@@ -9,8 +9,8 @@ from typing import Any
 
 import jinja2
 
+from envs.charts.closures import shown_closures
 from envs.files.atomic import write_text
-from envs.model.calendar import closed_spans, furthest
 from envs.model.clock import SECONDS
 from envs.model.instance import Instance
 from envs.model.schedule import Result
@@ -36,17 +36,18 @@ def _data(instance: Instance, result: Result) -> dict[str, Any]:
     count = len(result.schedules)
     most = min(count, max(2, _MOST_OPERATIONS // instance.n_operations))
     numbers = sorted({round(i * (count - 1) / max(most - 1, 1)) for i in range(most)})
-    until = min(max(task.leave for it in result.schedules for task in it.operations), furthest(instance))
+    tasks = [task for i in numbers for task in result.schedules[i].operations]
+    first, until = min(job.release for job in instance.jobs), max(task.leave for task in tasks)
     clock = instance.clock
     return {
-        "first": min(job.release for job in instance.jobs),
+        "first": first,
         "unit": clock.unit if clock else "",
         "unitMs": 1000 * SECONDS[clock.unit] if clock else None,
         "startMs": 1000 * (clock.start - datetime(1970, 1, 1)).total_seconds() if clock and clock.start else None,
         "machines": [
             {
                 "id": it.id,
-                "closed": closed_spans(it, until),
+                "closed": shown_closures(it, first, until, tasks),
                 "repair": [(b.start, b.start + b.duration) for b in it.breakdowns],
             }
             for it in machines

@@ -18,10 +18,10 @@ def power_curve(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
                 (visit.begin, visit.setup, power.setup),
                 (visit.main.start, visit.time, power.processing),
             ):
-                end = plan.finish(machine, start, work)
+                end = plan.calendars[machine].finish(start, work)
                 spans.append((start, end, drawn - power.idle))
-                paused = ((down, up) for down, up in plan.repairs[machine] if start <= down and up <= end)
-                spans += [(down, up, power.idle - drawn) for down, up in paused]
+                paused = plan.calendars[machine].between(start, end)
+                spans += [(down, up, power.idle - drawn) for down, up in paused if start <= down and up <= end]
     starts, ends, levels = np.array(spans).T
     moments, place = np.unique(np.concatenate([starts, ends]).round(9), return_inverse=True)
     return moments, np.bincount(place, np.concatenate([levels, -levels])).cumsum()

@@ -1,13 +1,12 @@
 """A schedule arranged by job and by machine, for the rules to read."""
 
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from envs.errors import shown
-from envs.model.calendar import Span, closed_spans, furthest, merged
+from envs.model.calendar import Calendar
 from envs.model.instance import Instance
 from envs.model.parts import Operation
 from envs.model.schedule import Task
@@ -86,13 +85,8 @@ class Plan:
             for a, b in pairwise(route)
         ]
         self.machines = {machine.id: machine for machine in instance.machines}
-        until = min(max((task.leave for task in tasks), default=0.0), furthest(instance))
-        self.closed = {machine.id: closed_spans(machine, until) for machine in instance.machines}
-        self.repairs = {
-            m.id: merged([*self.closed[m.id], *((b.start, b.start + b.duration) for b in m.breakdowns)])
-            for m in instance.machines
-        }
-        """The spans in which a machine is down or closed."""
+        self.calendars = {m.id: Calendar(m.closed, m.breakdowns) for m in instance.machines}
+        """When each machine is down or closed."""
         self.visits: dict[str, list[Visit]] = {machine.id: [] for machine in instance.machines}
         together = {task: pair for pair in self.pairs if pair[0].machine == pair[1].machine for task in pair}
         seen: set[Task] = set()
@@ -105,20 +99,6 @@ class Plan:
 
     def operation(self, task: Task) -> Operation:
         return self.instance.jobs[self.position[task.job]].operations[task.operation - 1]
-
-    def finish(self, machine: str, start: float, work: float) -> float:
-        """When work begun at `start` is done, pausing for each repair."""
-        for down, up in self.repairs_from(machine, start):
-            if start + work <= down:
-                break
-            work -= max(0.0, down - start)
-            start = up
-        return start + work
-
-    def repairs_from(self, machine: str, moment: float) -> Iterator[Span]:
-        """Those that end after it."""
-        spans = self.repairs[machine]
-        return (spans[i] for i in range(bisect_right(spans, moment, key=lambda span: span[1]), len(spans)))
 
     def _setup_before(self, task: Task) -> float:
         visits = self.visits[task.machine]

@@ -1,13 +1,15 @@
 """The rules of time (docs/formats.md), one function each."""
 
-import math
 from collections.abc import Iterator
-from itertools import combinations, pairwise
+from itertools import chain, combinations, islice, pairwise
 
 from envs.checker.plan import Plan, Violation, named
 from envs.errors import shown
+from envs.model import limits
+from envs.model.calendar import Calendar
+from envs.model.tolerance import slack
 
-# Two times that are each right to 1e-4 can differ by twice that.
+# A file may hold its times rounded to 1e-4, and two such can differ by twice that.
 TOLERANCE = 2e-4
 Found = Iterator[Violation]
 
@@ -17,7 +19,7 @@ def durations(plan: Plan) -> Found:
         for visit in visits:
             task = visit.main
             # Work that ends within the tolerance of a breakdown may fall on either side of the repair.
-            ends = [plan.finish(machine, task.start, visit.time + d) - d for d in (0, -TOLERANCE, TOLERANCE)]
+            ends = [plan.calendars[machine].finish(task.start, visit.time + d) - d for d in (0, -TOLERANCE, TOLERANCE)]
             if all(abs(task.end - end) > TOLERANCE for end in ends):
                 yield Violation("duration", f"{named(task)} ends at {task.end}, but its work is done at {ends[0]}")
 
@@ -59,7 +61,7 @@ def setups(plan: Plan) -> Found:
             if visit.setup == 0:
                 if any(abs(t.setup_start - t.start) > TOLERANCE for t in visit.tasks):
                     yield Violation("setup", f"{named(task)} needs no setup, so its setup_start must equal its start")
-            elif task.start < plan.finish(machine, task.setup_start, visit.setup - TOLERANCE):
+            elif task.start < plan.calendars[machine].finish(task.setup_start, visit.setup - TOLERANCE):
                 yield Violation(
                     "setup", f"{named(task)} starts at {task.start}, before its setup of {visit.setup} ends"
                 )
@@ -101,12 +103,14 @@ def leaving(plan: Plan) -> Found:
 
 
 def waits(plan: Plan) -> Found:
-    pauses = [(b.start, b.duration) for machine in plan.instance.machines for b in machine.breakdowns]
-    pauses += [(start, end - start) for spans in plan.closed.values() for start, end in spans]
+    breakdowns = [(b.start, b.start + b.duration) for machine in plan.instance.machines for b in machine.breakdowns]
+    calendars = [Calendar(machine.closed) for machine in plan.instance.machines if machine.closed]
     for first, second, link, carry in plan.moves:
         wait = second.start - first.end - carry
         if link in ("no_wait", "same_machine") and wait > TOLERANCE:
-            excused = sum(length for start, length in pauses if first.start < start <= second.start + TOLERANCE)
+            since, until = first.start, second.start + TOLERANCE
+            pauses = chain(breakdowns, *(islice(it.between(since, until), limits.PAUSES) for it in calendars))
+            excused = sum(up - down for down, up in pauses if since < down <= until)
             if wait > excused + TOLERANCE:
                 yield Violation(
                     link, f"{named(second)} waits {wait}, and breakdowns and closures account for {excused}"
@@ -136,9 +140,10 @@ def repairs(plan: Plan) -> Found:
     for machine, visits in plan.visits.items():
         for task in (visit.main for visit in visits):
             for moment in dict.fromkeys((task.setup_start, task.start)):
-                down, up = next(plan.repairs_from(machine, moment), (math.inf, math.inf))
-                if down <= moment < up - TOLERANCE:
-                    closed = any(start <= moment < end for start, end in plan.closed[machine])
+                down, up = plan.calendars[machine].after(moment)
+                # A moment that only rounding puts before a closure is the one at which it begins.
+                if down - slack(moment) / 2 <= moment < up - TOLERANCE:
+                    closed = Calendar(plan.machines[machine].closed).opening(moment) > moment
                     rule, what = ("closed", "closure") if closed else ("breakdown", "repair")
                     yield Violation(rule, f"{named(task)} starts during the {what} from {down} to {up}")
 

@@ -3,6 +3,7 @@
 from statistics import fmean, pstdev
 
 from envs.checker.plan import Plan
+from envs.model.tolerance import slack
 
 
 def score(plan: Plan) -> dict[str, float]:
@@ -22,7 +23,7 @@ def score(plan: Plan) -> dict[str, float]:
         "utilization": fmean(workload[m] / leave if leave > 0 else 0.0 for m, leave in last_leave.items()),
         "workload_std": float(pstdev(workload.values())),
         "flow_time": float(sum(end - job.release for job, end in ends)),
-        "late_jobs": float(sum(job.due is not None and end > job.due + 1e-6 for job, end in ends)),
+        "late_jobs": float(sum(job.due is not None and end > job.due + slack(end) for job, end in ends)),
     }
 
 

@@ -47,6 +47,7 @@ def _simulate(
     _copy(batch.offers[b], spare.offers[b])
     shop, stats = episode(spare, b), cache.stats
     shop.state.n_jobs, shop.state.n_breakdowns, shop.state.horizon = shop.state.arrived, shop.state.broken, np.inf
+    shop.state.next_closure = np.inf
     take(shop, offer)
     while shop.state.status == DECIDING:
         take(shop, choose(shop, EDD if stats.weights[TARDINESS] > stats.weights[MAKESPAN] else MWKR, FIRST_DONE))

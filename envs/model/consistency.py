@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from envs.errors import InputError, shown, suggest
 from envs.model import limits
-from envs.model.calendar import require_open
+from envs.model.calendar import require_open, require_workable
 from envs.model.eligibility import usable_machines
 from envs.model.parts import Description, Factory, Job, Machine
 
@@ -29,6 +29,7 @@ def require_consistent(instance: Description) -> None:
     _matings(instance)
     _fixed(instance)
     usable_machines(instance)
+    require_workable(instance)
 
 
 def _unique(kind: str, items: Sequence[Factory | Machine | Job]) -> None:

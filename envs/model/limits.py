@@ -7,7 +7,8 @@ JOBS = 20_000
 MACHINES = 1_000
 FACTORIES = 100
 OPERATIONS = 200_000
-CLOSURES = 1_000_000
+# Of one operation, by closures that repeat.
+PAUSES = 1_000_000
 # Families become a table of jobs by jobs, which machines with equal setups share.
 FAMILY_SETUPS = 50_000_000
 # Past this, a float no longer holds a time to 1e-4 once a few are added up.

@@ -82,7 +82,7 @@ def non_dominated(scores: Sequence[Mapping[str, float]], names: Sequence[str]) -
     import moocore
 
     points = np.array([[score[name] for name in names] for score in scores]) * signs(names)
-    # Rounded, so that the order of a sum does not make two equal schedules differ.
-    points = points.round(6)
+    # Rounded, so that the order of a sum does not make two equal schedules differ. Tiny values keep six digits.
+    points = (points / 10 ** np.ceil(np.log10(np.abs(points).max(0).clip(1e-6, 1)))).round(6)
     keep = [int(points.argmin())] if len(names) == 1 else np.flatnonzero(moocore.is_nondominated(points)).tolist()
     return sorted(keep, key=lambda i: tuple(points[i]))

@@ -1,8 +1,9 @@
-"""The clock: arrivals and breakdowns come to light as it moves, and never sooner."""
+"""The clock: arrivals and breakdowns come to light as it moves, and never sooner. Closures pause work as they come."""
 
 import numpy as np
 
 from envs.kernel import inlined, kernel
+from envs.sim.closures import closure_after
 from envs.sim.commit import commit
 from envs.sim.offers import make_offers
 from envs.sim.records import DECIDING, DONE, WAITING, Shop
@@ -46,19 +47,17 @@ def unsettle(shop: Shop) -> None:
 
 
 @kernel
-def _break_down(shop: Shop) -> None:
-    state, breakdown = shop.state, shop.breakdowns[shop.state.broken]
-    state.broken += 1
-    machine = shop.machines[breakdown.machine]
-    pause = breakdown.start + breakdown.duration - max(machine.down_until, breakdown.start)
+def _pause(shop: Shop, m: int, down: float, up: float) -> None:
+    state, machine = shop.state, shop.machines[m]
+    pause = up - max(machine.down_until, down)
     if pause <= 0:
         return
-    machine.down_until = breakdown.start + breakdown.duration
+    machine.down_until = up
     unsettle(shop)
     future = state.now + slack(state.now)
     for op in shop.log[state.open : state.n_log]:
         it = shop.ops[op]
-        if it.machine == breakdown.machine:
+        if it.machine == m:
             if it.started and it.end > future:
                 it.end += pause
             elif it.begun and it.setup_end > future:
@@ -66,12 +65,42 @@ def _break_down(shop: Shop) -> None:
     settle(shop, state.open)
 
 
+@inlined
+def _needed_from(shop: Shop, m: int) -> float:
+    """When the first work begins that is committed to the machine and not yet done."""
+    op, begin = shop.machines[m].last, np.inf
+    while op >= 0 and shop.ops[op].end >= shop.state.now - slack(shop.state.now):
+        op, begin = shop.ops[op].before, shop.ops[op].begin
+    return begin
+
+
 @kernel
-def reveal(shop: Shop, moment: float) -> None:
+def _close(shop: Shop, moment: float, quiet_until: float) -> None:
+    """Take the closures that begin by the moment. A machine skips all those that end before it is next needed."""
+    shop.state.next_closure = np.inf
+    for m in range(shop.state.n_machines):
+        machine = shop.machines[m]
+        while machine.closes <= moment:
+            needed = min(quiet_until, _needed_from(shop, m))
+            if needed < machine.opens:
+                _pause(shop, m, machine.closes, machine.opens)
+            machine.closes, machine.opens = closure_after(shop.closures, machine, max(needed, machine.opens))
+        shop.state.next_closure = min(shop.state.next_closure, machine.closes)
+
+
+@kernel
+def reveal(shop: Shop, quiet_until: float) -> None:
+    """Take in all that has happened by now. Nothing will be committed before `quiet_until`."""
+    state = shop.state
+    moment = state.now + slack(state.now)
     while _next_arrival(shop) <= moment:
         _arrive(shop)
+    if state.next_closure <= moment:
+        _close(shop, moment, quiet_until)
     while _next_breakdown(shop) <= moment:
-        _break_down(shop)
+        breakdown = shop.breakdowns[state.broken]
+        state.broken += 1
+        _pause(shop, breakdown.machine, breakdown.start, breakdown.start + breakdown.duration)
 
 
 @kernel
@@ -81,16 +110,17 @@ def advance(shop: Shop) -> None:
     while True:
         moment = make_offers(shop)
         if state.locked < 0:
-            event = min(_next_arrival(shop), _next_breakdown(shop))
+            arrival = _next_arrival(shop)
+            event = min(arrival, _next_breakdown(shop), state.next_closure)
             if min(event, moment) == np.inf:
                 state.status = DONE
                 return
-            if min(event, moment) > state.horizon:
+            if min(event, moment) > state.horizon + slack(state.horizon):
                 state.status = WAITING
                 return
             state.now = max(state.now, min(event, moment))
-            if event <= moment:
-                reveal(shop, event)
+            if event <= state.now + slack(state.now):
+                reveal(shop, min(moment, arrival, state.horizon))
                 continue
         # The first decision is asked even when it is forced, so that every episode has one.
         if state.n_legal > 1 or state.n_log == 0:

@@ -11,11 +11,11 @@ from envs.sim.timing import settle
 
 
 @entry
-def _take_in(batch: Shop, first_new_job: int) -> None:
+def _take_in(batch: Shop, first_new_job: int, quiet_until: float) -> None:
     shop = episode(batch, 0)
     for j in range(first_new_job, shop.state.n_jobs):
         measure_job(shop, j)
-    reveal(shop, shop.state.now)
+    reveal(shop, quiet_until)
 
 
 @entry
@@ -52,26 +52,26 @@ def add_jobs(simulator: Simulator, new: Shop) -> None:
     room = (int(state["n_active"]) + len(coming)) * len(new.machines)
     simulator.batch = simulator.batch._replace(offers=widened(simulator.batch.offers, room))
     state["n_jobs"], state["n_ops"] = n_jobs + len(new.jobs), n_ops + len(new.ops)
-    _take_in(simulator.batch, n_jobs)
+    _take_in(simulator.batch, n_jobs, float(state["now"]))
 
 
-def add_breakdown(simulator: Simulator, machine: int, duration: float) -> None:
-    """It starts now."""
+def add_breakdown(simulator: Simulator, machine: int, start: float, duration: float) -> None:
+    """It starts now, but for rounding."""
     state, kind = simulator.state[0], simulator.batch.breakdowns.dtype
     coming = simulator.batch.breakdowns[0, state["broken"] : state["n_breakdowns"]]
     _put(
         simulator,
         "breakdowns",
         state["broken"],
-        np.append(np.array([(state["now"], duration, machine, 0)], kind), coming),
+        np.append(np.array([(start, duration, machine)], kind), coming),
     )
     state["n_breakdowns"] += 1
-    catch_up(simulator)
+    catch_up(simulator, float(state["now"]))
 
 
-def catch_up(simulator: Simulator) -> None:
-    """With the arrivals and closures that have come by now."""
-    _take_in(simulator.batch, int(simulator.state["n_jobs"][0]))
+def catch_up(simulator: Simulator, quiet_until: float) -> None:
+    """With the arrivals and closures that have come by now. Nothing will be committed before `quiet_until`."""
+    _take_in(simulator.batch, int(simulator.state["n_jobs"][0]), quiet_until)
 
 
 def setup_tables(simulator: Simulator, n_jobs: int) -> np.ndarray:

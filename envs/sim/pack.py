@@ -6,10 +6,11 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.model import limits
-from envs.model.calendar import closed_spans, furthest, serial_end
+from envs.model.calendar import Calendar
 from envs.model.eligibility import Position, usable_machines
 from envs.model.instance import Instance
 from envs.sim import records
+from envs.sim.closures import closure_table
 from envs.sim.records import Shop
 from envs.sim.units import units
 
@@ -20,30 +21,15 @@ def pack(instance: Instance, any_setups: bool = False) -> Shop:
         raise InputError("only `solve` and `check` take `now` and fixed operations; remove them")
     shop = pack_data(instance)
     _join_units(shop, units(instance, any_setups))
-    if any(machine.closed for machine in instance.machines):
-        return with_closures(shop, instance, min(serial_end(instance), furthest(instance)))
-    return shop
+    return with_closures(shop, instance) if any(machine.closed for machine in instance.machines) else shop
 
 
-def with_closures(shop: Shop, instance: Instance, until: float) -> Shop:
+def with_closures(shop: Shop, instance: Instance) -> Shop:
     """`shop` has none yet."""
-    spans = [closed_spans(machine, until) for machine in instance.machines]
-    closures, counts = (
-        np.array([span for its in spans for span in its], records.CLOSURE),
-        np.array(list(map(len, spans))),
-    )
-    shop.machines["first_closure"], shop.machines["stop_closure"] = counts.cumsum() - counts, counts.cumsum()
-    known = _table(
-        records.BREAKDOWN,
-        len(closures),
-        start=closures["start"],
-        duration=closures["end"] - closures["start"],
-        machine=np.arange(len(spans)).repeat(counts),
-        known=True,
-    )
-    events = np.concatenate([known, shop.breakdowns])
-    shop.state["n_breakdowns"] = len(events)
-    return shop._replace(closures=closures, breakdowns=events[events["start"].argsort(kind="stable")])
+    calendars = [Calendar(machine.closed) for machine in instance.machines]
+    shop.machines["closes"], shop.machines["opens"] = zip(*(it.after(0.0) for it in calendars), strict=True)
+    shop.state["next_closure"] = shop.machines["closes"].min()
+    return shop._replace(closures=closure_table([(it.once, it.repeating) for it in calendars], shop.machines))
 
 
 def pack_data(instance: Instance) -> Shop:
@@ -54,7 +40,7 @@ def pack_data(instance: Instance) -> Shop:
     ops, options = _operations(instance, index, narrowed, jobs)
     machines, setups = _machines(instance)
     breakdowns = np.array(
-        sorted((b.start, b.duration, m, 0) for m, it in enumerate(instance.machines) for b in it.breakdowns),
+        sorted((b.start, b.duration, m) for m, it in enumerate(instance.machines) for b in it.breakdowns),
         records.BREAKDOWN,
     )
     breakdowns = breakdowns[breakdowns["duration"] > 0]
@@ -74,6 +60,7 @@ def pack_data(instance: Instance) -> Shop:
         transport_power=instance.transport.power,
         setup_stride=len(jobs),
         horizon=np.inf,
+        next_closure=np.inf,
         locked=-1,
     )
     widest = np.maximum.reduceat(ops["stop_option"] - ops["first_option"], jobs["first"])
@@ -178,6 +165,8 @@ def _machines(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
         first=-1,
         last=-1,
         last_job=-1,
+        closes=np.inf,
+        opens=np.inf,
     )
     return machines, np.concatenate(tables)
 

@@ -20,7 +20,8 @@ def record(floats: str = "", ints: str = "", vectors: str = "") -> np.dtype:
 
 STATE = record(
     # horizon: no decision later than this is made. first_finish: the earliest end on offer.
-    floats="now horizon first_finish transport_power carried tardiness",
+    # next_closure: the least of the machines' `closes`.
+    floats="now horizon next_closure first_finish transport_power carried tardiness",
     ints="status n_jobs n_machines n_factories n_ops n_breakdowns n_active n_offers n_legal "
     "first_use has_transport setup_stride seed "
     # How far the arrivals, the breakdowns and the log have got; `open` is the first entry that may still move.
@@ -46,14 +47,16 @@ OPERATION = record(
 OPTION = record(floats="time away", ints="machine")
 MACHINE = record(
     # queue: the work that waits for it, which only the rules that need it count.
-    floats="processing_power setup_power idle_power blocked_power down_until workload setup_total blocked_total queue",
+    # closes, opens: its next closure, which pauses the work as a breakdown does once the clock gets there.
+    floats="processing_power setup_power idle_power blocked_power down_until workload setup_total blocked_total queue "
+    "closes opens",
     # first_setups, setups: where its tables start in Shop.setups.
-    ints="factory first_setups setups first last last_job visits first_closure stop_closure",
+    ints="factory first_setups setups first last last_job visits first_closure first_repeating stop_closure",
 )
 FACTORY = record(floats="workload", ints="n_jobs")
-# A closure also stands among the breakdowns, as `known`. That pauses the work once the clock gets there.
-BREAKDOWN = record(floats="start duration", ints="machine known")
-CLOSURE = record(floats="start end")
+BREAKDOWN = record(floats="start duration", ints="machine")
+# A machine has those that come once, in order, and then the first time of each that repeats.
+CLOSURE = record(floats="start end every")
 OFFER = record(floats="setup work carry arrival begin start end", ints="job op option mate_option machine")
 
 

@@ -1,13 +1,8 @@
 """The rules of time: when a committed operation can set up, start, end and leave."""
 
 from envs.kernel import inlined, kernel
+from envs.sim.closures import slack, work_around
 from envs.sim.records import BLOCK, NO_WAIT, Shop
-
-
-@inlined
-def slack(moment: float) -> float:
-    """Two moments closer than this are one, but for rounding."""
-    return 1e-9 + 2e-15 * moment
 
 
 @inlined
@@ -60,23 +55,10 @@ def ready_time(shop: Shop, op: int) -> float:
     return shop.ops[op - 1].end + it.lag if has_previous(shop, op) else shop.jobs[it.job].release
 
 
-@kernel
+@inlined
 def around_closures(shop: Shop, machine: int, moment: float, work: float) -> float:
     """When work would end that begins at the first moment it may, and pauses whenever the machine is closed."""
-    first = shop.machines[machine].first_closure
-    stop = high = shop.machines[machine].stop_closure
-    while first < high:
-        middle = (first + high) // 2
-        if shop.closures[middle].end <= moment:
-            first = middle + 1
-        else:
-            high = middle
-    end = moment + work
-    for closure in shop.closures[first:stop]:
-        if closure.start > moment and closure.start >= end - slack(end):
-            break
-        end += closure.end - max(closure.start, moment)
-    return end
+    return work_around(shop.closures, shop.machines[machine], moment, work)[1]
 
 
 @inlined

@@ -1,12 +1,10 @@
 """Work that is running or fixed. It is set aside, and any method schedules the rest as an instance of its own."""
 
-import math
-from collections.abc import Iterator
 from itertools import pairwise
 
 from envs.checker import Plan, check_schedule, score
 from envs.errors import InputError, shown
-from envs.model.calendar import Span, closed_spans, furthest, merged, serial_end
+from envs.model.calendar import Calendar
 from envs.model.eligibility import usable_machines
 from envs.model.instance import Instance
 from envs.model.parts import Closure, Job, Machine
@@ -86,18 +84,13 @@ class FixedWork:
         mates = {(main.job, main.operation): (sub.job, sub.operation) for main, sub in instance.matings}
         ops = {(job.id, k): op for job in instance.jobs for k, op in enumerate(job.operations, 1)}
         fixed = {key: op.fixed for key, op in ops.items() if op.fixed}
-        until = min(max((it.start for it in fixed.values()), default=0.0) + serial_end(instance), furthest(instance))
         for machine in instance.machines:
             queue = [key for key, it in fixed.items() if it.machine == machine.id and key not in subs]
-            pauses = merged(
-                [*closed_spans(machine, until), *((it.start, it.start + it.duration) for it in machine.breakdowns)]
-            )
-            before = None
+            calendar, before = Calendar(machine.closed, machine.breakdowns), None
             for key in sorted(queue, key=lambda key: (fixed[key].start, ops[key].times[machine.id])):
                 members, start = [key, *([mates[key]] if key in mates else [])], fixed[key].start
-                end = _later(start, sum(ops[it].times.get(machine.id, 0.0) for it in members), iter(pauses))
-                setup = instance.setup(machine, before, self.places[key[0]])
-                begin = -_later(-start, setup, ((-up, -down) for down, up in reversed(pauses))) + 0.0
+                end = calendar.finish(start, sum(ops[it].times.get(machine.id, 0.0) for it in members))
+                begin = calendar.latest_start(start, instance.setup(machine, before, self.places[key[0]]))
                 for job, k in members:
                     onward, leave = fixed.get((job, k + 1)), end
                     if onward and ops[job, k].then == "block":
@@ -161,13 +154,3 @@ class FixedWork:
             "closed": [*machine.closed, *[Closure(duration=free)] * (free > self.instance.now)],
         }
         return machine.model_copy(update=changed)
-
-
-def _later(moment: float, work: float, pauses: Iterator[Span]) -> float:
-    """When work ends that begins at a moment."""
-    end = moment + work
-    for down, up in pauses:
-        if down >= end or math.isclose(down, end, abs_tol=1e-9, rel_tol=0) or not work:
-            break
-        end += max(0.0, up - max(down, moment))
-    return end

@@ -9,6 +9,7 @@ import numpy as np
 
 from envs.errors import InputError, shown
 from envs.model.objectives import OBJECTIVES, SIGNS, columns, objective_names, stand_in, weight_vector
+from envs.model.tolerance import slack
 
 _MIXES = 21
 _CLOSE = 1e-6
@@ -43,7 +44,7 @@ class Limit(NamedTuple):
 
     def overrun(self, value: float | np.ndarray) -> np.ndarray:
         over = SIGNS[self.column] * np.asarray(value) - self.signed
-        return np.where(over > _CLOSE, over, 0.0)
+        return np.where(over > _CLOSE + slack(self.value), over, 0.0)
 
     def others(self, names: Sequence[str], weights: np.ndarray | None) -> np.ndarray:
         """Five weights for what is left to optimise: the user's, or even ones. With nothing left, its own objective."""

@@ -9,11 +9,12 @@ import numpy as np
 
 from envs.api.batch import ShopBatch
 from envs.errors import InputError, shown, suggest
-from envs.model.calendar import furthest
+from envs.model.calendar import Calendar, require_resolved
 from envs.model.instance import Instance
 from envs.model.objectives import weight_vector
 from envs.model.parts import Job, Machine
 from envs.model.schedule import Task
+from envs.model.tolerance import slack
 from envs.model.validation import build
 from envs.rules.names import parse_rule
 from envs.rules.play import play_rule
@@ -82,21 +83,24 @@ class Dispatcher:
         self._families: dict[str, str] = {}
         self._known = empty.model_copy(update={"jobs": []})
         self._machines = {machine.id: m for m, machine in enumerate(empty.machines)}
+        self._calendars = [Calendar(machine.closed) for machine in empty.machines]
         self._jobs: dict[str, int] = {}
         vector = (
             weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
         )
         self._batch, vector, self._decide = _decider(method, policy, vector, empty, lookahead)
         packed = pack_data(empty)
-        packed = with_closures(packed._replace(setups=packed.setups[:0]), empty, furthest(empty))
+        packed = with_closures(packed._replace(setups=packed.setups[:0]), empty)
         packed.machines["setups"] = -1
         packed.state["n_jobs"] = packed.state["n_ops"] = packed.state["setup_stride"] = packed.state["horizon"] = 0
         self._batch.load(0, packed, vector)
-        self._simulator, self._state = self._batch.simulator, self._batch.simulator.state[0]
+        self._simulator = self._batch.simulator
         self._state["seed"] = seed
         # Committed operations that are not complete, and whether anything has happened since the last dispatch.
         self._open: list[int] = []
         self._news = False
+        # The latest time that the caller has told, or must reach before a dispatch can go on.
+        self._resume_at = 0.0
 
     def arrive(self, *jobs: Job | Mapping[str, Any], matings: Sequence[Any] = ()) -> None:
         """Jobs come at their `release`, or now if that is past. Tell of mated jobs in one call."""
@@ -120,7 +124,7 @@ class Dispatcher:
         if not 0 <= duration < math.inf:
             raise InputError(f"duration is {shown(duration)}; give a number of 0 or more")
         self._move(time)
-        growth.add_breakdown(self._simulator, self._machines[machine], duration)
+        growth.add_breakdown(self._simulator, self._machines[machine], time, duration)
 
     def complete(self, job: str, operation: int, time: float) -> None:
         """An operation ended, early or late as may be. Nothing that needs it starts until this is told."""
@@ -134,27 +138,37 @@ class Dispatcher:
         self._move(time)
         if main in self._open:
             self._open.remove(main)
-            if ops[main]["end"] != time:
+            if abs(ops[main]["end"] - time) > slack(time):
                 ops[main]["end"] = time
                 growth.retime(self._simulator.batch)
 
     def dispatch(self, now: float) -> list[Order]:
         """What to set up and start now. First tell of all that has happened up to and including now."""
-        self._move(now, overdue=True)
-        logged, self._state["horizon"] = int(self._state["n_log"]), now
+        self._move(now)
+        due = self._state["now"] + slack(self._state["now"])
+        ending = [it for it in (self._ops[op] for op in self._open) if it["started"] and it["end"] <= due]
+        if any(_tidy(it["end"]) > now for it in ending):
+            # By the caller's clock, the end of this moment is yet to come, and so is the report of that work.
+            self._resume_at = max(_tidy(it["end"]) for it in ending)
+            return []
+        for it in ending:
+            it["end"] = it["free"] = self._state["now"] + max(_GRACE * it["work"], 4 * slack(now))
+        if ending:
+            self._retime()
+        logged, self._state["horizon"] = int(self._state["n_log"]), self._state["now"]
         self._simulator.resume(0, int(self._state["n_jobs"]))
         self._decide(self._batch)
         self._open += self._simulator.batch.log[0, logged : self._state["n_log"]].tolist()
         orders: list[Order] = []
         for op in list(self._open):
             it = self._ops[op]
-            if not it["begun"] and it["begin"] <= now:
+            if not it["begun"] and it["begin"] <= due:
                 it["begun"] = True
                 orders += self._orders("setup", op)[: int(it["setup"] > 0)]
-            if not it["started"] and it["start"] <= now:
+            if not it["started"] and it["start"] <= due:
                 it["started"] = True
                 orders += self._orders("start", op)
-                if it["work"] == 0:
+                if it["end"] <= due:
                     self._open.remove(op)
         self._news = False
         return orders
@@ -165,22 +179,30 @@ class Dispatcher:
 
     def next_time(self) -> float | None:
         """When to call dispatch again if nothing else happens first; None if there is nothing to do."""
-        state, batch, ops = self._state, self._simulator.batch, self._ops[self._open]
-        moments = [
-            np.where(ops["started"], ops["end"], np.where(ops["begun"], ops["start"], ops["begin"])),
-            batch.jobs[0]["release"][batch.arrivals[0, state["arrived"] : state["n_jobs"]][:1]],
-            np.minimum(batch.jobs[0]["begin"][batch.active[0, : state["n_active"]]], 0 if self._news else np.inf),
-        ]
-        moment = np.concatenate(moments).min(initial=np.inf)
-        return float(max(moment, state["now"])) if moment < np.inf else None
+        moment = 0.0 if self._news and self._state["n_active"] else self._planned().min(initial=np.inf)
+        return max(_tidy(moment), self._resume_at) if moment < np.inf else None
 
     def plan(self) -> list[Task]:
         """All that is committed so far, with the times that it had or is expected to have."""
         return self._simulator.tasks(0, self._known)
 
     @property
+    def _state(self) -> Any:
+        return self._simulator.state[0]
+
+    @property
     def _ops(self) -> np.ndarray:
         return self._simulator.batch.ops[0]
+
+    def _planned(self) -> np.ndarray:
+        """The moments at which something is due to begin, to end or to arrive."""
+        state, batch, ops = self._state, self._simulator.batch, self._ops[self._open]
+        moments = [
+            np.where(ops["started"], ops["end"], np.where(ops["begun"], ops["start"], ops["begin"])),
+            batch.jobs[0]["release"][batch.arrivals[0, state["arrived"] : state["n_jobs"]][:1]],
+            batch.jobs[0]["begin"][batch.active[0, : state["n_active"]]],
+        ]
+        return np.concatenate(moments)
 
     def _orders(self, action: Literal["setup", "start"], op: int) -> list[Order]:
         ops, first, known = self._ops, self._simulator.batch.jobs[0]["first"], self._known
@@ -190,43 +212,50 @@ class Dispatcher:
 
     def _end(self, op: int) -> float:
         """With the pauses of closures that are yet to come."""
-        it, batch, now = self._ops[op], self._simulator.batch, self._state["now"]
-        end, machine = float(it["end"]), batch.machines[0, it["machine"]]
-        closures = batch.closures[0, machine["first_closure"] : machine["stop_closure"]]
-        for closure in closures[closures["start"].searchsorted(now, "right") :]:
-            if closure["start"] >= end - 1e-9:
-                break
-            end += max(0.0, float(closure["end"] - max(closure["start"], machine["down_until"])))
-        return end
+        it = self._ops[op]
+        since = max(self._state["now"], self._simulator.batch.machines[0, it["machine"]]["down_until"])
+        left = it["end"] - since
+        return _tidy(self._calendars[it["machine"]].finish(since, left) if left > 0 else it["end"])
 
     def _by_family(self, machine: str, before: str | None, job: str) -> float:
         table = self._known.machines[self._machines[machine]].family_setup
         return 0.0 if before is None else table.get(self._families[before], {}).get(self._families[job], 0.0)
 
-    def _move(self, time: float, overdue: bool = False) -> None:
+    def _move(self, time: float) -> None:
         """Set the clock, by way of each closure that has begun."""
-        if not self._state["now"] <= time < math.inf:
-            raise InputError(f"time is {shown(time)}, but the shop is at {self._state['now']}; tell events in order")
-        state, events = self._state, self._simulator.batch.breakdowns[0]
-        while state["broken"] < state["n_breakdowns"] and (start := float(events["start"][state["broken"]])) <= time:
-            self._set_clock(start, False)
-            growth.catch_up(self._simulator)
-        self._set_clock(time, overdue)
+        state = self._state
+        if not (math.isfinite(time) and time >= state["now"] - 2 * slack(time)):
+            raise InputError(f"time is {shown(time)}, but the shop is at {_tidy(state['now'])}; tell events in order")
+        for m, calendar in enumerate(self._calendars):
+            require_resolved(calendar, time, f"machines[{m}].closed")
+        self._resume_at = max(self._resume_at, float(time))
+        while state["next_closure"] < time - slack(time):
+            self._set_clock(float(state["next_closure"]))
+            growth.catch_up(self._simulator, time)
+        # The caller's sums round otherwise than ours. Keeping to ours breaks each tie as `solve` does.
+        planned = np.append(self._planned(), state["now"])
+        self._set_clock(min(planned[abs(planned - time) <= slack(time)], default=time))
+        growth.catch_up(self._simulator, float(state["now"]))
 
-    def _set_clock(self, time: float, overdue: bool) -> None:
+    def _set_clock(self, time: float) -> None:
         """What should have begun or ended by then, and was not ordered or reported, is put off."""
-        self._state["now"], self._news, slipped = time, True, False
+        time = self._state["now"] = max(time, self._state["now"])
+        self._news, slipped, past = True, False, time - slack(time)
         for it in (self._ops[op] for op in self._open):
-            if it["started"] and (it["end"] <= time if overdue else it["end"] < time):
-                it["end"] = it["free"] = time + overdue * _GRACE * it["work"]
+            if it["started"] and it["end"] < past:
+                it["end"] = it["free"] = time
                 slipped = True
-            elif not it["started"] and it["start" if it["begun"] else "begin"] < time:
+            elif not it["started"] and it["start" if it["begun"] else "begin"] < past:
                 slipped = True
         if slipped:
-            for it in (self._ops[op] for op in self._open if not self._ops[op]["started"]):
-                it["start"] = it["free"] = np.inf
-                it["begin"] = it["begin"] if it["begun"] else np.inf
-            growth.retime(self._simulator.batch)
+            self._retime()
+
+    def _retime(self) -> None:
+        """Only what has been ordered has begun, whatever its planned time was."""
+        for it in (self._ops[op] for op in self._open if not self._ops[op]["started"]):
+            it["start"] = it["free"] = np.inf
+            it["begin"] = it["begin"] if it["begun"] else np.inf
+        growth.retime(self._simulator.batch)
 
     def _fill_setups(self, new: list[Job], setups: Setups) -> None:
         state, batch, first = self._state, self._simulator.batch, len(self._jobs)
@@ -242,6 +271,12 @@ class Dispatcher:
             raise InputError("`setups` returned a time that is negative or no number; return 0 or more")
         before, after = np.array(pairs).T
         growth.setup_tables(self._simulator, first + len(new))[:, before + 1, after] = values
+
+
+def _tidy(moment: float) -> float:
+    """As the caller would write it, where only rounding is in the way: 0.8 for the sum of 0.1 and 0.7."""
+    short = float(f"{moment:.12g}")
+    return short if abs(short - moment) <= (slack(moment) - slack(0)) / 2 else float(moment)
 
 
 def _decider(

@@ -4,8 +4,10 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from envs.model.calendar import serial_end
 from envs.model.instance import Instance
 from envs.model.schedule import Task
+from envs.model.tolerance import slack
 from envs.rules.compiled import EDD, FIFO, FIRST_DONE, LPT, MWKR, SPT
 from envs.rules.names import Rule
 from envs.sim.records import Shop
@@ -18,7 +20,10 @@ def queues_suffice(instance: Instance, rule: Rule) -> bool:
     """Whether a waiting job's priority never changes, and a job can start on a machine as soon as both are free."""
     steady = rule[0] in (FIFO, SPT, LPT, EDD, MWKR) and rule[1] == FIRST_DONE
     plain = set(instance.constraints()) <= {"releases", "due_dates", "least_waits"}
-    return steady and plain and all(min(op.times.values()) > 1e-6 for job in instance.jobs for op in job.operations)
+    if not (steady and plain):
+        return False
+    instant = 2 * slack(serial_end(instance))
+    return all(min(op.times.values()) > instant for job in instance.jobs for op in job.operations)
 
 
 def by_queues(instance: Instance, batch: Shop, rule: Rule) -> list[Task]:
@@ -39,7 +44,7 @@ def by_queues(instance: Instance, batch: Shop, rule: Rule) -> list[Task]:
     tasks: list[Task] = []
     idle: set[int] = set()
     while len(tasks) < len(ops):
-        soon = now + 1e-9 + 2e-15 * now
+        soon = now + slack(now)
         while events and events[0][0] <= soon:
             ready, op = heappop(events)
             for m, _ in options[facts[op][1] : facts[op][2]] if op >= 0 else [(~op, 0.0)]:

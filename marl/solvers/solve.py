@@ -12,8 +12,6 @@ import numpy as np
 from envs.checker import check_schedule
 from envs.errors import InputError, shown, suggest
 from envs.files import load_instance
-from envs.model import limits
-from envs.model.calendar import furthest
 from envs.model.instance import Instance
 from envs.model.schedule import Result, Schedule
 from envs.plugins.registry import plugins
@@ -144,11 +142,6 @@ def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[S
 
 def require_feasible(instance: Instance, schedules: list[Schedule], method: str) -> None:
     for schedule in schedules:
-        if max(task.leave for task in schedule.operations) > furthest(instance):
-            raise InputError(
-                f"machines[].closed: they repeat over {limits.CLOSURES:,} times before the jobs are done, which is the "
-                "limit; give each a `start` near the first release, or split the instance"
-            )
         if broken := check_schedule(instance, schedule):
             raise RuntimeError(f"a fault in shopmarl: `{method}` made a schedule that breaks a rule ({broken[0]})")
 

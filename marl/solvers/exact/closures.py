@@ -6,14 +6,16 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from envs.model.calendar import closed_spans
+from envs.model.calendar import Calendar
 from envs.model.parts import Machine
 from marl.solvers.exact.grid import Grid
 
 
 class OpenClock:
     def __init__(self, machine: Machine, grid: Grid) -> None:
-        spans = [(grid.time(a), grid.time(b)) for a, b in closed_spans(machine, grid.horizon / grid.per_time)]
+        spans = [
+            (grid.time(a), grid.time(b)) for a, b in Calendar(machine.closed).between(0, grid.horizon / grid.per_time)
+        ]
         self.spans = spans
         self.lost = [0, *accumulate(end - start for start, end in spans)]
         """Before each closure, and after the last."""

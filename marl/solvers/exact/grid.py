@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from envs.errors import InputError
-from envs.model.calendar import furthest, serial_end
+from envs.model.calendar import serial_end
 from envs.model.instance import Instance
 
 # Sums of products stay well inside 64 bits.
@@ -36,7 +36,7 @@ class Grid:
         rates += [power for machine in machines for power in dict(machine.power).values()]
         (self.per_time, self.is_whole), (self.per_rate, _) = _steps(times, 6), _steps(rates, 4)
         # With one more step for each time that is rounded up.
-        self.horizon = math.ceil(min(serial_end(instance), furthest(instance), end) * self.per_time) + 4 * len(ops)
+        self.horizon = math.ceil(min(serial_end(instance), end) * self.per_time) + 4 * len(ops)
         reach = self.horizon + self.per_time * max(map(abs, moments))
         if reach * self.per_rate * max(max(rates), 1.0) * (len(ops) + len(machines)) > _LARGEST:
             raise InputError("times and powers have too many digits for `exact`; round them, or use larger units")

@@ -67,10 +67,7 @@ class Horizon:
             return False
         self._copy(REAL, KNOWN)
         state, known = self.simulator.state[KNOWN], self.shop(KNOWN)
-        coming = self.shop(REAL).breakdowns[state["broken"] : state["n_breakdowns"]]
-        closures = coming[coming["known"] > 0]
-        state["n_jobs"], state["n_breakdowns"] = state["arrived"], state["broken"] + len(closures)
-        self.simulator.batch.breakdowns[[TRIAL, KNOWN], state["broken"] : state["n_breakdowns"]] = closures
+        state["n_jobs"], state["n_breakdowns"] = state["arrived"], state["broken"]
         _seen_scales(self.scales, totals := np.zeros(1, TOTALS), self.simulator.batch)
         self.rate = energy_rate(self.weights, totals["work"][0], self.scales)
         self._copy(KNOWN, TRIAL)

@@ -62,8 +62,7 @@ def _rest(known: Shop, kept: np.ndarray) -> tuple[Shop, np.ndarray]:
     count_waits(ops)
     machines, setups = _setups(known, numbers)
     free = np.maximum(machines["down_until"], np.where(machines["last"] >= 0, known.ops["free"][machines["last"]], 0))
-    busy = np.array([(0, until, m, 0) for m, until in enumerate(free.tolist()) if until > now], records.BREAKDOWN)
-    busy = np.append(busy, known.breakdowns[known.state["broken"][0] : known.state["n_breakdowns"][0]])
+    busy = np.array([(0, until, m) for m, until in enumerate(free.tolist()) if until > now], records.BREAKDOWN)
     used = np.concatenate(options)
     changed = {"jobs": jobs, "ops": ops, "options": known.options[used], "machines": machines, "setups": setups}
     return known._replace(breakdowns=busy, **changed), used

@@ -96,7 +96,7 @@ class Search:
         cooler = Cooler(self.request, self.problem, self.front, self.clock, rng)
         seconds = min(seconds / _LIMIT_ROUNDS, _TRIALS_AN_OPERATION * len(self.problem.ops) / cooler.speed)
         while (left := self.clock.left()) > 0:
-            if self.front.values[:, limit.column].min() > limit.signed + 1e-6:
+            if limit.overrun(SIGNS[limit.column] * self.front.values[:, limit.column].min()):
                 self._cool(cooler, self.weights[0], min(seconds, left))
             else:
                 self._cool(cooler, self.weights[-2], min(seconds, left), limit.signed)

@@ -7,6 +7,7 @@ import numpy as np
 
 from envs.kernel import entry, inlined, kernel
 from envs.model.objectives import MAKESPAN, OBJECTIVES, TARDINESS
+from envs.sim.closures import slack
 from envs.sim.records import record
 from marl.solvers.search.chance import below, uniform
 from marl.solvers.search.decoding import decode
@@ -22,7 +23,6 @@ from marl.solvers.search.moves import (
     swap_twins,
 )
 from marl.solvers.search.problem import SOFT_MAKESPAN, SUB, Problem, State
-from marl.solvers.search.timing import CLOSE
 
 GOAL = record(
     # The cost is rates . values, plus `penalty` for each unit by which the objective `limited` is over `limit`.
@@ -55,7 +55,7 @@ def _cost(goal: Any, values: np.ndarray) -> float:
 def _covers(goal: Any, one: np.ndarray, other: np.ndarray) -> bool:
     covers = True
     for k in range(_N):
-        covers &= goal.counted[k] == 0 or one[k] <= other[k] + CLOSE
+        covers &= goal.counted[k] == 0 or one[k] <= other[k] + slack(other[k])
     return covers
 
 
@@ -111,7 +111,7 @@ def _pressing_job(problem: Problem, state: State, goal: Any, seed: np.ndarray) -
     for i in range(len(problem.jobs)):
         j = (start + i) % len(problem.jobs)
         if state.ops[problem.jobs[j].stop - 1].end > (
-            problem.jobs[j].due if by_due else state.values[MAKESPAN] - CLOSE
+            problem.jobs[j].due if by_due else state.values[MAKESPAN] - slack(state.values[MAKESPAN])
         ):
             return j
     return start

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from envs.generators import random_stream
+from envs.model.tolerance import slack
 from marl.solvers.search.chance import seeded
 from marl.solvers.search.clock import SLICE, Clock
 from marl.solvers.search.decoding import decode_whole
@@ -44,7 +45,7 @@ def least_makespan(problem: Problem) -> float:
         own = only == machine
         bound = max(bound, heads[own].min() + shortest[own].sum() + tails[own].min())
     whole = all((array % 1 == 0).all() for array in (times, problem.options["away"], problem.transport, ops["release"]))
-    return math.ceil(bound - 1e-6) if whole else bound
+    return math.ceil(bound - slack(bound)) if whole else bound
 
 
 def empty_memory(problem: Problem, rng: np.random.Generator) -> Memory:
@@ -71,7 +72,7 @@ class Population:
         while self._left() > 0:
             order[:], options[:] = genome
             walk_on(self.problem, graph, memory, 1, True)
-            while walk["stalled"] < _PATIENCE and walk["best"] > self.bound + 1e-6 and self._left() > 0:
+            while walk["stalled"] < _PATIENCE and walk["best"] > self.bound + slack(self.bound) and self._left() > 0:
                 began = time.perf_counter()
                 walk_on(self.problem, graph, memory, steps, False)
                 steps = int(np.clip(steps * SLICE / (time.perf_counter() - began + 1e-6), 1, min(4 * steps, 2000)))
@@ -94,7 +95,7 @@ class Population:
         ranks[genome.order[np.argsort(state.ops["start"][genome.order], kind="stable")]] = np.arange(len(ranks))
         child = Member(state.values[0], genome, ranks, state.ops["before"].copy())
         with self.lock:
-            self.walks, self.proven = self.walks + 1, self.proven or child.makespan <= self.bound + 1e-6
+            self.walks, self.proven = self.walks + 1, self.proven or child.makespan <= self.bound + slack(self.bound)
             gaps = [np.mean(member.befores != child.befores) for member in self.members]
             if len(self.members) < self._size():
                 self.spread = max(self.spread, float(np.mean(gaps or [0])))

@@ -7,6 +7,7 @@ import numpy as np
 
 from envs.kernel import entry, inlined, kernel
 from envs.model.objectives import ENERGY, MAKESPAN, TARDINESS, UTILIZATION, WORKLOAD_STD
+from envs.sim.closures import slack
 from envs.sim.records import SAME_MACHINE, record
 from marl.solvers.search.problem import BUSY_ENERGY, SOFT_MAKESPAN, SUB, Problem, State
 from marl.solvers.search.timing import carry_time, place, settle, setup_time
@@ -116,7 +117,7 @@ def _measure(problem: Problem, state: State) -> None:
         makespan, late = max(makespan, end), max(0.0, end - job.due)
         if late_cost == 0:
             tardiness += job.weight * late
-        elif late > 1e-6:
+        elif late > slack(end):
             # A little of the lateness shows the way between equal counts.
             tardiness += late_cost * (1 + problem.shop[0].late_slope * late / (late + late_cost))
         powers += (((end * end) ** 2) ** 2) ** 2

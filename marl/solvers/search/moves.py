@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from envs.kernel import inlined, kernel
+from envs.sim.closures import slack
 from marl.solvers.search.chance import below, uniform
 from marl.solvers.search.decoding import at_home, option_on
 from marl.solvers.search.problem import SUB, Problem, State
-from marl.solvers.search.timing import CLOSE
 
 
 class Scratch(NamedTuple):
@@ -113,7 +113,10 @@ def critical_step(problem: Problem, state: State, seed: np.ndarray, job: int) ->
         if below(seed, seen) == 0:
             chosen = op
         it, mate, cause = state.ops[op], problem.ops[op].mate, -1
-        latest = state.ops[it.before].free + it.setup + CLOSE * (uniform(seed) - 0.5) if it.before >= 0 else 0.0
+        latest = 0.0
+        if it.before >= 0:
+            # Where the machine and the job hold it up alike, chance decides.
+            latest = state.ops[it.before].free + it.setup + slack(it.start) * (uniform(seed) - 0.5)
         for member in (op, np.int64(mate)):
             if member >= 0 and problem.ops[member].entry >= 0:
                 arrival = state.ops[member - 1].end + state.ops[member].carry

@@ -9,6 +9,7 @@ from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
 from envs.model.schedule import Schedule, Task
 from envs.sim import records
+from envs.sim.closures import closure_table
 from envs.sim.pack import pack
 from envs.sim.records import record
 
@@ -29,9 +30,8 @@ JOB = record(floats="due weight", ints="first stop leader twin first_home stop_h
 MACHINE = record(
     # But for idle_power, the powers are what it draws beyond idling.
     floats="idle_power processing_power setup_power blocked_power",
-    ints="factory first_setups setups first_repair stop_repair",
+    ints="factory first_setups setups first_closure first_repeating stop_closure",
 )
-REPAIR = record(floats="down up")
 # free: when its machine can go on. load: its machine's work so far. energy: beyond idling.
 TIMES = record(floats="begin start end free setup work carry load energy", ints="option machine before")
 # As `before`, it marks the sub operation of a mating, whose main one holds the place in the queue.
@@ -47,7 +47,7 @@ class Problem(NamedTuple):
     options: np.ndarray  # the simulator's OPTION
     jobs: np.ndarray
     machines: np.ndarray
-    repairs: np.ndarray  # machine by machine, in time
+    repairs: np.ndarray  # the simulator's CLOSURE, with the breakdowns among them
     homes: np.ndarray
     transport: np.ndarray
     setups: np.ndarray
@@ -91,9 +91,9 @@ def as_problem(instance: Instance | records.Shop) -> Problem:
     for leader, route in zip(jobs["leader"], routes, strict=True):
         homes[leader] |= set(np.unique(machines["factory"][route]).tolist()) - {-1}
     home_bounds = np.cumsum([0, *map(len, homes)])
-    repairs = [_repairs(shop.breakdowns[shop.breakdowns["machine"] == m]) for m in range(len(machines))]
-    repair_bounds = np.cumsum([0, *map(len, repairs)])
     beyond_idling = {name: machines[name] - machines["idle_power"] for name in (MACHINE.names or ())[1:4]}
+    own = _copied(MACHINE, machines, **beyond_idling)
+    repairs = closure_table([_calendar(shop, m) for m in range(len(machines))], own)
     return Problem(
         _copied(SHOP, shop.state, late_cost=0, late_slope=0, separable=(machines["factory"][used] >= 0).all()),
         _copied(
@@ -107,16 +107,21 @@ def as_problem(instance: Instance | records.Shop) -> Problem:
         ),
         shop.options,
         _copied(JOB, jobs, twin=_twins(shop, routes), first_home=home_bounds[:-1], stop_home=home_bounds[1:]),
-        _copied(MACHINE, machines, **beyond_idling, first_repair=repair_bounds[:-1], stop_repair=repair_bounds[1:]),
-        np.array([span for spans in repairs for span in spans], REPAIR),
+        own,
+        repairs,
         np.array([home for own in homes for home in sorted(own)], np.int32),
         shop.transport,
         shop.setups,
     )
 
 
-def _repairs(breakdowns: np.ndarray) -> list[Span]:
-    return merged((start, start + duration) for start, duration in breakdowns[["start", "duration"]].tolist())
+def _calendar(shop: records.Shop, m: int) -> tuple[list[Span], list[tuple[float, float, float]]]:
+    """What stops the machine once, and what does so again and again."""
+    first, repeating, stop = shop.machines[["first_closure", "first_repeating", "stop_closure"]][m].tolist()
+    breakdowns = shop.breakdowns[shop.breakdowns["machine"] == m][["start", "duration"]].tolist()
+    once = [(start, end) for start, end, _ in shop.closures[first:repeating].tolist()]
+    once += [(start, start + duration) for start, duration in breakdowns]
+    return merged(once), shop.closures[repeating:stop].tolist()
 
 
 def _twins(shop: records.Shop, routes: list[np.ndarray]) -> np.ndarray:

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from envs.kernel import entry, inlined, kernel
+from envs.sim.closures import slack
 from envs.sim.records import record
 from marl.solvers.search.chance import below
 from marl.solvers.search.graph import DisjunctiveGraph, insert, load
 from marl.solvers.search.problem import Problem
-from marl.solvers.search.timing import CLOSE, carry_time
+from marl.solvers.search.timing import carry_time
 
 WALK = record(
     # best: the least makespan of this walk. stalled: the steps since it fell.
@@ -62,18 +63,18 @@ def _may_reach(graph: DisjunctiveGraph, origin: int, target: int) -> bool:
         return False
     a, b = graph.nodes[origin], graph.nodes[target]
     return origin == target or (
-        a.rank < b.rank and a.end <= b.end - b.time + CLOSE and a.tail - a.time + CLOSE >= b.tail
+        a.rank < b.rank and a.end <= b.end - b.time + slack(b.end) and a.tail - a.time + slack(a.tail) >= b.tail
     )
 
 
 @inlined
 def _offer(memory: Memory, estimate: float, op: int, option: int, before: int, forbidden: bool) -> None:
-    if forbidden and estimate >= memory.walk[0].best - CLOSE:
+    if forbidden and estimate >= memory.walk[0].best - slack(estimate):
         move, estimate = memory.moves[FORBIDDEN], 0.0
     else:
         move = memory.moves[ALLOWED]
-    if estimate <= move.estimate + CLOSE:
-        move.ties = 1 if estimate < move.estimate - CLOSE else move.ties + 1
+    if estimate <= move.estimate + slack(estimate):
+        move.ties = 1 if estimate < move.estimate - slack(estimate) else move.ties + 1
         if move.ties == 1 or below(memory.seed, move.ties) == 0:
             move.estimate, move.op, move.option, move.before = estimate, op, option, before
 
@@ -85,14 +86,14 @@ def _critical_path(problem: Problem, graph: DisjunctiveGraph, memory: Memory) ->
     op, ties, walk.makespan = none, 0, -1.0
     for job in problem.jobs:
         end = nodes[job.stop - 1].end
-        if end >= walk.makespan - CLOSE:
-            ties = 1 if end > walk.makespan + CLOSE else ties + 1
+        if end >= walk.makespan - slack(end):
+            ties = 1 if end > walk.makespan + slack(end) else ties + 1
             if ties == 1 or below(memory.seed, ties) == 0:
                 op, walk.makespan = job.stop - 1, end
     length = 0
     while op != none:
         memory.path[length], length, it = op, length + 1, nodes[op]
-        start = it.end - it.time - CLOSE
+        start = it.end - it.time - slack(it.end)
         by_job = it.previous != none and nodes[it.previous].end + it.carry >= start
         by_machine = it.before != none and nodes[it.before].end >= start
         if by_job and by_machine:
@@ -168,7 +169,7 @@ def _try_machines(problem: Problem, graph: DisjunctiveGraph, memory: Memory, op:
         ready = previous.end + carry_time(problem, previous.option, machine) if it.previous != none else it.release
         onward = following.tail + carry_time(problem, option, following.machine) if it.following != none else 0.0
         lean = _LEAN * (time - it.time)
-        if max(ready + time + onward, bridge) + lean > memory.moves[ALLOWED].estimate + CLOSE:
+        if max(ready + time + onward, bridge) + lean > memory.moves[ALLOWED].estimate + slack(ready):
             continue
         before, after, forbidden = none, graph.firsts[machine], memory.option_until[option] > walk.step
         while not _may_reach(graph, it.following, before):
@@ -203,7 +204,7 @@ def _forbid_undoing(graph: DisjunctiveGraph, memory: Memory, move: Any) -> None:
 def _step(problem: Problem, graph: DisjunctiveGraph, memory: Memory) -> None:
     walk, length = memory.walk[0], _critical_path(problem, graph, memory)
     walk.step, walk.stalled = walk.step + 1, walk.stalled + 1
-    if walk.makespan < walk.best - CLOSE:
+    if walk.makespan < walk.best - slack(walk.makespan):
         walk.best, walk.stalled = walk.makespan, 0
         for i in range(len(graph.order)):
             memory.best_order[i], memory.best_options[i] = graph.order[i], graph.nodes[i].option

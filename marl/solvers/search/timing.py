@@ -1,10 +1,9 @@
 """When an operation can run, with every breakdown known. The simulator does the same online, and far more slowly."""
 
 from envs.kernel import inlined, kernel
+from envs.sim.closures import slack, work_around
 from envs.sim.records import BLOCK, NO_WAIT
 from marl.solvers.search.problem import SUB, Problem, State
-
-CLOSE = 1e-7
 
 
 @inlined
@@ -30,22 +29,7 @@ def setup_time(problem: Problem, machine: int, before: int, job: int) -> float:
 @inlined
 def around_repairs(problem: Problem, machine: int, moment: float, work: float) -> tuple[float, float]:
     """The start and end of work that begins at the first moment it may, and pauses for each repair."""
-    first, stop = problem.machines[machine].first_repair, problem.machines[machine].stop_repair
-    high = stop
-    while first < high:
-        middle = (first + high) // 2
-        if problem.repairs[middle].up <= moment:
-            first = middle + 1
-        else:
-            high = middle
-    if first < stop and problem.repairs[first].down <= moment + CLOSE:
-        moment = problem.repairs[first].up
-        first += 1
-    end = moment + work
-    while first < stop and problem.repairs[first].down < end - CLOSE:
-        end += problem.repairs[first].up - problem.repairs[first].down
-        first += 1
-    return moment, end
+    return work_around(problem.repairs, problem.machines[machine], moment, work)
 
 
 @inlined
@@ -56,7 +40,7 @@ def place(problem: Problem, state: State, op: int, earliest: float) -> None:
         floor = max(floor, state.ops[it.before].free)
     if problem.ops[op].entry >= 0:
         earliest = max(earliest, state.ops[op - 1].end + problem.ops[op].lag + it.carry)
-    if problem.machines[it.machine].first_repair == problem.machines[it.machine].stop_repair:
+    if problem.machines[it.machine].first_closure == problem.machines[it.machine].stop_closure:
         it.start = max(earliest, floor + it.setup)
         it.begin, it.end = it.start - it.setup, it.start + it.work
     elif it.setup == 0:
@@ -66,7 +50,7 @@ def place(problem: Problem, state: State, op: int, earliest: float) -> None:
         it.begin, set_up = around_repairs(problem, it.machine, floor, it.setup)
         it.start, it.end = around_repairs(problem, it.machine, max(earliest, set_up), it.work)
         begin, set_up = around_repairs(problem, it.machine, max(it.begin, it.start - it.setup), it.setup)
-        if set_up <= it.start + CLOSE:
+        if set_up <= it.start + slack(it.start):
             it.begin = begin
     it.free = it.end
 
@@ -80,7 +64,7 @@ def _pull_previous(problem: Problem, state: State, op: int) -> int:
     previous, departure = state.ops[step], state.ops[op].start - state.ops[op].carry
     if problem.ops[op].entry < NO_WAIT:
         previous.free = max(previous.end, departure)
-    elif departure > previous.end + CLOSE:
+    elif departure > previous.end + slack(departure):
         previous.start += departure - previous.end
         return step
     return -1
