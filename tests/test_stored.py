@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import safetensors
+import yaml
 
 import marl as api
 from envs.api.batch import ShopBatch
@@ -14,6 +16,7 @@ from marl.bench.quality import by_weight
 from marl.runs.folder import RunFolder
 
 STORED = Path(__file__).parent / "stored"
+SECOND = STORED / "released-2"
 
 
 def fingerprint(view, case=None):
@@ -95,3 +98,63 @@ def test_released_runs_of_the_papers_methods_give_their_schedules_and_resume(met
         assert np.array([list(it.objectives.values()) for it in result.schedules]) == pytest.approx(np.array(front))
     assert marl("train", f"resume={run.path}", "train.iterations=3")[0] == 0
     assert run.read_metrics()[-1]["iteration"] == 3
+
+
+def format_of(path):
+    if path.suffix != ".safetensors":
+        return yaml.safe_load(path.read_text())["format"]
+    with safetensors.safe_open(path, "np") as file:
+        return file.metadata().get("format") or json.loads(file.metadata()["shopmarl"])["format"]
+
+
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [
+        ("policy-1.safetensors", "policy/1"),
+        ("run-1/config.yaml", "run/1"),
+        ("run-1/checkpoint/latest.safetensors", "checkpoint/1"),
+        ("released-2/policy.safetensors", "policy/2"),
+        ("released-2/teaching/config.yaml", "run/2"),
+        ("released-2/teaching/checkpoint/latest.safetensors", "checkpoint/2"),
+        ("released-2/dynamic.shop.json", "shop/1"),
+        ("released-2/dynamic.schedule.json", "schedule/1"),
+    ],
+)
+def test_each_released_version_of_a_format_is_among_these_files(name, version):
+    assert format_of(STORED / name) == version
+
+
+@pytest.mark.parametrize("shop", ["flexible", "dynamic", "blocking", "dual", "dual_dynamic"])
+def test_policy_2_with_features_2_gives_the_schedules_that_it_gave(shop, tmp_path):
+    api.load_policy(SECOND / "policy.safetensors").save(anew := tmp_path / "policy.safetensors")
+    for seed, front in enumerate(json.loads((SECOND / "fronts.json").read_text())[shop]):
+        for policy in (SECOND / "policy.safetensors", anew):
+            result = api.solve(api.generate(shop, seed, jobs=6), policy=policy, lookahead=bool(seed))
+            found = np.array([list(it.objectives.values()) for it in result.schedules])
+            assert found == pytest.approx(np.array(front), abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("phase", "done"), [("teaching", 2), ("practising", 4)])
+def test_run_2_and_checkpoint_2_go_on_as_the_release_that_wrote_them_would_have(phase, done, marl, tmp_path):
+    run = RunFolder(shutil.copytree(SECOND / phase, tmp_path / "run"))
+    before = run.read_metrics()
+    assert (before[-1]["iteration"], run.finished) == (done, False)
+    assert marl("train", f"resume={run.path}")[0] == 0
+    assert (run.read_metrics()[: done + 1], run.finished) == (before, True)
+    unbroken = map(json.loads, (SECOND / "unbroken.jsonl").read_text().splitlines())
+    learnt = ("operations", "imitation/", "loss/", "entropy/", "episode_return", "gradient_norm", "validation/makespan")
+    for ours, theirs in zip(run.read_metrics(), unbroken, strict=True):
+        wanted = {name: value for name, value in theirs.items() if name.startswith(learnt)}
+        assert {name: ours[name] for name in wanted} == pytest.approx(wanted, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("shop", ["dynamic", "blocking", "dual_dynamic"])
+def test_shop_1_and_schedule_1_open_whole_and_the_rule_gives_that_schedule(shop, marl, tmp_path):
+    files = SECOND / f"{shop}.shop.json", SECOND / f"{shop}.schedule.json"
+    instance, result = api.load_instance(files[0]), api.load_result(files[1])
+    for loaded, file in zip((instance, result), files, strict=True):
+        api.save(loaded, again := tmp_path / file.name)
+        assert json.loads(again.read_text()) == json.loads(file.read_text())
+    assert marl("check", *files)[0] == 0
+    assert api.solve(instance, method="spt").schedules == result.schedules
