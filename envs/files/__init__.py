@@ -9,20 +9,21 @@ from typing import Any, NamedTuple
 from envs.errors import InputError, InputWarning, shown, suggest
 from envs.files import sheets
 from envs.files.atomic import write_text
-from envs.files.benchmarks import parse_benchmarks, require_kind
+from envs.files.benchmarks import parse_benchmarks, require_kind, require_of_kind
 from envs.files.folders import files_of
 from envs.files.folders import without_further_files as without_further_files
 from envs.files.json_text import format_json, parse_json
 from envs.files.reading import Reading
 from envs.files.sheets.cells import is_workbook
 from envs.files.sheets.results import read_result
-from envs.files.text import as_text, blamed_on, plain_name, read_bytes
+from envs.files.text import blamed_on, decode, plain_name, read_bytes
 from envs.files.yaml_text import parse_yaml
 from envs.model.instance import Instance
 from envs.model.schedule import Result
 from envs.model.validation import build
 
 CASES = Path(__file__).parent.parent / "cases"
+READING_OPTIONS = ("kind", "unit", "dates", "start", "encoding")
 
 
 class Loaded(NamedTuple):
@@ -49,9 +50,10 @@ def load_instance(
     number: int | None = None,
     unit: str | None = None,
     dates: str | None = None,
-    start: str | datetime | None = None,
+    start: str | float | datetime | None = None,
+    encoding: str | None = None,
 ) -> Instance:
-    """Read an instance. One without a name takes the file's. If the file may mean something else, it warns.
+    """Read an instance. One without a name takes the file's. It warns of columns and sheets that it does not read.
 
     Args:
         source: A file of JSON, YAML, CSV, TSV, xlsx or benchmark text, perhaps in gzip; or `case:NAME`.
@@ -59,7 +61,9 @@ def load_instance(
         number: Which to take of several instances in one file, counted from 1.
         unit: That of a table's durations, where its header states none: `seconds`, `minutes`, `hours` or `days`.
         dates: `dmy` or `mdy`, where a table's dates do not show whether the day or the month comes first.
-        start: The date and time at which work can begin. By default, a table's first release.
+        start: The date and time at which work can begin, or a number for a table without dates. By default, a
+            table's first release.
+        encoding: That of a text file, such as `cp1251`. By default its content tells.
 
     Returns:
         The instance.
@@ -67,7 +71,7 @@ def load_instance(
     Raises:
         InputError: The file cannot be read, or does not describe a shop. The message names the place.
     """
-    found = load_all(source, kind, unit, dates, start)
+    found = load_all(source, kind, unit, dates, start, encoding)
     if number not in (*range(1, len(found) + 1), *[None] * (len(found) == 1)):
         raise InputError(
             f"{source}: holds {len(found)} instance{'s' * (len(found) > 1)}; choose one with `number`, from 1"
@@ -91,30 +95,30 @@ def load_all(
     kind: str | None = None,
     unit: str | None = None,
     dates: str | None = None,
-    start: str | datetime | None = None,
+    start: str | float | datetime | None = None,
+    encoding: str | None = None,
 ) -> list[Loaded]:
     require_kind(kind)
     path, timeline = locate(source), sheets.timeline(unit, dates, start)
     with blamed_on(path):
         data, name = read_bytes(path), plain_name(path)
-        if _is_table(name, data):
-            readings = [sheets.read_tables(path, data, timeline)]
-        elif _is_document(name, text := as_text(data)):
-            readings = [Reading(_document(name, text))]
+        text, remark = ("", "") if is_workbook(data) else decode(data, encoding)
+        if _is_table(name, text):
+            readings = [sheets.read_tables(path, data, timeline, encoding)]
         else:
-            readings = parse_benchmarks(text, kind)
-        if kind and not readings[0].kind:
-            readings = [
-                readings[0]._replace(doubts=[*readings[0].doubts, "it is no benchmark text, so its kind was ignored"])
-            ]
+            found = [Reading(_document(name, text))] if _is_document(name, text) else parse_benchmarks(text, kind)
+            readings = [it._replace(remarks=[remark] * bool(remark)) for it in found]
         stems = [f"{name.stem}.{i + 1}" for i in range(len(readings))] if len(readings) > 1 else [name.stem]
         for reading, stem in zip(readings, stems, strict=True):
             if isinstance(reading.data, dict) and not reading.data.get("name"):
                 reading.data["name"] = stem.encode(errors="replace").decode()
-        return [
+        loaded = [
             Loaded(build(Instance, it.data), stem, it._replace(data=None))
             for it, stem in zip(readings, stems, strict=True)
         ]
+        if kind and not readings[0].kind:
+            require_of_kind(loaded[0].instance, kind)
+        return loaded
 
 
 def instance_files(source: str | Path) -> list[Path]:
@@ -124,12 +128,13 @@ def instance_files(source: str | Path) -> list[Path]:
     return files_of(path) if path.is_dir() else [path]
 
 
-def load_result(source: str | Path, instance: Instance | None = None) -> Result:
+def load_result(source: str | Path, instance: Instance | None = None, *, encoding: str | None = None) -> Result:
     """Read a result.
 
     Args:
         source: A file that `save` or `marl solve` wrote: JSON, CSV or xlsx. A table states no objectives.
         instance: The one that was solved. A table with dates needs it.
+        encoding: That of a text file. By default its content tells.
 
     Returns:
         The result.
@@ -140,7 +145,8 @@ def load_result(source: str | Path, instance: Instance | None = None) -> Result:
     path = Path(source)
     with blamed_on(path):
         data, name = read_bytes(path), plain_name(path)
-        return build(Result, read_result(data, instance) if _is_table(name, data) else _document(name, as_text(data)))
+        text = "" if is_workbook(data) else decode(data, encoding)[0]
+        return build(Result, read_result(data, instance, encoding) if _is_table(name, text) else _document(name, text))
 
 
 def save(item: Instance | Result, path: str | Path) -> None:
@@ -157,16 +163,16 @@ def save(item: Instance | Result, path: str | Path) -> None:
     write_text(Path(path), format_json(data))
 
 
-def _is_table(path: Path, data: bytes) -> bool:
-    if is_workbook(data) or path.suffix.lower() in (".json", ".yaml", ".yml"):
-        return is_workbook(data)
-    text = as_text(data)
+def _is_table(path: Path, text: str) -> bool:
+    """A workbook has no text."""
+    if not text or path.suffix.lower() in (".json", ".yaml", ".yml"):
+        return not text
     if text.lstrip().startswith("{"):
         return False
     if path.suffix.lower() in sheets.SUFFIXES:
         return not re.fullmatch(r"[-0-9.\s]+", text)
-    # A spreadsheet saves text with tabs as .txt.
-    return "\t" in text[:2000] and not _is_document(path, text) and sheets.is_routing(text[:4000].encode())
+    # A spreadsheet saves text with tabs as .txt, and a table may have any other name too.
+    return bool(re.search("[\t,;]", text[:2000])) and not _is_document(path, text) and sheets.is_routing(text[:4000])
 
 
 def _is_document(path: Path, text: str) -> bool:

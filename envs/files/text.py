@@ -1,6 +1,5 @@
 """Text as people save it: the one place that decodes a file."""
 
-import codecs
 import gzip
 import io
 import zlib
@@ -8,16 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from envs.errors import InputError
+import chardet
+
+from envs.errors import InputError, shown
 from envs.model import limits
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+_UNICODE = "ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"
+# Those in which spreadsheets and editors save. Given all that it knows, chardet often picks a rare one.
+_CODE_PAGES = (
+    *(f"cp{number}" for number in (*range(1250, 1258), 850, 866, 874, 932, 949)),
+    *("gb18030", "big5", "euc-jp", "koi8-r", "mac-roman"),
 )
 
 
@@ -35,8 +34,8 @@ def plain_name(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
-def read_text(path: Path) -> str:
-    return as_text(read_bytes(path))
+def read_text(path: Path, encoding: str | None = None) -> str:
+    return decode(read_bytes(path), encoding)[0]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -58,28 +57,25 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def as_text(data: bytes) -> str:
-    """With `\\n` line ends."""
-    text = _decode(data).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+def decode(data: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text, with `\\n` line ends, and words that name its encoding unless that is Unicode."""
+    name = (
+        encoding
+        or chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_UNICODE + _CODE_PAGES)["encoding"]
+        or "utf-8"
+    )
+    try:
+        text = data.decode(name)
+    except LookupError:
+        raise InputError(f"unknown encoding {shown(name)}; give one such as utf-8, cp1252 or shift_jis") from None
+    except ValueError as error:
+        raise InputError(
+            f"byte {getattr(error, 'start', 0)}: is cut short, or is not text in {name}; "
+            "name its encoding with --encoding, or save it again as UTF-8"
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError("is not text; save it as JSON, YAML or plain text")
     if not text.strip():
         raise InputError("is empty; save it again")
-    return text
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        try:
-            return data.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise
-            return data.decode("cp1252")
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"byte {error.start}: is cut short, or not Unicode or Windows-1252 text; save it again as UTF-8"
-        ) from None
+    return text, "" if name.lower().startswith(("utf", "ascii")) else f"decoded as {name}"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from envs.errors import InputError
-from envs.files import instance_files, load_instances
+from envs.errors import InputError, shown, suggest
+from envs.files import READING_OPTIONS, instance_files, load_instances
 from envs.files.sheets import further_files
 from envs.files.text import blamed_on
 from envs.model.instance import Instance
@@ -19,6 +19,8 @@ _HELD_OUT_EVERY = 5
 
 def own_instances(source: str | Path, **options: Any) -> list[Instance]:
     """Every instance of a file or a folder, each of which the simulator can play."""
+    for name in options.keys() - set(READING_OPTIONS):
+        raise InputError(f"unknown option of reading {shown(name)}; {suggest(name, READING_OPTIONS)}")
     return [it for path in instance_files(source) for it in _read(path, _changed(path), **options)]
 
 

@@ -1,12 +1,14 @@
 """`marl check`"""
 
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from envs.checker import Plan, check, score
 from envs.errors import InputError
 from envs.files import Loaded, load_result, locate
 from envs.model.instance import Instance
+from envs.model.schedule import Result
 from marl.cli.printing import printable, scores
 from marl.cli.reading import read
 
@@ -15,7 +17,7 @@ _MOST_OF_A_RULE = 10
 
 def run(arguments: Namespace) -> int:
     instance = _solved(read(locate(arguments.instance), arguments), Path(arguments.schedules))
-    result = load_result(arguments.schedules, instance)
+    result = _result(arguments, instance)
     broken = check(instance, result)
     for rule in dict.fromkeys(violation.rule for violation in broken):
         found = [violation for violation in broken if violation.rule == rule]
@@ -27,6 +29,13 @@ def run(arguments: Namespace) -> int:
         names = [*schedule.objectives, *instance.objectives]
         print(f"schedule {number} is feasible: {scores({name: values[name] for name in names})}")
     return 1 if broken else 0
+
+
+def _result(arguments: Namespace, instance: Instance) -> Result:
+    """`solve` writes UTF-8 whatever the instance's encoding, and `--encoding` holds for a result saved anew."""
+    with suppress(InputError):
+        return load_result(arguments.schedules, instance, encoding="utf-8")
+    return load_result(arguments.schedules, instance, encoding=arguments.encoding)
 
 
 def _solved(found: list[Loaded], result: Path) -> Instance:

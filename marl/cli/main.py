@@ -74,7 +74,12 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--unit", metavar="UNIT", help="of a table's durations: seconds, minutes, hours or days")
     command.add_argument("--dates", metavar="ORDER", help="dmy or mdy, where a table's dates are ambiguous")
-    command.add_argument("--start", metavar="DATE", help="when work can begin; default: a table's first release")
+    command.add_argument(
+        "--start",
+        metavar="DATE",
+        help="when work can begin, or a number if a table has no dates; default: its first release",
+    )
+    command.add_argument("--encoding", metavar="NAME", help="of text files, such as cp1251; default: told by content")
 
 
 def parser() -> Parser:

@@ -6,17 +6,22 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from envs.files import Loaded, load_all
+from envs.errors import InputError
+from envs.files import READING_OPTIONS, Loaded, load_all
 from envs.model.instance import Instance
 from marl.cli.printing import printable
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("kind", "unit", "dates", "start")}
+    return {name: getattr(arguments, name) for name in READING_OPTIONS}
 
 
 def read(source: Path, arguments: Namespace) -> list[Loaded]:
-    return load_all(source, **reading_options(arguments))
+    found = load_all(source, **reading_options(arguments))
+    asked = [name for option in ("objectives", "limit") for name in getattr(arguments, option, None) or []]
+    for name in (it for it in asked if it in found[0].reading.unfit):
+        raise InputError(f"{source}: {found[0].reading.unfit[name]}")
+    return found
 
 
 def warn(name: str, doubts: Iterable[object]) -> None:
@@ -34,7 +39,7 @@ def described(loaded: Loaded) -> str:
         text += "; with " + ", ".join(it.replace("no_wait", "no-wait").replace("_", " ") for it in has)
     if clock := instance.clock:
         text += f"; in {clock.unit}" + (f" from {clock.start:%Y-%m-%d %H:%M}" if clock.start else "")
-    return text
+    return "; ".join([text, *loaded.reading.remarks])
 
 
 def _kind(instance: Instance) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from envs.errors import InputError, InputWarning
+from envs.errors import InputError
 from envs.files import load_all, load_instance
 
 SAVED = Path(__file__).parents[1] / "as_saved"
@@ -39,7 +39,7 @@ def test_each_form_in_another_spelling(tmp_path, spelling):
         (path := tmp_path / (clean.name + ".gz" * (spelling == "gzip"))).write_bytes(
             SPELLINGS[spelling](clean.read_text())
         )
-        assert load_all(path) == load_all(clean), number
+        assert [it[:2] for it in load_all(path)] == [it[:2] for it in load_all(clean)], number
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_each_form_in_another_spelling(tmp_path, spelling):
 def test_other_layouts_of_the_same_times(tmp_path, text, kind, machines):
     (loaded,) = read(tmp_path, text)
     assert times(loaded.instance) == [[21, 34, 12], [15, 27, 40], [33, 11, 25], [18, 22, 30]]
-    assert (loaded.reading.kind, len(loaded.instance.machines), loaded.reading.doubts) == (kind, machines, [])
+    assert (loaded.reading.kind, len(loaded.instance.machines)) == (kind, machines)
 
 
 def test_first_setups_come_from_an_extra_row_or_the_diagonal(tmp_path):
@@ -75,7 +75,8 @@ def test_taillards_square_flow_shops_have_a_row_for_each_machine(tmp_path):
 
 def test_a_shared_route_in_any_order_and_a_square_by_machine(tmp_path):
     text = "2 3\n2 3 1 4 0 5\n2 5 1 6 0 7\n"
-    assert "--as flow_shop" in read(tmp_path, text)[0].reading.doubts[0]
+    with pytest.raises(InputError, match="--as job_shop or --as flow_shop"):
+        read(tmp_path, text)
     (loaded,) = read(tmp_path, text, "flow_shop")
     assert (loaded.instance.jobs[0].operations[0].times, loaded.instance.factories[0].permutation) == ({"M3": 3}, True)
     assert times(read(tmp_path, "2 2\n11 12\n13 14\n", "flow_shop_by_machine")[0].instance) == [[11, 13], [12, 14]]
@@ -88,9 +89,11 @@ def test_instances_with_nothing_between_them(tmp_path):
     assert load_instance(tmp_path / "a.txt", number=2).name == "a.2"
 
 
-def test_python_warns_of_a_flow_shop_in_pair_form():
-    with pytest.warns(InputWarning, match="--as flow_shop"):
-        load_instance(SAVED / "01_flow_pairs.txt")
+def test_a_kind_is_never_ignored(tmp_path):
+    table = "job,machine,duration\nA,saw,1\nA,mill,2\n"
+    assert times(read(tmp_path, table, "job_shop")[0].instance) == [[1, 2]]
+    with pytest.raises(InputError, match="--as no_wait_job_shop cannot add"):
+        read(tmp_path, table, "no_wait_job_shop")
 
 
 @pytest.mark.parametrize(
@@ -99,6 +102,8 @@ def test_python_warns_of_a_flow_shop_in_pair_form():
         ("2 2 1 2 3 4\nprocessing times :\n3 4\n5 6\nmachines :\n1 2\n2 1\n", None, "open shop"),
         ("2 2 2\n1 1 1 2 1 5 2 6\n1 1 2 1 1 7\n", None, "workers"),
         ("3 3\n0 5 1 3 2 4\n1 6 2 2 0 3\n2 4 0 2", None, "line 4.*looks cut"),
+        ("4 3\n" + PAIRS, None, "line 1.*--as job_shop or --as flow_shop"),
+        ("2 4\n2 7 1 5\n4 3 3 9\n", None, "--as flow_shop or --as job_shop"),
         ("4 3 2\n" + MATRIX, None, "--as distributed_flow_shop"),
         ("4 3\n" + PAIRS + "Reldue\n-1 90 -1 -1\n", None, "Reldue"),
         ("4 3\n" + MATRIX[:-4], None, "line 5"),
@@ -129,10 +134,10 @@ def test_a_matrix_is_never_read_as_anything_else(tmp_path):
     assert readings > 150
 
 
-def test_public_job_shops_raise_no_doubt(data):
+def test_public_job_shops_need_no_kind(data):
     paths = [it for folder in ("fjsp", "jsp") for it in (data / folder).rglob("*") if it.is_file()]
     assert len(paths) > 100
-    assert [path.name for path in paths if load_all(path)[0].reading.doubts] == []
+    assert {load_all(path)[0].reading.kind for path in paths} == {"job shop", "flexible job shop"}
 
 
 def test_gzip_that_unpacks_past_the_limit(tmp_path, monkeypatch):

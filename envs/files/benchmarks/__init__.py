@@ -8,6 +8,7 @@ from envs.errors import InputError, shown, suggest
 from envs.files.benchmarks import flow_shops, foreign, job_shops
 from envs.files.benchmarks.lines import Block, blocks
 from envs.files.reading import Reading
+from envs.model.instance import Instance
 
 _READERS: dict[str, Callable[[Block], dict[str, Any]]] = {
     "job_shop": job_shops.job_shop,
@@ -34,6 +35,16 @@ _FACTORIES = [[str(count)] for count in range(2, 8)]
 def require_kind(kind: str | None) -> None:
     if kind is not None and kind not in KINDS:
         raise InputError(f"unknown kind of shop {shown(kind)}; {suggest(str(kind), KINDS)}")
+
+
+def require_of_kind(instance: Instance, kind: str) -> None:
+    """A table or a document states its own constraints, so a kind can only repeat them."""
+    implied = {"blocking": "blocking", "no_wait": "no_wait", "flow_shop": "permutation"}
+    if lacking := [it for word, it in implied.items() if word in kind and it not in instance.constraints()]:
+        raise InputError(
+            f"is no benchmark text, so --as {kind} cannot add its {_in_words(lacking[0])} constraint; "
+            "write that in the file, or leave --as out"
+        )
 
 
 def parse_benchmarks(text: str, kind: str | None = None) -> list[Reading]:
@@ -97,8 +108,11 @@ def _told_by_content(block: Block) -> Reading:
         )
     n_jobs, n_machines = block.size
     others = [it for it in fits if it != kind and (it != "flow_shop" or min(n_jobs, n_machines) > 1)]
-    doubts = [f"read as a {_in_words(kind)}, but it may be a {_in_words(it)}; if so, add --as {it}" for it in others]
-    return Reading(fits[kind], _in_words(kind), doubts)
+    if others:
+        raise block.header.fault(
+            f"the rows fit both a {_in_words(kind)} and a {_in_words(others[0])}; add --as {kind} or --as {others[0]}"
+        )
+    return Reading(fits[kind], _in_words(kind))
 
 
 def _is_plausible(kind: str, block: Block) -> bool:
@@ -126,6 +140,8 @@ def _is_flexible(block: Block) -> bool:
 
 def _require_one_reading(block: Block, fits: dict[str, Any]) -> None:
     n_jobs, n_machines = block.size
+    with suppress(InputError):
+        fits = fits | {"job_shop": job_shops.job_shop(block)}
     if others := [kind for kind in fits if kind != "flow_shop"]:
         raise block.header.fault(
             f"the rows fit both a matrix of times and a {_in_words(others[0])}; add --as flow_shop or --as {others[0]}"

@@ -2,62 +2,54 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from envs.errors import InputError, shown, suggest
+from envs.errors import InputError, shown
 from envs.files.reading import Reading
-from envs.files.sheets import calendar, machines, routing, spelling
+from envs.files.sheets import calendar, machines, names, routing, spelling, unread
 from envs.files.sheets.cells import Sheet, read_sheets
+from envs.files.sheets.columns import TO_IGNORE, is_ignored
+from envs.files.sheets.further import SUFFIXES as SUFFIXES
+from envs.files.sheets.further import further_files as further_files
+from envs.files.sheets.further import further_sheets, require_idle
+from envs.files.sheets.grouping import drop_sums
 from envs.files.sheets.table import Table, Timeline
-from envs.files.text import blamed_on, plain_name, read_bytes
+from envs.files.sheets.times import choose_duration
+from envs.files.text import plain_name, read_bytes
+from envs.model import limits
 
-SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
-# The names that a further sheet may have, its columns, and those that it needs.
-_FURTHER = {
-    "machines": ("machines?|resources?|work ?cent(er|re)s?", machines.MACHINES, ["machine"]),
-    "calendar": ("calendars?|closed|closures?|downtimes?|holidays|shifts?", calendar.CALENDAR, ["from", "to"]),
-    "setups": ("set-?ups?( times)?|changeovers?", machines.SETUPS, ["from", "to", "duration"]),
-}
+Further = list[tuple[str, Table]]
+"""Each table after its role."""
+_MOMENTS = ("release", "due", "fixed", "date", "from", "to")
 
 
-def timeline(unit: str | None = None, dates: str | None = None, start: str | datetime | None = None) -> Timeline:
+def timeline(
+    unit: str | None = None, dates: str | None = None, start: str | float | datetime | None = None
+) -> Timeline:
     """From what the user said beside the file."""
     if unit is not None and str(unit).lower() not in spelling.UNITS:
         raise InputError(f"unknown unit {shown(unit)}; use seconds, minutes, hours or days")
     if dates is not None and dates not in spelling.ORDERS:
         raise InputError(f"dates is {shown(dates)}; give dmy or mdy")
-    moment = spelling.date(start, dates) if isinstance(start, str) else start
-    if start is not None and not isinstance(moment, datetime):
+    moment = (spelling.date(start, dates) or spelling.number(start, ".")) if isinstance(start, str) else start
+    is_time = isinstance(moment, int | float) and 0 <= moment <= limits.NUMBER
+    if start is not None and not (is_time or isinstance(moment, datetime)):
         raise InputError(f"start is {shown(start)}; write it as in 2026-03-05T06:00")
-    return Timeline(spelling.UNITS[unit.lower()] if unit else None, moment, dates)
+    date = moment if isinstance(moment, datetime) else None
+    return Timeline(spelling.UNITS[unit.lower()] if unit else None, date, dates, moment)
 
 
-def further_files(path: Path) -> list[Path]:
-    """Those that add to `NAME.csv` or `NAME_routing.csv`, such as `NAME.calendar.csv` or `NAME_setups.csv`."""
-    return [file for file, rest in _beside(path).items() if _role(rest)]
-
-
-def _beside(path: Path) -> dict[Path, str]:
-    """The tables whose names begin as this one's does, and the rest of each name."""
-    if plain_name(path).suffix.lower() not in SUFFIXES or not path.parent.is_dir():
-        return {}
-    stem = re.sub(r"(?i)[-._ ]routings?$", "", plain_name(path).stem)
-    tables = (it for it in sorted(path.parent.iterdir()) if it.name.startswith(stem) and it != path)
-    found = {it: re.fullmatch("[-._ ](.+)", plain_name(it).stem[len(stem) :]) for it in tables}
-    return {it: rest[1] for it, rest in found.items() if rest and plain_name(it).suffix.lower() in SUFFIXES}
-
-
-def is_routing(data: bytes) -> bool:
+def is_routing(text: str) -> bool:
     with suppress(InputError):
-        return _has_routing(read_sheets(data))
+        return _has_routing(read_sheets(text.encode(errors="replace"), "utf-8"))
     return False
 
 
 def _has_routing(sheets: list[Sheet]) -> bool:
-    tables = (Table.find(it, routing.COLUMNS, routing.NEEDED, Timeline()) for it in sheets)
+    tables = (Table.find(it, names.ROUTING, names.ROUTING_NEEDS, Timeline(verbatim=True)) for it in sheets)
     # A title over benchmark text may have the same words, but nothing under them.
     return any(
         row.cell("job") is not None and row.cell("machine") is not None for it in tables for row in islice(it or [], 1)
@@ -73,95 +65,108 @@ def is_other_table(path: Path) -> bool:
     return False
 
 
-def read_tables(path: Path, data: bytes, shared: Timeline) -> Reading:
-    sheets, doubts = [(_role(it.name), it) for it in read_sheets(data) if it.rows], []
-    for file, rest in _beside(path).items():
-        if role := _role(rest):
-            with blamed_on(file.name):
-                sheets.append((role, read_sheets(read_bytes(file), file.name)[0]._replace(name=file.name)))
-        elif file.name.startswith(f"{plain_name(path).stem}.") and is_other_table(file):
-            doubts.append(f"{shown(file.name)} was not read; further tables are named {', '.join(_FURTHER)}")
-    others = [sheet for role, sheet in sheets if not role]
-    if not (
-        main := next(filter(None, (Table.find(it, routing.COLUMNS, routing.NEEDED, shared) for it in others)), None)
-    ):
-        raise InputError(f"{Table.lacking(others, routing.COLUMNS, routing.NEEDED)}, or start from `marl template`")
-    further, stated = [(role, _further(role, sheet, shared)) for role, sheet in sheets if role], shared.start
-    _settle(shared, main, [table for role, table in further if role == "calendar"])
-    shop = _shop(main, further, stated)
-    doubts += [it for table in (main, *(table for _, table in further)) for it in table.doubts]
-    doubts += [f"sheet {shown(it.name)} was not read" for it in others if it is not main.sheet]
-    if not stated and any(row.cell("fixed") is not None for row in main):
-        doubts.append(
-            "some work has begun, but the rest may be planned for before that; say what time it is with --start"
-        )
-    return Reading(
-        shop, "", [*routing.doubts(main), *doubts, *machines.unused_families(shop["machines"], shop["jobs"])]
-    )
+def read_tables(path: Path, data: bytes, shared: Timeline, encoding: str | None) -> Reading:
+    own = [it for it in read_sheets(data, encoding) if it.rows and not is_ignored(it.name)]
+    plain_first = sorted(own, key=lambda it: (it.hidden, bool(names.role(it.name))))
+    tables = (Table.find(it, names.ROUTING, names.ROUTING_NEEDS, shared) for it in plain_first)
+    if not (main := next(filter(None, tables), None)):
+        raise InputError(f"{Table.lacking(own, names.ROUTING, names.ROUTING_NEEDS)}, or start from `marl template`")
+    roles = [(names.role(it.name), it) for it in own if it is not main.sheet]
+    for sheet in (others := [it for role, it in roles if not role]):
+        require_idle(sheet)
+    sheets = [*((role, it) for role, it in roles if role), *further_sheets(path, encoding)]
+    further = [(role, _further(role, sheet, shared)) for role, sheet in sheets]
+    drop_sums(main)
+    choose_duration(main)
+    _settle(shared, main, [table for role, table in further if role in calendar.ROLES])
+    shop, read = _shop(main, further), [main, *(table for _, table in further)]
+    unread.require_harmless(main, unread.routing_signs(main))
+    left_out = [
+        *(it for table in read for it in table.left_out),
+        *(f"sheet {shown(it.name)} was not read" for it in others),
+    ]
+    return Reading(shop, "", left_out, _remarks(own, read), _unfit(main, shop))
 
 
-def _shop(main: Table, further: list[tuple[str, Table]], stated: datetime | None) -> dict[str, Any]:
-    jobs, shared = routing.jobs(main), main.timeline
-    if not jobs:
+def _remarks(sheets: list[Sheet], read: list[Table]) -> list[str]:
+    rows = sum(row.line in table.sheet.hidden_rows for table in read for row in table)
+    used = sum(table.sheet.hidden for table in read)
+    counts = {"row": rows, "sheet": used}
+    hidden = " and ".join(f"{n} hidden {it}{'s' * (n > 1)}" for it, n in counts.items() if n)
+    remarks = [f"including {hidden}"] * bool(hidden)
+    if unused := sum(it.hidden for it in sheets) - used:
+        remarks.append(f"without {unused} hidden sheet{'s' * (unused > 1)}")
+    return remarks + list(dict.fromkeys(filter(None, (table.sheet.remark for table in read))))
+
+
+def _unfit(main: Table, shop: dict[str, Any]) -> dict[str, str]:
+    """A column that matters to one objective alone is refused only where that is asked for."""
+    signs = {"energy": unread.ENERGY, "tardiness": unread.DUE, "late_jobs": unread.DUE}
+    found = {name: str(fault) for name, sign in signs.items() if (fault := unread.objection(main, sign))}
+    # With powers, every method would report an energy that takes no account of the column.
+    if "energy" in found and any(any(it.get("power", {}).values()) for it in shop["machines"]):
+        raise InputError(found["energy"])
+    return found
+
+
+def _shop(main: Table, further: Further) -> dict[str, Any]:
+    shared = main.timeline
+    # The first spelling of a name is kept, and that should be the routing table's.
+    used = dict.fromkeys(row.name("machine") for row in main)
+    found = {name: it for role, table in further if role == "machines" for name, it in machines.listed(table).items()}
+    if not (jobs := routing.jobs(main, found)):
         raise InputError("the table has no rows under its header; add one for each job, step and machine")
     for job in jobs:
         job["release"] = max(job.get("release", 0.0), 0.0)
-    found = _machines(main, further, jobs)
+    eligible = {name for job in jobs for op in job["operations"] for name in op["times"]}
+    found |= {name: {"id": name} for name in used if name in eligible and name not in found}
+    calendar.add_calendars([it for it in further if it[0] in calendar.ROLES], found)
+    for table in (table for role, table in further if role == "setups"):
+        machines.add_setups(table, found, jobs)
     return {
         "format": "shop/1",
-        "now": (stated - shared.start).total_seconds() / shared.seconds("there are dates")
-        if stated and shared.start
-        else 0.0,
-        "clock": {"unit": shared.unit, "start": shared.start and shared.start.replace(tzinfo=None)}
+        "now": shared.now,
+        "clock": {"unit": shared.unit, "start": shared.start and datetime.combine(shared.start, shared.start.time())}
         if shared.unit
         else None,
-        "factories": [{"id": name} for name in dict.fromkeys(it.get("factory") for it in found) if name],
-        "machines": found,
+        "factories": [{"id": name} for name in dict.fromkeys(it.get("factory") for it in found.values()) if name],
+        "machines": list(found.values()),
         "jobs": jobs,
     }
 
 
-def _role(name: str) -> str | None:
-    return next((role for role, (names, _, _) in _FURTHER.items() if re.fullmatch(names, name.strip().lower())), None)
-
-
 def _further(role: str, sheet: Sheet, shared: Timeline) -> Table:
-    _, columns, needed = _FURTHER[role]
-    if (table := Table.find(sheet, columns, [[key] for key in needed], shared)) is None:
-        raise InputError(f"{shown(sheet.name)}: {Table.lacking([sheet], columns, [[key] for key in needed])}")
+    _, columns, needed = names.FURTHER[role]
+    if (table := Table.find(sheet, columns, needed, shared)) is None:
+        away = "move it to another folder" if sheet.delimiter else TO_IGNORE
+        raise InputError(f"{shown(sheet.name)}: {Table.lacking([sheet], columns, needed)}, or to leave it out, {away}")
     return table
 
 
 def _settle(shared: Timeline, main: Table, calendars: list[Table]) -> None:
     """Fill in what the user did not say from what the tables show."""
-    texts = [
-        *main.texts("release", "due", "fixed"),
-        *(it for table in calendars for it in table.texts("date", "from", "to")),
-    ]
-    shared.order = shared.order or spelling.date_order(texts)
+    tables = [main, *calendars]
+    keyed = [(table, it) for table in tables for key in _MOMENTS for it in (key, *table.rivals(key))]
+    shared.order = shared.order or spelling.date_order(text for table, key in keyed for text in table.texts(key))
+    for table in tables:
+        table.require_no_day_numbers(_MOMENTS)
     for row in main:
-        for key in routing.DURATIONS[:2]:
+        for key in ("duration", "piece_time", "rate"):
             shared.unit = (
-                shared.unit
-                or row.stated_unit(key)
-                or ("minutes" if isinstance(row.clock_time(key), timedelta) else None)
+                shared.unit or row.stated_unit(key) or ("minutes" if row.clock_time(key) is not None else None)
             )
+        if shared.stated is None and row.cell("fixed") is not None:
+            example = "2026-03-05T12:00" if row.date("fixed") else "120"
+            raise row.fault(
+                f"has work that has begun or is fixed, but what time is it now? Say so, as in --start {example}"
+            )
+    stated = shared.start
     # Work that has begun may lie before the start that the user gave.
-    keys = ("fixed",) if shared.start else ("release", "fixed")
-    if dates := [*filter(None, [shared.start]), *(it for row in main for key in keys if (it := row.date(key)))]:
-        shared.start = min(it for it in dates if (it.tzinfo is None) == (dates[0].tzinfo is None))
-
-
-def _machines(main: Table, further: list[tuple[str, Table]], jobs: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    found = {name: it for role, table in further if role == "machines" for name, it in machines.listed(table).items()}
-    closed_list = bool(found)
-    for row in main:
-        if (name := str(row.name("machine"))) not in found and closed_list:
-            raise row.fault(f"machine {shown(name)} is not in the table of machines; {suggest(name, found)}")
-        found.setdefault(name, {"id": name})
-    for role, table in further:
-        if role == "calendar":
-            calendar.add_calendar(table, found)
-        elif role == "setups":
-            machines.add_setups(table, found, jobs)
-    return list(found.values())
+    keys = ("fixed",) if stated else ("release", "fixed")
+    if dates := [*filter(None, [stated]), *(it for row in main for key in keys if (it := row.date(key)))]:
+        if shared.stated is not None and not stated:
+            raise InputError(f"has dates, but start is {shown(shared.stated)}; write it as in 2026-03-05T06:00")
+        first = min(it for it in dates if (it.tzinfo is None) == (dates[0].tzinfo is None))
+        shared.start = first.astimezone(stated.tzinfo) if stated and stated.tzinfo else first
+    if not stated and calendars:
+        calendar.require_one_zone(main, calendars)

@@ -2,21 +2,18 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 from envs.errors import shown
-from envs.files.sheets.machines import Machines, named_machines
-from envs.files.sheets.routing import MACHINE
+from envs.files.sheets import names, unread
+from envs.files.sheets.machines import Machines, is_for_all, named_machines
+from envs.files.sheets.spelling import Day, folded
 from envs.files.sheets.table import Row, Table
 from envs.model.calendar import Span, merged
 
-CALENDAR = {
-    "machine": MACHINE,
-    "days": "days,day,weekdays,weekday,day of week",
-    "date": "date",
-    "from": "from,start,begin,start time,closed from,open from,opens,shift start,start date,from date",
-    "to": "to,end,until,end time,closed to,closed until,open to,open until,closes,shift end,end date,to date",
-    "state": "state,status,type",
-}
+ROLES = ("calendar", "shifts", "closures")
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n", ""), False)
+_SAY_WHICH = "say which in a column `state`, with open or closed, or name the table `shifts` or `closures`"
 _DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _SPANS = {
     "daily": "mo-su",
@@ -29,27 +26,29 @@ _SPANS = {
 _DAY, _WEEK = 86400, 7 * 86400
 
 
-def add_calendar(table: Table, machines: Machines) -> None:
+def add_calendars(tables: Sequence[tuple[str, Table]], machines: Machines) -> None:
+    """Each table comes after its role."""
     weekly: dict[tuple[str, bool], list[Span]] = defaultdict(list)
-    for row in table:
-        names, is_open = named_machines(row, machines), _is_open(row)
-        if row.cell("date") is None and (row.cell("days") is not None or row.clock_time("from") is not None):
-            for name in names:
-                weekly[name, is_open] += _in_the_week(row, is_open)
-            continue
-        start, end = _once(row)
-        if is_open or end <= start:
-            raise row.fault(
-                "open hours need weekdays and clock times"
-                if is_open
-                else "does not end after it begins; correct its times"
-            )
-        for name in names if end > 0 else []:
-            machines[name].setdefault("closed", []).append(
-                {"start": max(start, 0.0), "duration": end - max(start, 0.0)}
-            )
+    for role, table in tables:
+        unread.require_harmless(table, unread.CALENDAR)
+        unsaid: dict[str | None, list[Span]] = defaultdict(list)
+        for row in _continued(table):
+            its, is_open = named_machines(row, machines), _is_open(row, role)
+            if _is_weekly(row):
+                if is_open is None and not _is_whole_weekend(row):
+                    raise row.fault(f"these may be working hours, or hours in which it is closed; {_SAY_WHICH}")
+                for name in its:
+                    weekly[name, bool(is_open)] += _in_the_week(row, bool(is_open))
+                continue
+            start, end = _closure(row, is_open)
+            if is_open is None:
+                unsaid[row.name("machine")].append((start, end))
+                _require_no_roster(row, unsaid[row.name("machine")])
+            for name in its if end > 0 else []:
+                closure = {"start": max(start, 0.0), "duration": end - max(start, 0.0)}
+                machines[name].setdefault("closed", []).append(closure)
     for name in dict.fromkeys(name for name, _ in weekly):
-        opened, seconds = weekly.get((name, True)), table.timeline.seconds("the calendar has clock times")
+        opened, seconds = weekly.get((name, True)), tables[0][1].timeline.seconds("the calendar has clock times")
         edges = [0.0, *(edge for span in merged(opened or []) for edge in span), float(_WEEK)]
         gaps = list(zip(edges[::2], edges[1::2], strict=True)) if opened else []
         machines[name].setdefault("closed", []).extend(
@@ -58,21 +57,96 @@ def add_calendar(table: Table, machines: Machines) -> None:
         )
 
 
-def _once(row: Row) -> Span:
-    if (day := row.moment("date")) is None:
-        row.require("from", "to")
-        return row.moment("from") or 0.0, row.moment("to") or 0.0
-    (start, length), seconds = _hours(row), row.table.timeline.seconds("the calendar has dates")
-    return day + start / seconds, day + (start + length) / seconds
+def require_one_zone(main: Table, calendars: Sequence[Table]) -> None:
+    """Clock times are in the zone of time 0, which must not depend on the job that happens to come first."""
+    dates = (it for row in main for key in ("release", "due") if (it := row.date(key)) and it.tzinfo)
+    zones, zero = list(dict.fromkeys(it.tzinfo for it in dates)), main.timeline.start
+    if zero and len(zones) > 1:
+        one, other = (zero.astimezone(it) for it in zones[:2])
+        for row in (it for table in calendars for it in table if it.clock_time("from") is not None):
+            raise row.fault(
+                f"has clock times, but the jobs' dates are in several time zones, such as {one:%z} and {other:%z}; "
+                f"say when work can begin in the shop's own zone, as in --start {one:%Y-%m-%dT%H:%M%z}"
+            )
 
 
-def _is_open(row: Row) -> bool:
-    if (state := row.name("state")) is None:
-        table, title = row.table.sheet.name.lower(), row.table.columns["from"].title.lower()
-        return bool(re.search(r"shifts?(\.\w+){0,2}$", table.strip()) or re.search("open|shift", title))
-    if state.lower() not in ("open", "closed"):
-        raise row.fault(f"the state is {shown(state)}; write open or closed")
-    return state.lower() == "open"
+def _continued(table: Table) -> Iterator[Row]:
+    """A row with only clock times is one more span of the row above, as a second shift is written."""
+    above, keys = None, [it for it in ("days", "date", "machine", "state") if it in table.columns]
+    for row in table:
+        if above and row.clock_time("from") is not None and not row.date("from"):
+            days = [it for it in ("days", "date") if above.cell(it) is not None]
+            if days and row.cell("days") is None and row.cell("date") is None:
+                if any(row.name(it) not in (None, above.name(it)) for it in keys):
+                    raise row.fault("has no days, so it may be for those above or for all; name them, or write daily")
+                for key in keys:
+                    row = row.filled(key, above.cell(key))
+            elif row.cell("machine") is None and not is_for_all(above) and _is_weekly(row):
+                raise row.fault("has no machine, so it may be for the one above or for all; name it, or write all")
+        yield (above := row)
+
+
+def _is_weekly(row: Row) -> bool:
+    if row.cell("date") is not None:
+        return False
+    if row.date("from") and row.cell("days") is not None:
+        raise row.fault("has both days of the week and dates; give weekly hours and single closures rows of their own")
+    return row.cell("days") is not None or (row.clock_time("from") is not None and not row.date("from"))
+
+
+def _is_whole_weekend(row: Row) -> bool:
+    return row.cell("from") is None and row.cell("to") is None and min(_weekdays(row), default=0) >= 5
+
+
+def _closure(row: Row, is_open: bool | None) -> Span:
+    if is_open:
+        raise row.fault(
+            "has working hours by date, which leave open what holds on other dates; give the usual hours by `days` "
+            "of the week, and the exceptions as dates whose `state` is closed"
+        )
+    if (day := row.moment("date")) is not None:
+        (start, length), seconds = _hours(row), row.table.timeline.seconds("the calendar has dates")
+        return day + start / seconds, day + (start + length) / seconds
+    row.require(*(key for key in ("from", "to") if not row.date(key)))
+    start, end = row.moment("from") or 0.0, row.moment("to", end_of_day=True) or 0.0
+    if end <= start:
+        raise row.fault("does not end after it begins; correct its times")
+    return start, end
+
+
+def _require_no_roster(row: Row, spans: list[Span]) -> None:
+    """With no state, a span by date is a closure. But shifts on nearby days are as likely to be working hours."""
+    if len(spans) > 1 and row.table.timeline.start and not isinstance(row.date("from"), Day):
+        hour = 3600 / row.table.timeline.seconds("the calendar has dates")
+        (first, first_end), (start, end) = spans[-2:]
+        lengths = first_end - first, end - start
+        if abs(start - first) <= 4 * 24 * hour and all(3 * hour <= it < 24 * hour for it in lengths):
+            raise row.fault(f"these may be working hours by date, or closures; {_SAY_WHICH}")
+
+
+def _is_open(row: Row, role: str) -> bool | None:
+    """By the row, the titles or the table's name. None if none of them says."""
+    table = row.table
+    for key in (it for it in ("is_open", "is_closed") if it in table.columns):
+        if (flag := _FLAGS.get(folded(row.name(key) or ""))) is None:
+            raise row.fault(f"{shown(table.columns[key].title)} is {shown(row.name(key))}; write yes or no")
+        return flag == (key == "is_open")
+    if (state := row.name("state")) is not None:
+        for words, is_open in ((names.OPEN, True), (names.CLOSED, False)):
+            if re.fullmatch(words, re.sub("[-_]", " ", folded(state))):
+                return is_open
+        if role != "closures" or "type" not in table.columns["state"].words:
+            raise row.fault(f"the state is {shown(state)}; write open or closed")
+    title = table.columns["from"].title.lower()
+    notes = " ".join(folded(str(row.raw(key) or "")) for key in table.unread)
+    says_closed = re.search(rf"\b({names.CLOSED}|repair|service)\b", notes)
+    if role == "closures" or "closed" in title:
+        return False
+    if role == "shifts" or re.search("open|shift", title):
+        if says_closed:
+            raise row.fault(f"is among working hours, but says {shown(says_closed[0])}; give it a `state`")
+        return True
+    return False if says_closed else None
 
 
 def _hours(row: Row) -> tuple[float, float]:
@@ -84,7 +158,8 @@ def _hours(row: Row) -> tuple[float, float]:
 def _in_the_week(row: Row, is_open: bool) -> list[Span]:
     """In seconds from time 0, which without a date is Monday at 00:00."""
     if row.cell("days") is None and row.table.unread:
-        raise row.fault(f"would repeat every day, since {shown(row.table.unread[0])} was not read; name its days")
+        title = row.table.columns[row.table.unread[0]].title
+        raise row.fault(f"would repeat every day, since {shown(title)} was not read; name its days")
     if is_open and row.cell("from") == row.cell("to"):
         if row.cell("from") is None:
             return []

@@ -13,14 +13,39 @@ from typing import Any, NamedTuple, TypeVar
 
 from envs.errors import InputError, shown
 from envs.files.atomic import write_bytes
-from envs.files.text import as_text
+from envs.files.sheets.spelling import Day
+from envs.files.text import decode
 from envs.model import limits
 
 Cell = str | float | datetime | timedelta | None
 _Row = TypeVar("_Row", bound=Sequence[Any])
 _DELIMITERS = "\t;,|"
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})["']""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\b(?=[^<>]*\shidden=["'](?:1|true))[^<>]*?\sr=["']([0-9]{1,7})""")
+_UNCALCULATED = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_ERROR = re.compile(r"#(N/A|NV|N/D|NAME\?|[^\W\d]{3,12}[!?]|DIV/0!|#{2,})|Err:[0-9]{3}")
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+class Faulty(str):
+    """A cell that holds no value of the user's, but an error or a formula that was never calculated."""
+
+    problem = "is a spreadsheet's error; correct the formula that gave it"
+
+
+class Uncalculated(Faulty):
+    problem = "a formula with no saved value, and formulas are never run; recalculate it in a spreadsheet and save it"
+
+
+class Measured(float):
+    """A number whose format shows a word after it, as in `2 h`."""
+
+    word: str
+
+
+class Midnight(datetime):
+    """In the format that programs give to every date, so it may well stand for a day."""
 
 
 class Sheet(NamedTuple):
@@ -28,22 +53,29 @@ class Sheet(NamedTuple):
     rows: list[tuple[int, list[Cell]]]
     """Those that are not empty, each with its number."""
     delimiter: str = ""
+    remark: str = ""
+    """On its encoding."""
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_sheets(data: bytes, name: str = "") -> list[Sheet]:
-    return _workbook(data) if is_workbook(data) else [_delimited(as_text(data), name)]
+def read_sheets(data: bytes, encoding: str | None = None) -> list[Sheet]:
+    if is_workbook(data):
+        return _workbook(data)
+    text, remark = decode(data, encoding)
+    return [_delimited(text)._replace(remark=remark)]
 
 
-def _delimited(text: str, name: str) -> Sheet:
+def _delimited(text: str) -> Sheet:
     stated = re.match(r"sep=(.)\n", text)
     delimiter = stated[1] if stated else _delimiter(text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
     try:
-        return Sheet(name, list(_filled((reader.line_num, row) for row in reader))[bool(stated) :], delimiter)
+        return Sheet("", list(_filled((reader.line_num, row) for row in reader))[bool(stated) :], delimiter)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; close its quotes") from None
 
@@ -75,13 +107,34 @@ def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, li
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, str | bool):
-        return str(value).strip() or None
-    if isinstance(value, time):
-        return datetime.combine(date.min, value) - datetime.min
-    if isinstance(value, date) and not isinstance(value, datetime):
-        return datetime.combine(value, time())
+    if isinstance(value, str | bool) and not isinstance(value, Faulty):
+        text = str(value).strip()
+        return Faulty(text) if _ERROR.fullmatch(text) else text or None
     return value
+
+
+def _as_shown(cell: Any) -> Any:
+    """A cell's format may hold a part of its meaning: a unit, a day with no time, or hours and minutes alone."""
+    value = cell.value
+    if isinstance(value, str):
+        return Faulty(value) if cell.data_type == "e" else _unescaped(value)
+    if value is None or isinstance(value, bool) or (cell.number_format == "General" and cell.data_type == "n"):
+        return value
+    form = re.sub(r"\[(?![hms]+\])[^]]*\]|[_*].", "", cell.number_format.split(";")[0])
+    codes = _LITERAL.sub("", form).lower()
+    if isinstance(value, int | float):
+        literals = "".join(map("".join, _LITERAL.findall(form))).strip()
+        if any(map(str.isalpha, literals)):
+            (value := Measured(value)).word = literals
+        return value
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        minutes, rest = divmod(value, timedelta(minutes=1))
+        return value if rest or "s" in codes or minutes < 0 else f"{minutes // 60}:{minutes % 60:02}"
+    if isinstance(value, datetime) and value.time() != time():
+        return value
+    return (Day if "h" not in codes else Midnight if "s" in codes else datetime)(value.year, value.month, value.day)
 
 
 def _workbook(data: bytes) -> list[Sheet]:
@@ -90,7 +143,8 @@ def _workbook(data: bytes) -> list[Sheet]:
     if not data.startswith(b"PK"):
         raise InputError("is an old or locked Excel workbook; save it as .xlsx without a password, or as CSV")
     try:
-        if sum(it.file_size for it in zipfile.ZipFile(io.BytesIO(data)).infolist()) > limits.FILE_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(it.file_size for it in archive.infolist()) > limits.FILE_BYTES:
             raise InputError(f"unpacks to over the limit of {limits.FILE_BYTES // 2**20} MiB; split the workbook")
         with warnings.catch_warnings():
             # Of styles and extensions, which do not matter here.
@@ -101,10 +155,8 @@ def _workbook(data: bytes) -> list[Sheet]:
             ]
             both = zip(*(book.worksheets for book in books), strict=True)
             visible_first = sorted(both, key=lambda pair: pair[0].sheet_state != "visible")
-            return [
-                Sheet(values.title, list(_within_limit(_unmerged(_filled(_stored(values, written)), values))))
-                for values, written in visible_first
-            ]
+            stale = any(_UNCALCULATED.search(archive.read(it)) for it in archive.namelist() if "workbook.xml" in it)
+            return [_sheet(values, written, stale) for values, written in visible_first]
     except InputError:
         raise
     except Exception as error:  # A damaged archive can fail anywhere in the zip and XML libraries.
@@ -113,29 +165,42 @@ def _workbook(data: bytes) -> list[Sheet]:
         ) from None
 
 
-def _stored(values: Any, written: Any) -> Iterator[tuple[int, Sequence[Any]]]:
-    """A formula counts as the value that was saved with it."""
+def _sheet(values: Any, written: Any, stale: bool) -> Sheet:
+    # A sheet that is opened only for reading lists neither its merged cells nor its hidden rows.
+    with values._get_source() as source:
+        xml = source.read()
+    rows = list(_within_limit(_unmerged(_filled(_stored(values, written, stale)), xml)))
+    hidden_rows = frozenset(map(int, _HIDDEN_ROW.findall(xml)))
+    return Sheet(values.title, rows, hidden=values.sheet_state != "visible", hidden_rows=hidden_rows)
+
+
+def _stored(values: Any, written: Any, stale: bool) -> Iterator[tuple[int, Sequence[Any]]]:
+    """A formula counts as the value that was saved with it.
+
+    A program that cannot calculate saves none, or saves 0 and marks the workbook as `stale`.
+    """
+
+    def value(cell: Any, formula: Any) -> Any:
+        unsaved = (cell.value is None and cell.data_type != "str") or (stale and _is_zero(cell.value))
+        return Uncalculated(formula.value) if formula.data_type == "f" and unsaved else _as_shown(cell)
+
     for sheet in (values, written):
         sheet.reset_dimensions()
     for number, (row, formulas) in enumerate(zip(values.iter_rows(), written.iter_rows(), strict=True), 1):
-        for cell, formula in zip(row, formulas, strict=True):
-            if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
-                raise InputError(
-                    f"sheet {shown(values.title)}, cell {formula.coordinate}: a formula with no saved value, and "
-                    "formulas are never run; open the workbook in a spreadsheet and save it"
-                )
-        yield number, [_unescaped(cell.value) if isinstance(cell.value, str) else cell.value for cell in row]
+        yield number, list(map(value, row, formulas))
 
 
-def _unmerged(rows: Iterator[tuple[int, list[Cell]]], sheet: Any) -> Iterator[tuple[int, list[Cell]]]:
+def _is_zero(value: Any) -> bool:
+    return value in (0, "0", time(), timedelta())
+
+
+def _unmerged(rows: Iterator[tuple[int, list[Cell]]], xml: bytes) -> Iterator[tuple[int, list[Cell]]]:
     """A cell that is merged over several rows counts in each. A workbook stores its value only in the first."""
     from openpyxl.utils import column_index_from_string
 
     merges: dict[int, dict[int, int]] = defaultdict(dict)
-    # A sheet that is opened only for reading does not list its merged cells.
-    with sheet._get_source() as source:
-        for letters, first, last in _MERGED.findall(source.read()):
-            merges[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)
+    for letters, first, last in _MERGED.findall(xml):
+        merges[int(first)][column_index_from_string(letters.decode()) - 1] = int(last)
     above: dict[int, tuple[Cell, int]] = {}
     for number, cells in rows:
         above = {k: (value, last) for k, (value, last) in above.items() if last >= number}

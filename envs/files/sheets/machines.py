@@ -3,25 +3,19 @@
 from typing import Any
 
 from envs.errors import shown, suggest
-from envs.files.sheets.routing import MACHINE
+from envs.files.sheets import unread
+from envs.files.sheets.grouping import drop_sums
+from envs.files.sheets.names import POWERS
+from envs.files.sheets.spelling import folded
 from envs.files.sheets.table import Row, Table
 
 Machines = dict[str, dict[str, Any]]
-_POWERS = {
-    "processing": "power,processing power,power processing,processing",
-    **{it: f"{it} power,power {it},{it}" for it in ("setup", "idle", "blocked")},
-}
-MACHINES = {"machine": f"{MACHINE},id,name", "factory": "factory,plant,site", **_POWERS}
-SETUPS = {
-    "machine": MACHINE,
-    "from": "from,from family,from job,before,previous",
-    "to": "to,to family,to job,after,next",
-    "duration": "duration,setup,setup time,changeover,changeover time,time,minutes,hours",
-}
 
 
 def listed(table: Table) -> Machines:
     machines: Machines = {}
+    drop_sums(table)
+    unread.require_harmless(table, unread.MACHINES)
     for row in table:
         row.require("machine")
         if (name := str(row.name("machine"))) in machines:
@@ -29,9 +23,13 @@ def listed(table: Table) -> Machines:
         machines[name] = {
             "id": name,
             "factory": row.name("factory"),
-            "power": {it: row.number(it) or 0.0 for it in _POWERS},
+            "power": {it: row.number(it) or 0.0 for it in POWERS},
         }
     return machines
+
+
+def is_for_all(row: Row) -> bool:
+    return (row.name("machine") or "all").lower() in ("all", "*")
 
 
 def named_machines(row: Row, machines: Machines) -> list[str]:
@@ -39,31 +37,34 @@ def named_machines(row: Row, machines: Machines) -> list[str]:
     name = row.name("machine")
     if name in machines:
         return [name]
-    if name is None or name.lower() in ("all", "*"):
+    if is_for_all(row):
         return list(machines)
-    raise row.fault(f"unknown machine {shown(name)}; {suggest(name, machines)}")
+    raise row.fault(f"unknown machine {shown(name)}; {suggest(str(name), machines)}")
 
 
 def add_setups(table: Table, machines: Machines, jobs: list[dict[str, Any]]) -> None:
     """A job without a family that the table names is a family of its own. A machine's own row beats one for all."""
-    named: set[str | None] = set()
+    known = {folded(job[key]): job[key] for key in ("id", "family") for job in jobs if key in job}
+    named: dict[str, Row] = {}
     for row in sorted(table, key=lambda row: row.name("machine") in machines):
         row.require("from", "to", "duration")
-        named |= {row.name("from"), row.name("to")}
+        before, after = (known.get(folded(it := str(row.name(key))), it) for key in ("from", "to"))
+        named.setdefault(before, row)
+        named.setdefault(after, row)
         for name in named_machines(row, machines):
-            machines[name].setdefault("family_setup", {}).setdefault(row.name("from"), {})[row.name("to")] = (
-                row.duration("duration")
-            )
+            machines[name].setdefault("family_setup", {}).setdefault(before, {})[after] = row.duration("duration")
     for job in jobs:
         if "family" not in job and job["id"] in named:
             job["family"] = job["id"]
+    _require_families(named, machines, jobs)
 
 
-def unused_families(machines: list[dict[str, Any]], jobs: list[dict[str, Any]]) -> list[str]:
-    named = {it for machine in machines for one, row in machine.get("family_setup", {}).items() for it in (one, *row)}
-    unused = sorted(named - {job.get("family") for job in jobs})
-    return (
-        [f"the setups name {', '.join(map(shown, unused[:5]))}, which no job has as its name or `family`"]
-        if unused
-        else []
-    )
+def _require_families(named: dict[str, Row], machines: Machines, jobs: list[dict[str, Any]]) -> None:
+    """The table may name families that are not in this plan, but then no job may be left to guess at."""
+    unused = sorted(named.keys() - {job.get("family") for job in jobs})
+    for job in (it for it in jobs if unused and it.get("family") not in named):
+        if any("family_setup" in machines[name] for op in job["operations"] for name in op["times"]):
+            raise named[unused[0]].fault(
+                f"names {shown(unused[0])}, which no job has as its name or `family`, while job {shown(job['id'])} "
+                "has no setups; give that job its `family`, or correct or delete this row"
+            )

@@ -51,14 +51,16 @@ def write_result_workbook(path: Path, result: Result, instance: Instance) -> Non
     write_workbook(path, {"schedules": rows, "objectives": [["schedule", *result.schedules[0].objectives], *values]})
 
 
-def read_result(data: bytes, instance: Instance | None) -> dict[str, Any]:
+def read_result(data: bytes, instance: Instance | None, encoding: str | None) -> dict[str, Any]:
     """The data of a `schedule/1` result that claims no objectives."""
     clock = instance.clock if instance else None
     shared, needed = (
-        Timeline(clock.unit, clock.start) if clock else Timeline(),
+        Timeline(clock.unit, clock.start, verbatim=True) if clock else Timeline(verbatim=True),
         [["job"], ["operation"], ["machine"], ["start"], ["end"]],
     )
-    table = next(filter(None, (Table.find(sheet, _COLUMNS, needed, shared) for sheet in read_sheets(data))), None)
+    table = next(
+        filter(None, (Table.find(sheet, _COLUMNS, needed, shared) for sheet in read_sheets(data, encoding))), None
+    )
     if table is None:
         raise InputError(
             "no header with the columns job, operation, machine, start and end; give a table that `solve` wrote"

@@ -1,8 +1,10 @@
 """Numbers, dates and units as people write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from envs.errors import InputError, shown
 from envs.model.clock import Unit
@@ -14,8 +16,11 @@ _UNITS: dict[Unit, str] = {
     "days": "d day days",
 }
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+PIECES = {"pc", "pcs", "piece", "pieces", "ea", "each", "unit", "units", "part", "parts", "item", "items"}
 ORDERS = ("dmy", "mdy")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
+_UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '\u00a0\u202f\u2019])[0-9]{3}((?P=mark)[0-9]{3})*(?P<rest>[.,][0-9]+)?"
@@ -28,6 +33,21 @@ _DATE = re.compile(
 )
 
 
+class Day(datetime):
+    """A date that was written with no time. Its value is the midnight at which it begins."""
+
+
+def as_seen(text: str) -> str:
+    """Equal for texts that look the same."""
+    return " ".join(unicodedata.normalize("NFC", _UNSEEN.sub("", text)).split())
+
+
+@lru_cache(maxsize=2**16)
+def folded(text: str) -> str:
+    """Equal for texts that differ only in case, spacing or the form of their letters."""
+    return as_seen(unicodedata.normalize("NFKC", text).casefold())
+
+
 def decimal_mark(texts: Iterable[str]) -> str | None:
     """The one that these numbers use, if they show it."""
     plain = (it for it in texts if re.fullmatch(r"[-+]?[0-9.,' ]*[.,][0-9]+", it) and not _EITHER.fullmatch(it))
@@ -37,6 +57,7 @@ def decimal_mark(texts: Iterable[str]) -> str | None:
 
 def number(text: str, mark: str | None, commas_likely: bool = False) -> float | None:
     """`mark` is the table's decimal mark, which settles 1,250 and 1.250. Without one, only the likely mark is taken."""
+    text = text.translate(_FULL_WIDTH)
     if _EITHER.fullmatch(text):
         if mark is None and ("," in text) != commas_likely:
             raise InputError(
@@ -98,7 +119,8 @@ def date(text: str, order: str | None) -> datetime | None:
         year, month, day = (c, a, b) if month_first else (c, b, a)
     try:
         month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        moment = datetime(int(year) + 2000 * (len(year) <= 2), month_number, int(day)) + _since_midnight(found)
+        kind = datetime if found["hour"] else Day
+        moment = kind(int(year) + 2000 * (len(year) <= 2), month_number, int(day)) + _since_midnight(found)
         if found["zone"]:
             return moment.replace(tzinfo=UTC if found["zone"] == "z" else datetime.strptime(found["zone"], "%z").tzinfo)
     except (ValueError, OverflowError):

@@ -22,7 +22,7 @@ def makespans(folder):
 @pytest.mark.parametrize(
     ("number", "kind", "right", "read_as"),
     [
-        (1, None, [22], "job shop: 2 jobs, 8 operations, 4 machines"),
+        (1, "job_shop", [22], "job shop: 2 jobs, 8 operations, 4 machines"),
         (1, "flow_shop", [25], "permutation flow shop"),
         (2, "flow_shop", [27], "permutation flow shop: 3 jobs, 12 operations, 4 machines"),
         (3, None, [12], "job shop"),
@@ -50,7 +50,7 @@ def test_the_least_makespan(marl, tmp_path, number, kind, right, read_as):
     code, out, err = marl("solve", file(number), *how, "--seconds", 0.5, "--no-plots", "--out", tmp_path)
     assert (code, makespans(tmp_path)) == (0, right)
     assert f"read as a {read_as}" in out
-    assert ("--as" in err) == ((number, kind) == (1, None))
+    assert err == ""
     for result in tmp_path.iterdir():
         assert marl("check", file(number), result, *how)[0] == 0
 
@@ -58,6 +58,7 @@ def test_the_least_makespan(marl, tmp_path, number, kind, right, read_as):
 @pytest.mark.parametrize(
     ("number", "cause"),
     [
+        (1, "--as job_shop or --as flow_shop"),
         (2, "--as flow_shop"),
         (13, "precedence graph"),
         (18, "transport"),

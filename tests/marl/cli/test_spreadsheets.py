@@ -138,9 +138,9 @@ def test_bad_tables_name_the_place(tmp_path, text, cause):
 
 
 def test_what_was_not_read_is_named(tmp_path):
-    rows = [["job", "machine", "duration", "qty", "customer"], ["a", "saw", 1, 5, "x"]]
+    rows = [["job", "machine", "duration", "customer", "Weight (kg)"], ["a", "saw", 1, "x", 80]]
     doubts = " ".join(load_all(workbook(tmp_path / "a.xlsx", orders=rows, notes=[["hello"]]))[0].reading.doubts)
-    assert [word in doubts for word in ("quantity", "'customer'", "'notes'")] == [True] * 3
+    assert [word in doubts for word in ("Weight (kg)", "'customer'", "'notes'")] == [True] * 3
 
 
 @pytest.mark.parametrize(
@@ -170,14 +170,6 @@ def test_other_calendars(tmp_path, name, rows, closed):
     (tmp_path / f"open_shift_orders_{name}.csv").write_text(rows)
     instance = read(tmp_path, "job,machine,hours,release\na,x,1,20260309\n", "open_shift_orders_routing.csv")
     assert [(it.start, it.duration) for it in instance.machines[0].closed] == closed
-
-
-def test_tables_that_have_no_effect_are_named(tmp_path):
-    (tmp_path / "a.setups.csv").write_text("from,to,duration\nred,green,5\n")
-    (tmp_path / "a.maintenance.csv").write_text("from,to\n1,2\n")
-    (tmp_path / "a.csv").write_text('job,machine,duration,Weight (kg)\na,"x,y",1,80\n')
-    doubts = " ".join(load_all(tmp_path / "a.csv", "job_shop")[0].reading.doubts)
-    assert [it in doubts for it in ("'green'", "a.maintenance.csv", "'x,y'", "Weight (kg)", "ignored")] == [True] * 5
 
 
 def test_a_workbook_keeps_parts_of_a_second(marl, tmp_path):
@@ -273,16 +265,3 @@ def test_a_workbook_that_unpacks_past_the_limit_or_is_cut(tmp_path, monkeypatch)
         archive.writestr("xl/padding.xml", b" " * 2**22)
     with pytest.raises(api.InputError, match="unpacks to over the limit"):
         api.load_instance(path)
-
-
-@pytest.mark.parametrize(
-    ("rows", "doubt"),
-    [
-        ("A,Saw,3,9\nB,SAW,4,9", "'Saw' and 'SAW' were read as two"),
-        ("T\u00fcr,Saw,3,9\nTu\u0308r,Saw,4,9", "if they are one job"),
-        ("A,Saw,3,46402.5\nB,Saw,4,46403", "day numbers"),
-    ],
-)
-def test_near_names_and_day_numbers_are_pointed_out(tmp_path, rows, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        assert len(read(tmp_path, f"job,machine,minutes,due\n{rows}\n").jobs) == 2

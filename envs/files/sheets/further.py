@@ -1,0 +1,97 @@
+"""The tables that come with a routing table: other sheets of its workbook, and files beside it."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from envs.errors import InputError, shown
+from envs.files.sheets import names
+from envs.files.sheets.cells import Sheet, read_sheets
+from envs.files.sheets.columns import TO_IGNORE, is_ignored
+from envs.files.sheets.table import Table, Timeline
+from envs.files.text import blamed_on, plain_name, read_bytes
+
+SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
+_TABLE = re.compile(rf"(.+)({'|'.join(map(re.escape, SUFFIXES))})(\.gz)?", re.S)
+_NAME_IT = "`closures`, `shifts`, `setups` or `machines`"
+
+
+def further_files(path: Path) -> list[Path]:
+    """Those that add to `NAME.csv` or `NAME_routing.csv`, such as `NAME.calendar.csv` or `NAME_setups.csv`."""
+    return [file for file, rest in _beside(path).items() if names.role(rest)]
+
+
+def further_sheets(path: Path, encoding: str | None) -> Iterator[tuple[str, Sheet]]:
+    """Each file's table, and its role. One whose name tells no role is left out, unless it seems to be the shop's."""
+    for file, rest in _beside(path).items():
+        if role := names.role(rest):
+            with blamed_on(file.name):
+                sheets = read_sheets(read_bytes(file), encoding)
+            yield from ((role, it._replace(name=file.name)) for it in sheets[:1])
+            continue
+        sheets = []
+        with suppress(InputError):
+            sheets = read_sheets(read_bytes(file), encoding)
+        if not sheets or any(_has(it, names.ROUTING, names.ROUTING_NEEDS) for it in sheets):
+            continue
+        if what := _seems(sheets[0]):
+            example = f", as in {_stem(path)}.closures{file.suffix}" * (_NAME_IT in what[1])
+            raise InputError(
+                f"{shown(file.name)} lies beside it and seems to hold {what[0]}, but its name does not tie it to this "
+                f"shop. If it is this shop's, {what[1]}{example}; if not, move it to another folder"
+            )
+
+
+def require_idle(sheet: Sheet) -> None:
+    """A sheet that is not read must not seem to be a part of the shop."""
+    if not sheet.hidden and (what := _seems(sheet)):
+        raise InputError(
+            f"sheet {shown(sheet.name)} seems to hold {what[0]}, and would not be read; {what[1]}, "
+            f"or to leave it out, {TO_IGNORE}"
+        )
+
+
+def _seems(sheet: Sheet) -> tuple[str, str] | None:
+    """What its header suggests, and how to have that read."""
+    if _has(sheet, names.ROUTING, names.ROUTING_NEEDS):
+        return "more routings", "put all routings in one table"
+    if _has(sheet, names.ROUTING, [["job"], ["machine"]]):
+        return None  # A schedule.
+    if _has(sheet, names.ROUTING, [["job"], ["quantity", "due", "release"]]):
+        return "orders", "copy their columns into the routing table, with rows for each order"
+    if _has(sheet, names.CALENDAR, [["from"], ["to"]]) or _has(sheet, names.CALENDAR, [["machine"], ["date", "from"]]):
+        return "a calendar or setups", f"name it {_NAME_IT}"
+    if _has(sheet, names.MACHINES, [["machine"], ["factory", *names.POWERS]]):
+        return "data of machines", f"name it {_NAME_IT}"
+    return None
+
+
+def _has(sheet: Sheet, columns: dict[str, str], needed: list[list[str]]) -> bool:
+    table = Table.find(sheet, columns, needed, Timeline(verbatim=True))
+    return bool(table and table.body)
+
+
+def _stem(path: Path) -> str:
+    return re.sub(r"(?i)[-._ ]routings?$", "", plain_name(path).stem)
+
+
+def _beside(path: Path) -> dict[Path, str]:
+    """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone."""
+    if plain_name(path).suffix.lower() not in SUFFIXES or not path.parent.is_dir():
+        return {}
+    stem, found = _stem(path).lower(), {}
+    for name in sorted(it.name for it in path.parent.iterdir()):
+        table = _TABLE.fullmatch(name.lower())
+        if not table or name == path.name or is_ignored(name):
+            continue
+        if table[1].startswith(stem) and (rest := re.fullmatch("[-._ ]+(.+)", table[1][len(stem) :])):
+            found[path.with_name(name)] = rest[1]
+        elif names.role(table[1]):
+            found[path.with_name(name)] = ""
+    # `shop_2.calendar.csv` is of `shop_2.csv`, and not of `shop.csv`.
+    others = [_stem(it).lower() for it, rest in found.items() if rest and not names.role(rest)]
+    owned = tuple(other + mark for other in others if other != stem for mark in "-._ ")
+    return {
+        it: rest for it, rest in found.items() if names.role(rest) or not plain_name(it).stem.lower().startswith(owned)
+    }

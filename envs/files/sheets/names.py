@@ -1,0 +1,88 @@
+"""What people call each table and each column."""
+
+import re
+from functools import lru_cache
+
+from envs.files.sheets.spelling import folded
+
+PARTS = "part,item,product,article,sku"
+_JOB = "job,job order,production order,prod order,manufacturing order,process order,mo,order,work order,wo,shop order,"
+_JOB += f"lot,batch,order line,order item,{PARTS}"
+_OPERATIONS = "operation", "op", "oper", "opr", "step", "routing", "route", "process", "task", "work"
+_PLACES = "sequence", "seq", "order", "index", "idx", "position", "pos", "step"
+_STEP = ",".join(f"{one} {other}" for one in _OPERATIONS for other in _PLACES if f"{one} {other}" not in _JOB)
+_MACHINE = "machine,resource,work center,work centre,workstation,station,equipment"
+
+ROUTING = {
+    "job": _JOB,
+    "step": f"step,sequence,seq,{_STEP},operation,op,oper,position,pos,task,stage",
+    "machine": _MACHINE,
+    "duration": "duration,processing time,process time,proc time,run time,operation time,processing,"
+    "machine time,run,time,minutes,min,hours,hr,seconds,sec",
+    "piece_time": "per piece,per unit,piece time,unit time,cycle time,each,time piece,time pc,piece,pc",
+    "quantity": "quantity,qty,order quantity,order qty,qty ordered,quantity ordered,required qty,required quantity,"
+    "pieces,pcs,units,of pieces,of parts,lot size,lot qty,batch size,batch qty,amount",
+    "base": "base quantity,base qty,per qty,per quantity",
+    "setup": "setup,setup time,setup duration",
+    "unit": "unit,uom,unit of measure",
+    "release": "release,release date,release time,released,earliest start,earliest start date,ready,ready date,"
+    "ready time,arrival,arrival date,arrival time,available,available from",
+    "due": "due,due date,due time,due by,deadline,order due date,customer due date,delivery date,delivery,"
+    "promised date,required date,need date",
+    "weight": "weight",
+    "family": "family,product family,setup family,setup group",
+    "least_wait": "least wait,min wait,minimum wait,wait,wait time,wait after,drying time,cooling time,curing time,lag",
+    "then": "then,link",
+    "fixed": "fixed start,fixed,started,started at,actual start,actual start date,actual start time",
+}
+ROUTING_NEEDS = [["job"], ["machine"], ["duration", "piece_time", "rate"]]
+
+POWERS = {
+    "processing": "power,processing power,processing",
+    **{it: f"{it} power,{it}" for it in ("setup", "idle", "blocked")},
+}
+MACHINES = {"machine": f"{_MACHINE},id,name", "factory": "factory,plant,site", **POWERS}
+SETUPS = {
+    "machine": _MACHINE,
+    "from": "from,from family,from job,before,previous",
+    "to": "to,to family,to job,after,next",
+    "duration": "duration,setup,setup time,changeover,changeover time,time,minutes,hours",
+}
+CALENDAR = {
+    "machine": _MACHINE,
+    "days": "days,day,weekdays,weekday,day of week",
+    "date": "date",
+    "from": "from,start,begin,start time,from time,closed from,open from,opens,shift start,start date,from date",
+    "to": "to,end,until,end time,to time,closed to,closed until,open to,open until,closes,shift end,end date,to date",
+    "state": "state,status,type",
+    "is_open": ",".join(
+        f"{verb} {it}"
+        for verb in ("", "is")
+        for it in ("open", "working", "working day", "work day", "available", "working time")
+    ),
+    "is_closed": ",".join(f"{verb} {it}" for verb in ("", "is") for it in ("closed", "holiday", "day off", "down")),
+}
+
+_HOURS = "shifts?|(work|working|open|opening) (hours|times?|days?)|rosters?|availability"
+OPEN = f"open|work|working|available|{_HOURS}"
+CLOSED = (
+    "closed|closures?|down ?(times?)?|holidays?|maintenance|outages?|shutdowns?|stoppages?|breaks?|lunch|"
+    "vacations?|unavailab(le|ility)|(day )?off|non working"
+)
+_BEFORE = "((planned|scheduled|preventive|public|bank|machine|resource|plant|factory|company|weekly|work) )?"
+_AFTER = "( (times|plan|schedule|list|windows?|calendar|pattern))?( 20[0-9]{2})?"
+# What a further table may be named, its columns, and those that it needs.
+FURTHER = {
+    "machines": ("(machines?|resources?|work ?cent(er|re)s?)( list)?", MACHINES, [["machine"]]),
+    "calendar": (f"{_BEFORE}calendars?{_AFTER}", CALENDAR, [["from"], ["to"]]),
+    "shifts": (f"{_BEFORE}({_HOURS}){_AFTER}", CALENDAR, [["from"], ["to"]]),
+    "closures": (f"{_BEFORE}({CLOSED}){_AFTER}", CALENDAR, [["from"], ["to"]]),
+    "setups": (f"{_BEFORE}(set ?ups?|changeovers?){_AFTER}", SETUPS, [["from"], ["to"], ["duration"]]),
+}
+
+
+@lru_cache(maxsize=2**14)
+def role(name: str) -> str | None:
+    """The further table that a sheet, or the end of a file's name, stands for."""
+    text = re.sub("[-_ ]+", " ", folded(name))
+    return next((it for it, (named, _, _) in FURTHER.items() if re.fullmatch(named, text)), None)
