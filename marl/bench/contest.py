@@ -77,7 +77,9 @@ class Contestant:
 
 def on_files(contestants: Sequence[Contestant], root: Path, every: int, **reading: Any) -> Iterator[list[object]]:
     """A row for each folder and method. `best_known.csv` in the root chooses the folders, and gives the gaps."""
-    listed, groups, unused = root / "best_known.csv", defaultdict(list), []
+    listed = root / "best_known.csv"
+    groups: dict[tuple[Path, bool], list[Path]] = defaultdict(list)
+    unused: list[Path] = []
     known = {root / row["file"]: row["upper_bound"] for row in _rows(listed, "file", "upper_bound")}
     folders = {path.parent for path in known}
     for path in dict.fromkeys([*known, *instance_files(root)]):

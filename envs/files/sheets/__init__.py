@@ -112,7 +112,7 @@ def _unfit(main: Table, shop: dict[str, Any]) -> dict[str, str]:
 def _shop(main: Table, further: Further) -> dict[str, Any]:
     shared = main.timeline
     # The first spelling of a name is kept, and that should be the routing table's.
-    used = dict.fromkeys(row.name("machine") for row in main)
+    used = dict.fromkeys(filter(None, (row.name("machine") for row in main)))
     found = {name: it for role, table in further if role == "machines" for name, it in machines.listed(table).items()}
     if not (jobs := routing.jobs(main, found)):
         raise InputError("the table has no rows under its header; add one for each job, step and machine")

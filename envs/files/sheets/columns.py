@@ -118,6 +118,7 @@ def _with_basis(key: str, rank: int, column: Column, known: dict[str, tuple[str,
     if re.search("[0-9]", text) or (per and noun not in (*PIECES, *_LOTS, *_OCCASIONS) and (noun or not count)):
         # It is for an amount that we cannot count, such as a metre.
         return "", 0, column
+    pieces: float | None
     if count or noun in PIECES:
         pieces = float(re.sub(r"\D", "", _COUNTS.get(count or "", count or "1")))
     elif noun in _LOTS or its & {"lot", "batch", "whole", "overall"}:

@@ -140,8 +140,8 @@ class Table:
                 day = datetime(1899, 12, 30) + timedelta(number)
                 with row.at(key):
                     raise InputError(
-                        f"{number:.10g} may be a time, or the day number under which a spreadsheet keeps {day:%Y-%m-%d}; "
-                        f"format it as a date, or state its unit, as in `{title} (min)`"
+                        f"{number:.10g} may be a time, or the day number under which a spreadsheet keeps "
+                        f"{day:%Y-%m-%d}; format it as a date, or state its unit, as in `{title} (min)`"
                     )
 
     @cached_property
