@@ -110,6 +110,10 @@ def test_a_time_for_an_amount_that_cannot_be_counted_is_no_duration(read):
         read("job,machine,run time (min/kg) ; A,saw,2")
 
 
+def test_a_unit_after_an_amount_is_not_of_the_time(read):
+    assert routes(read("job,machine,fabric,uom,time ; A,saw,500,m,2", unit="hours")) == {"A": [{"saw": 2}]}
+
+
 def test_a_unit_or_a_start_settles_numbers(read):
     assert read("job,machine,seconds,due (s) ; A,saw,1,43200").jobs[0].due == 43200
     assert read("job,machine,duration,started,status ; A,saw,2,0,done", start="5").now == 5
@@ -138,9 +142,12 @@ TWO_JOBS = {"A p": [{"x": 1}], "A q": [{"y": 2}]}
         ("order,product,op,machine,time ; A,p,Cut,x,1 ; ,q,Cut,y,2", TWO_JOBS),
         ("job,machine,time ; A,x,1 ; A,y,2 ; A,Subtotal,3 ; Grand Total,,3", TWO_STEPS),
         ("job,step,machine,time ; A,1,x,1 ; A,2,y,2 ; A Total,,,3 ; ,,TOTAL:,3", TWO_STEPS),
+        ("job,machine,time ; A,x,1 ; A,y,2 ; ,Total processing time,3", TWO_STEPS),
+        ("job,machine,time ; Total Oil,Total station,1", {"Total Oil": [{"Total station": 1}]}),
+        ("job,op,machine,time,cost,tool ; A,1,x,1,5,a ; A,1,y,2,6,b", {"A": [{"x": 1, "y": 2}]}),
         ("job,step,machine,time ; Total,1,x,1", {"Total": [{"x": 1}]}),
         ("job,machine,time ; A,x,1 ; A,y,2 ; A,x or Y,3", {"A": [*TWO_STEPS["A"], {"x": 3, "y": 3}]}),
-        ("job,machine,time ; A,WC/01,1 ; A,Cut & Bend,2", {"A": [{"WC/01": 1}, {"Cut & Bend": 2}]}),
+        ("job,machine,time ; A,WC/01,1 ; A,Cut/Bend,2", {"A": [{"WC/01": 1}, {"Cut/Bend": 2}]}),
     ],
 )
 def test_which_rows_make_a_job(read, text, right):
@@ -156,6 +163,13 @@ def test_which_rows_make_a_job(read, text, right):
         ("part,op,machine,time ; p,1,x,1 ; p,2,y,2 ; p,1,v,1 ; p,2,w,2", "row 4: .*begin again"),
         ("job,op,machine,qty,time per lot ; A,1,x,5,1 ; A,1,y,9,2", "row 3: .*another quantity"),
         ("job,machine,time ; ,,min ; A,x,1", "row 2: .*holds units"),
+        ("order,material,op,machine,time ; A,p,1,x,1 ; A,q,1,y,2", "row 3: 'A' has both 'p' and 'q'"),
+        ("job,x,op,machine,time ; A,p,1,x,1 ; A,p,2,y,2 ; A,q,1,v,1 ; A,q,2,w,2", "row 4: 'A' has both"),
+        ("source,work order,machine,time ; p,Cut,x,1 ; p,Bend,y,2 ; q,Cut,x,1", "row 4: 'Cut' has both"),
+        ("job,machine,time ; A,x,1 ; B,x,2 ; ,Razem,3", "row 4: 'Razem' may be a machine, or the sum"),
+        ("job,machine,time ; A,saw/laser,1 ; B,saw/laser,1", "several machines"),
+        ("job,machine,time ; A,L1+L2,1", "several machines"),
+        ("job,machine,time ; A,a saw,1 ; A,y,1 ; B,a saw oder y,1", "several machines"),
         ("job,seq,op,machine,time ; A,0,10,x,1 ; A,0,20,y,2", "row 3: is the step of row 2 by 'seq'"),
         ("job,op,nr,machine,time ; A,Mill,1,x,1 ; A,Mill,2,y,2", "row 3: 'nr' does not agree"),
         ("job,op,machine,time ; A,Paint,booth,1 ; B,Paint,booth,1 ; A,Cut,saw,2", "sorted by machine"),
@@ -223,6 +237,9 @@ def test_calendars(read, name, text, closed):
         ("a.shifts.csv", "machine,days,from,to ; saw,Mon,06:00,14:00 ; mill,,06:00,14:00", "row 3: has no days"),
         ("a.shifts.csv", "machine,days,from,to ; saw,Mon,06:00,14:00 ; ,Sat,06:00,14:00", "row 3: has no machine"),
         ("a.shifts.csv", "days,from,to,valid until ; Mon,06:00,14:00,2027-02-01", "'valid until'"),
+        ("a.shifts.csv", "days,from,to,active ; Mon,06:00,14:00,1 ; Tue,06:00,14:00,0", "row 3: 'active'"),
+        ("a_stops.csv", "resource,since,till ; saw,2027-01-05 06:00,2027-01-05 09:00", "lies beside it"),
+        ("a.changeover_matrix.csv", "from/to,x ; x,0", "lies beside it"),
         ("a.closures.csv", "from,to ; 46402,46403", "day number"),
         ("a.machines.csv", "machine,count ; saw,2 ; mill,1", "a number of machines"),
         ("a.setups.csv", "from,to,duration ; A,b2,5", "job 'B' has no setups"),
@@ -233,6 +250,11 @@ def test_calendars(read, name, text, closed):
 def test_further_tables_in_doubt(read, name, text, doubt):
     with pytest.raises(InputError, match=doubt):
         read(DATED, {name: text})
+
+
+def test_another_table_beside_it_is_named(read, tmp_path):
+    read(DATED, {"a.notes.csv": "who,what ; me,this"})
+    assert "'a.notes.csv' was not read" in load_all(tmp_path / "a.csv")[0].reading.doubts[0]
 
 
 def test_the_files_of_another_shop_are_left_alone(read):

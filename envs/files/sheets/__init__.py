@@ -15,7 +15,7 @@ from envs.files.sheets.columns import TO_IGNORE, is_ignored
 from envs.files.sheets.further import SUFFIXES as SUFFIXES
 from envs.files.sheets.further import further_files as further_files
 from envs.files.sheets.further import further_sheets, require_idle
-from envs.files.sheets.grouping import drop_sums
+from envs.files.sheets.sums import drop_sums
 from envs.files.sheets.table import Table, Timeline
 from envs.files.sheets.times import choose_duration
 from envs.files.text import plain_name, read_bytes
@@ -74,7 +74,8 @@ def read_tables(path: Path, data: bytes, shared: Timeline, encoding: str | None)
     roles = [(names.role(it.name), it) for it in own if it is not main.sheet]
     for sheet in (others := [it for role, it in roles if not role]):
         require_idle(sheet)
-    sheets = [*((role, it) for role, it in roles if role), *further_sheets(path, encoding)]
+    beside, unused = further_sheets(path, encoding)
+    sheets = [*((role, it) for role, it in roles if role), *beside]
     further = [(role, _further(role, sheet, shared)) for role, sheet in sheets]
     drop_sums(main)
     choose_duration(main)
@@ -84,6 +85,7 @@ def read_tables(path: Path, data: bytes, shared: Timeline, encoding: str | None)
     left_out = [
         *(it for table in read for it in table.left_out),
         *(f"sheet {shown(it.name)} was not read" for it in others),
+        *(f"{shown(it)} was not read; further tables are named {', '.join(names.FURTHER)}" for it in unused),
     ]
     return Reading(shop, "", left_out, _remarks(own, read), _unfit(main, shop))
 

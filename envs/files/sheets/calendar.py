@@ -13,6 +13,7 @@ from envs.model.calendar import Span, merged
 
 ROLES = ("calendar", "shifts", "closures")
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n", ""), False)
+_SWITCHES = {"active", "enabled", "used", "capacity", "work", "working", "workday", "open", "available", "operating"}
 _SAY_WHICH = "say which in a column `state`, with open or closed, or name the table `shifts` or `closures`"
 _DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 _SPANS = {
@@ -137,6 +138,13 @@ def _is_open(row: Row, role: str) -> bool | None:
                 return is_open
         if role != "closures" or "type" not in table.columns["state"].words:
             raise row.fault(f"the state is {shown(state)}; write open or closed")
+    for key in table.unread if role != "closures" else []:
+        flag = _FLAGS.get(folded(str(row.raw(key))))
+        if _SWITCHES.intersection(table.columns[key].words) and flag is not None and not (flag and role == "shifts"):
+            raise row.fault(
+                f"{shown(table.columns[key].title)} may tell working hours from others; "
+                "give each row a `state`, open or closed"
+            )
     title = table.columns["from"].title.lower()
     notes = " ".join(folded(str(row.raw(key) or "")) for key in table.unread)
     says_closed = re.search(rf"\b({names.CLOSED}|repair|service)\b", notes)

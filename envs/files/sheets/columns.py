@@ -16,7 +16,21 @@ LOT = 0.0
 """What a time is `per`, where the title says that it is for all pieces."""
 MINUTES_AND_SECONDS = re.compile(r"m(in)?s?:s", re.I)
 _NUMBERING = {"no", "nr", "num", "number"}
-_FILLERS = {"id", "name", "code", "in", "std", "standard", "estimated", "est", "planned", "total", *_NUMBERING}
+_FILLERS = {
+    "id",
+    "name",
+    "code",
+    "ref",
+    "reference",
+    "in",
+    "std",
+    "standard",
+    "estimated",
+    "est",
+    "planned",
+    "total",
+    *_NUMBERING,
+}
 _MASSES = {"kg", "g", "t", "lb", "lbs"}
 _TIMES = ("duration", "piece_time", "setup")
 _LOTS = {"lot", "batch", "order", "job", "all"}

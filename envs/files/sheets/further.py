@@ -1,19 +1,20 @@
 """The tables that come with a routing table: other sheets of its workbook, and files beside it."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from envs.errors import InputError, shown
 from envs.files.sheets import names
-from envs.files.sheets.cells import Sheet, read_sheets
-from envs.files.sheets.columns import TO_IGNORE, is_ignored
+from envs.files.sheets.cells import Cell, Sheet, read_sheets
+from envs.files.sheets.columns import TO_IGNORE, is_ignored, words
 from envs.files.sheets.table import Table, Timeline
 from envs.files.text import blamed_on, plain_name, read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 _TABLE = re.compile(rf"(.+)({'|'.join(map(re.escape, SUFFIXES))})(\.gz)?", re.S)
+_ROWS_TO_TELL_BY = 30
 _NAME_IT = "`closures`, `shifts`, `setups` or `machines`"
 
 
@@ -22,25 +23,27 @@ def further_files(path: Path) -> list[Path]:
     return [file for file, rest in _beside(path).items() if names.role(rest)]
 
 
-def further_sheets(path: Path, encoding: str | None) -> Iterator[tuple[str, Sheet]]:
-    """Each file's table, and its role. One whose name tells no role is left out, unless it seems to be the shop's."""
+def further_sheets(path: Path, encoding: str | None) -> tuple[list[tuple[str, Sheet]], list[str]]:
+    """Each file's table after its role, and the names of the tables that were left out since they have none."""
+    found, left_out = [], []
     for file, rest in _beside(path).items():
         if role := names.role(rest):
             with blamed_on(file.name):
-                sheets = read_sheets(read_bytes(file), encoding)
-            yield from ((role, it._replace(name=file.name)) for it in sheets[:1])
+                found += [(role, it._replace(name=file.name)) for it in read_sheets(read_bytes(file), encoding)[:1]]
             continue
         sheets = []
         with suppress(InputError):
             sheets = read_sheets(read_bytes(file), encoding)
-        if not sheets or any(_has(it, names.ROUTING, names.ROUTING_NEEDS) for it in sheets):
-            continue
-        if what := _seems(sheets[0]):
+        if any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in sheets):
+            continue  # Another shop, or a schedule.
+        if sheets and (what := _seems(sheets[0]._replace(name=rest), is_file=True)):
             example = f", as in {_stem(path)}.closures{file.suffix}" * (_NAME_IT in what[1])
             raise InputError(
                 f"{shown(file.name)} lies beside it and seems to hold {what[0]}, but its name does not tie it to this "
                 f"shop. If it is this shop's, {what[1]}{example}; if not, move it to another folder"
             )
+        left_out.append(file.name)
+    return found, left_out
 
 
 def require_idle(sheet: Sheet) -> None:
@@ -52,7 +55,7 @@ def require_idle(sheet: Sheet) -> None:
         )
 
 
-def _seems(sheet: Sheet) -> tuple[str, str] | None:
+def _seems(sheet: Sheet, is_file: bool = False) -> tuple[str, str] | None:
     """What its header suggests, and how to have that read."""
     if _has(sheet, names.ROUTING, names.ROUTING_NEEDS):
         return "more routings", "put all routings in one table"
@@ -60,11 +63,21 @@ def _seems(sheet: Sheet) -> tuple[str, str] | None:
         return None  # A schedule.
     if _has(sheet, names.ROUTING, [["job"], ["quantity", "due", "release"]]):
         return "orders", "copy their columns into the routing table, with rows for each order"
-    if _has(sheet, names.CALENDAR, [["from"], ["to"]]) or _has(sheet, names.CALENDAR, [["machine"], ["date", "from"]]):
+    has_dates = any(_is_date(it) for _, row in sheet.rows[:_ROWS_TO_TELL_BY] for it in row)
+    if (
+        _has(sheet, names.CALENDAR, [["from"], ["to"]])
+        or _has(sheet, names.CALENDAR, [["machine"], ["date", "days", "from"]])
+        or (has_dates and (is_file or _has(sheet, names.CALENDAR, [["machine"]])))
+        or any(names.role(it) in ("calendar", "shifts", "closures", "setups") for it in words(sheet.name))
+    ):
         return "a calendar or setups", f"name it {_NAME_IT}"
     if _has(sheet, names.MACHINES, [["machine"], ["factory", *names.POWERS]]):
         return "data of machines", f"name it {_NAME_IT}"
     return None
+
+
+def _is_date(cell: Cell) -> bool:
+    return isinstance(cell, datetime) or bool(isinstance(cell, str) and re.match(r"[0-9]+([-./])[0-9]+\1[0-9]+", cell))
 
 
 def _has(sheet: Sheet, columns: dict[str, str], needed: list[list[str]]) -> bool:

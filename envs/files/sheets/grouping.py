@@ -5,49 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import groupby, pairwise
 
-from envs.errors import shown
+from envs.errors import InputError, shown
 from envs.files.sheets import names
-from envs.files.sheets.columns import TO_IGNORE
+from envs.files.sheets.columns import TO_IGNORE, words
 from envs.files.sheets.spelling import folded
 from envs.files.sheets.table import Row, Table
 
 Steps = list[tuple[str | None, list[Row]]]
 """Each step's name and rows, in the order of work."""
 _STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?)([a-z]?)(?:\W.*)?", re.S)
-_SUM = r"(grand |sub[- ]?|overall )?(totals?|sums?|summe|gesamt|totale|totaal|итого|合计|合計|average)"
-_LABEL = re.compile(
-    rf"\W*{_SUM}( (of |for )?(time|hours|minutes|min|all|load|work|duration|jobs|machines))*( ?\(.*)?\W*"
-)
-_COUNTING = {"no", "nr", "num", "number", "line", "index", "idx", "rank", "n"}
+_COUNTING = set(words("no nr num number line index idx rank position pos sequence seq of routing route op operation"))
+_NAMING_JOBS = set(words("order job part item product material component article assembly lot batch line customer"))
+_NAMING_JOBS |= {"production", "source", "drawing", "serial"}
+_ENDS_OF_NAMES = {"no", "nr", "number", "id", "name", "code", "description", "document"}
 _NUMBER_THEM = "number the steps in a column `step`"
-
-
-def drop_sums(table: Table) -> None:
-    """A row that adds others up is no work."""
-    keys = [it for it in ("job", "step", "machine") if it in table.columns]
-    jobs = {folded(str(row.raw("job"))) for row in table}
-
-    def is_label(cell: object) -> bool:
-        if not isinstance(cell, str) or not re.search(_SUM, text := folded(cell)):
-            return False
-        rest = re.sub(rf"{_SUM}( (of|for))?( (job|order))?", "", text).strip(" :")
-        return bool(_LABEL.fullmatch(text)) or rest in jobs - {text}
-
-    def is_sum(row: Row) -> bool:
-        if row.raw("machine") in (None, "-", "all", "All"):
-            return any(map(is_label, row.cells))
-        labelled = [key for key in keys if is_label(row.raw(key))]
-        if not labelled or (row.raw("step") is not None and "step" not in labelled and row.raw("job") is not None):
-            return False
-        if "machine" not in labelled:
-            raise row.fault(
-                f"{shown(row.raw(labelled[0]))} may be a sum of other rows, or work; "
-                f"delete the row if it is a sum, and if not, {_NUMBER_THEM}"
-            )
-        return True
-
-    sums = {row.line for row in table if is_sum(row)}
-    table.body = [it for it in table.body if it[0] not in sums]
 
 
 def grouped(table: Table) -> dict[str, Steps]:
@@ -65,8 +36,9 @@ def grouped(table: Table) -> dict[str, Steps]:
     found = {name: _steps(name, rows, numbered) for name, rows in named.items()}
     if not numbered:
         _require_order(table, found)
-    for steps in found.values():
+    for job, steps in found.items():
         _require_one_job(steps, numbered)
+        _require_no_finer_name(job, steps)
     return found
 
 
@@ -110,7 +82,8 @@ def _require_alike(jobs: dict[str, list[Row]], key: str, rival: str) -> None:
             one, other = (shown(row.table.columns[it].title) for it in (key, rival))
             raise row.fault(
                 f"is the step of row {rows[0].line} by {one}, but another by {other}; "
-                f"of the column that does not count steps, {TO_IGNORE}"
+                f"if these are two jobs, give each its own name in a column `job`, and if one of the columns does "
+                f"not count steps, {TO_IGNORE}"
             )
 
 
@@ -136,11 +109,8 @@ def _split(table: Table, jobs: dict[str, list[Row]], key: str) -> dict[str, list
             table.use(key)
             split = {f"{job} {name}": _with_orders_data(its, rows) for name, its in parts.items()}
         else:
-            (one, _), (other, its), *_ = parts.items()
-            raise its[0].fault(
-                f"{shown(job)} has both {shown(one)} and {shown(other)} under {shown(table.columns[key].title)}. If "
-                f"these are two jobs, give each its own name in a column `job`; if they are one, {TO_IGNORE}"
-            )
+            one, other, *_ = parts.values()
+            raise _two_names(job, key, one[0], other[0])
         if taken := split.keys() & found.keys():
             raise rows[0].fault(
                 f"two jobs would be named {shown(min(taken))}; give each its own name in a column `job`"
@@ -225,3 +195,29 @@ def _require_one_job(steps: Steps, numbered: bool) -> None:
     route = [places[it.line] if numbered else (it.name("step"), it.name("machine")) for it in runs]
     if route[0] in route[1:] and route == route[: (again := route.index(route[0], 1))] * (len(route) // again):
         raise runs[again].fault(f"the part's steps begin again here; {twice}, and if not, head this column `job`")
+
+
+def _require_no_finer_name(job: str, steps: Steps) -> None:
+    """A column that is not read may be all that tells two jobs apart."""
+    table = steps[0][1][0].table
+    places = {row.line: k for k, (_, its) in enumerate(steps) for row in its}
+    rows = sorted((row for _, its in steps for row in its), key=lambda row: row.line)
+    scattered = "step" not in table.columns and rows[-1].line - rows[0].line >= len(rows)
+    for key in table.unread:
+        filled = [(cell, row) for row in rows if (cell := row.raw(key)) is not None]
+        runs = [[row for _, row in its] for _, its in groupby(filled, lambda it: it[0])]
+        if len(runs) < 2:
+            continue
+        shared = {places[it.line] for it in runs[0]} & {places[it.line] for it in runs[1]}
+        title = table.columns[key].words
+        names_jobs = bool(_NAMING_JOBS.intersection(title)) and title[-1] in {*_NAMING_JOBS, *_ENDS_OF_NAMES}
+        if len(shared) > 1 or (names_jobs and (shared or scattered)):
+            raise _two_names(job, key, runs[0][0], runs[1][0])
+
+
+def _two_names(job: str, key: str, one: Row, other: Row) -> InputError:
+    return other.fault(
+        f"{shown(job)} has both {shown(one.raw(key))} and {shown(other.raw(key))} under "
+        f"{shown(one.table.columns[key].title)}. If these are two jobs, give each its own name in a column `job`; "
+        f"if they are one, {TO_IGNORE}"
+    )

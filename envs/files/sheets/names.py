@@ -7,7 +7,7 @@ from envs.files.sheets.spelling import folded
 
 PARTS = "part,item,product,article,sku"
 _JOB = "job,job order,production order,prod order,manufacturing order,process order,mo,order,work order,wo,shop order,"
-_JOB += f"lot,batch,order line,order item,{PARTS}"
+_JOB += f"lot,batch,order line,order item,{PARTS},sales order,customer order"
 _OPERATIONS = "operation", "op", "oper", "opr", "step", "routing", "route", "process", "task", "work"
 _PLACES = "sequence", "seq", "order", "index", "idx", "position", "pos", "step"
 _STEP = ",".join(f"{one} {other}" for one in _OPERATIONS for other in _PLACES if f"{one} {other}" not in _JOB)

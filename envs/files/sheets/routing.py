@@ -1,6 +1,7 @@
 """The routing table: a row for each job, step and eligible machine."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 from typing import Any, get_args
 
@@ -12,8 +13,8 @@ from envs.files.sheets.table import Row, Table
 from envs.files.sheets.times import step_time
 from envs.model.parts import Link
 
-_OR = re.compile(r" *(?:[/|,;\n]|\bor\b)[ \n]*", re.I)
-_OTHER_JOINTS = re.compile(r" *(?:[-+& ]|\band\b) *", re.I)
+_OR = re.compile(r" *(?:[/\\|,;\n]|\bor\b)[ \n]*", re.I)
+_ALIKE = re.compile(r"([^\W\d]+\W?)[0-9]+\W+(\w+ )?\1[0-9]+")
 _NO_MACHINE = {"n/a", "none", "null", "nan", "tbd", "any", "all", "-", "?", "*"}
 
 
@@ -29,7 +30,9 @@ class _Machines:
 
     def __init__(self, table: Table, listed: Collection[str]) -> None:
         self.listed = listed
-        self.known = {folded(it): it for it in (*filter(None, (row.name("machine") for row in table)), *listed)}
+        named = list(filter(None, (row.name("machine") for row in table)))
+        self.known = {folded(it): it for it in (*named, *listed)}
+        self.mentions = Counter(folded(part) for name in named for part in _OR.split(name))
         self.found: dict[str, list[str]] = {}
 
     def of(self, row: Row) -> list[str]:
@@ -42,16 +45,23 @@ class _Machines:
                 raise row.fault(f"{shown(name)} is several machines, so whose are its times? Give each machine a row")
         return found
 
+    def _holds_two(self, name: str) -> bool:
+        """Whether it begins with one machine's name and ends with another's, as `saw + drill` does."""
+        text = folded(name)[:200]
+        joints = list(re.finditer(r"\W+", text))
+        ends = [it.start() for it in joints if text[: it.start()] in self.known]
+        return any(it.start() >= ends[0] and text[it.end() :] in self.known for it in joints if ends)
+
     def _split(self, row: Row, name: str) -> list[str]:
         as_one = "if it is one machine's name, list it in a table `machines`, or rename it"
         if folded(name) in _NO_MACHINE:
             raise row.fault(f"{shown(name)} names no machine; give each machine that can do it a row, or {as_one}")
-        choices, joined = ([folded(it) for it in filter(None, joint.split(name))] for joint in (_OR, _OTHER_JOINTS))
+        choices = [folded(it) for it in _OR.split(name) if it]
         if len(choices) > 1 and all(it in self.known for it in choices):
             return [self.known[it] for it in choices]
-        # As in WC/01, a word and a number are one name.
-        is_code = re.fullmatch(r"[^\W\d]+/[0-9]+", name)
-        if (len(choices) > 1 and not is_code) or (len(joined) > 1 and all(it in self.known for it in joined)):
+        # A word and a number are one name, as in WC/01. If no other row has any of the parts, it makes no difference.
+        is_one = re.fullmatch(r"[^\W\d]+/[0-9]+", name) or all(self.mentions[it] == 1 for it in choices)
+        if (len(choices) > 1 and not is_one) or _ALIKE.match(folded(name)) or self._holds_two(name):
             raise row.fault(
                 f"{shown(name)} may be several machines. If any of them can do the step, give each a row; {as_one}"
             )

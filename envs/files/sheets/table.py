@@ -168,8 +168,15 @@ class Table:
 
     @cached_property
     def measures(self) -> set[int]:
-        """The places of the columns that hold an amount of material."""
-        return {it.place for key, it in self.columns.items() if key == "quantity" or _MEASURES & set(it.words)}
+        """The places of the columns that hold an amount of material: by their titles, or as numbers before a unit."""
+        before_units = {it.place - 1 for key, it in self.columns.items() if key.partition(":")[0] == "unit"}
+        return {
+            it.place
+            for key, it in self.columns.items()
+            if key == "quantity"
+            or _MEASURES & set(it.words)
+            or (key.startswith(":") and it.place in before_units and any(row.plain_number(key) for row in self))
+        }
 
     def follows_measure(self, key: str) -> bool:
         return self.columns[key].place - 1 in self.measures and not self.is_of_time(key)

@@ -57,9 +57,15 @@ ROUTING = [
         words=True,
     ),
     Sign("efficiency|oee", "a factor of the times", _AS_A_SHARE, harmless=(0, 1, 100)),
-    Sign("^(per|basis|cavities)$", "the pieces that a time is for", "head it `base quantity`", "base", (0, 1)),
+    Sign(
+        "^(per|basis|cavities)$|(parts|pieces|pcs) per (cycle|shot|stroke|load)",
+        "the pieces that a time is for",
+        "head it `base quantity`",
+        "base",
+        (0, 1),
+    ),
 ]
-QUANTITY = Sign("qty|quantity|pieces|pcs|demand", "a quantity", "head it `quantity`", "quantity", (0, 1))
+QUANTITY = Sign("qty|quantity|pieces|pcs|demand|^count$|menge", "a quantity", "head it `quantity`", "quantity", (0, 1))
 MACHINES = [
     Sign(
         f"^(count|quantity|qty|units|capacity|copies|parallel)$|(no|number) of {_MACHINE}",
