@@ -138,6 +138,8 @@ TWO_JOBS = {"A p": [{"x": 1}], "A q": [{"y": 2}]}
         ("job,machine,time ; A,x,1 ; A\u200b,y,2", TWO_STEPS),
         ("job,machine,time ; \u00fc,x,1 ; u\u0308,y,2", {"\u00fc": TWO_STEPS["A"]}),
         ("job,machine,time ; A,Saw 1,1 ; A,SAW  1,2", {"A": [{"Saw 1": 1}, {"Saw 1": 2}]}),
+        ("job,machine,time ; A,Saw 1,1 ; A,saw1.,2", {"A": [{"Saw 1": 1}, {"Saw 1": 2}]}),
+        ('job,machine,time ; A,"big\nsaw",1 ; A,"big\nsaw",2', {"A": [{"big\nsaw": 1}, {"big\nsaw": 2}]}),
         ("job,lot,step,machine,time ; A,p,1,x,1 ; A,q,1,y,2", TWO_JOBS),
         ("order,product,op,machine,time ; A,p,Cut,x,1 ; ,q,Cut,y,2", TWO_JOBS),
         ("job,machine,time ; A,x,1 ; A,y,2 ; A,Subtotal,3 ; Grand Total,,3", TWO_STEPS),

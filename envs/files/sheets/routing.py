@@ -61,7 +61,8 @@ class _Machines:
             return [self.known[it] for it in choices]
         # A word and a number are one name, as in WC/01. If no other row has any of the parts, it makes no difference.
         is_one = re.fullmatch(r"[^\W\d]+/[0-9]+", name) or all(self.mentions[it] == 1 for it in choices)
-        if (len(choices) > 1 and not is_one) or _ALIKE.match(folded(name)) or self._holds_two(name):
+        is_wrapped = not _OR.search(folded(name))
+        if (len(choices) > 1 and not is_one and not is_wrapped) or _ALIKE.match(folded(name)) or self._holds_two(name):
             raise row.fault(
                 f"{shown(name)} may be several machines. If any of them can do the step, give each a row; {as_one}"
             )

@@ -22,6 +22,8 @@ _MOST_TITLE_ROWS = 30
 # A spreadsheet counts days from 1900, so these are 1954, and the years 2000 to 2064.
 _LEAST_SERIAL, _DAY_NUMBERS = 20_000, (36_526, 60_000)
 _NAMING = ("job", "step", "machine", "family", "factory")
+# `Saw 1`, `Saw-1` and `Saw1.` are one machine.
+_LOOSE = re.compile(r"(?<=[^\W\d_])[-_ ](?=[0-9])|\.$")
 _STEP_TIMES = ("duration", "piece_time", "setup")
 _MEASURES = {"qty", "quantity", "amount", "length", "width", "height", "size", "area", "volume", "metres", "meters"}
 
@@ -227,7 +229,8 @@ class Row(NamedTuple):
         name, kind, timeline = _as_name(cell), key.partition(":")[0], self.table.timeline
         if timeline.verbatim or kind not in _NAMING:
             return name
-        return timeline.spellings.setdefault((key, spelling.folded(name)), name)
+        same = spelling.folded(name)
+        return timeline.spellings.setdefault((key, _LOOSE.sub("", same) if kind == "machine" else same), name)
 
     def require(self, *keys: str) -> None:
         for key in keys:
