@@ -60,7 +60,7 @@ def manifest(job: Job, cluster: ClusterSettings, trials: int | None = None) -> d
         head=head,
         groups=[group for group in groups if group["pods"]],
         placement=lambda gpus: _placement(cluster, gpus),
-        variables=NO_REPORTS | _USER | {"PYTHONUNBUFFERED": "1", "SHOPMARL_CACHE": f"{cluster.mount}/.cache"},
+        variables=NO_REPORTS | _USER | {"PYTHONUNBUFFERED": "1"},
     )
     return _with_patch(yaml.safe_load(text), cluster.patch)
 
