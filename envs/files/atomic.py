@@ -24,5 +24,12 @@ def write_bytes(path: Path, data: bytes) -> None:
             draft.unlink()
 
 
+def remove_drafts(folder: Path) -> None:
+    """Those that a killed process left. Call it only where no other process is writing."""
+    with suppress(OSError):
+        for draft in folder.glob(f".{'[0-9a-f]' * 12}.tmp"):
+            draft.unlink()
+
+
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode())

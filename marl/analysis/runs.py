@@ -9,6 +9,7 @@ from typing import Any
 
 from envs.errors import InputError
 from envs.files.text import read_text
+from marl.config.keys import flat
 from marl.policy.file import Policy, load_policy
 from marl.runs.folder import RunFolder
 
@@ -68,38 +69,31 @@ def _run_folders(path: Path) -> list[Path]:
 
 
 def _read(folder: RunFolder) -> FinishedRun:
-    if not folder.finished and (error := folder.path / "error.txt").is_file():
-        raise InputError(f"failed: {read_text(error).strip().splitlines()[-1]}")
+    if not folder.trained and folder.error.is_file():
+        raise InputError("failed: " + read_text(folder.error).strip().rpartition("\n")[2])
     config, metrics = folder.read_config(), folder.read_metrics()
     # A component with no options would leave no dotted key.
     listed = {
         group: "+".join(name for name, options in (config.get(group) or {}).items() if options is not None) or "none"
         for group in ("features", "callbacks")
     }
-    settings = listed | _flat(config)
-    if not any(line.get("progress") == 1 for line in metrics[-1:]):
+    settings = listed | flat(config)
+    if not folder.trained:
         raise InputError(f"unfinished, after {metrics[-1]['iteration'] if metrics else 0} iterations")
     needed = ("seed", "shop.name", "shop.objectives", *(f"{group}.name" for group in _GROUPS))
     if missing := [key for key in needed if key not in settings]:
         raise InputError(f"config.yaml lacks {missing[0]}")
     policy = load_policy(folder.policy)
-    # Without the keys that encoders once shared.
+    # With the options that the encoder has gained since the run.
     settings = {key: it for key, it in settings.items() if not key.startswith("encoder.")}
-    settings |= _flat({"encoder": policy.metadata.network.encoder.model_dump(mode="json")})
+    settings |= flat({"encoder": policy.metadata.network.encoder.model_dump(mode="json")})
     # With the keys that hierarchies have gained since the run.
-    for key, it in _flat({"hierarchy": policy.metadata.network.hierarchy.model_dump(mode="json")}).items():
+    for key, it in flat({"hierarchy": policy.metadata.network.hierarchy.model_dump(mode="json")}).items():
         settings.setdefault(key, it)
     # One key, because a run that counts iterations ignores its seconds.
     seconds, iterations = settings.pop("train.seconds", None), settings.pop("train.iterations", None)
     settings["budget"] = f"{seconds} s" if iterations is None else f"{iterations} iterations"
     return FinishedRun(folder.path, settings, config, metrics, policy)
-
-
-def _flat(data: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in data.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
-    return flat
 
 
 def differing_keys(runs: Sequence[FinishedRun]) -> list[str]:

@@ -19,4 +19,4 @@ def run(arguments: list[str]) -> int:
     if any(word.startswith("resume=") for word in job.words):
         return train.resume(job.folder, [word for word in job.words if not word.startswith("resume=")], in_job=True)
     folders = [as_override(f"hydra.{kind}.dir", job.folder) for kind in ("run", "sweep")]
-    return train.run([*job.words, *folders], in_job=True)
+    return train.run([*job.words, *folders, "cluster.dry_run=false"], in_job=True)

@@ -12,8 +12,9 @@ from marl.cluster.kubernetes import manifest, submission
 from marl.config.cluster import ClusterSettings
 from marl.config.compose import USERS_HIERARCHIES
 from marl.config.words import quoted
-from marl.runs.folder import RunFolder
-from marl.runs.trials import Trial, train_unattended
+from marl.runs.reruns import train_unattended
+from marl.runs.trials import Trial, hydra_arguments
+from marl.runs.writing import WrittenFolder
 
 # These keys are for the submission alone.
 _NOT_FOR_THE_JOB = ("hydra.run.dir=", "hydra.sweep.dir=", "cluster.dry_run=", "cluster.follow=")
@@ -25,9 +26,13 @@ def submit(folder: Path, words: Sequence[str], cluster: ClusterSettings, trials:
     hierarchies = {name: node for name, node in USERS_HIERARCHIES.items() if any(name in word for word in words)}
     sources = {path: code for path, code in SOURCES.items() if any(quoted(path) in word for word in words)}
     if cluster.name == "slurm":
+        WrittenFolder(folder).require_no_links()
         job = Job(folder.absolute(), words, hierarchies)
         print(slurm.script(job, cluster) if cluster.dry_run else slurm.submit(job, cluster))
     else:
+        if (own := hydra_arguments(words).config_dir) and not Path(own).is_relative_to(cluster.mount):
+            cure = f"put its files into conf/ before you build the image, or on the volume, under {cluster.mount}"
+            raise InputError(f"--config-dir: the pods cannot see {own}; {cure}")
         job = Job(manifest.on_volume(folder, cluster), words, hierarchies, sources)
         if cluster.dry_run:
             print(manifest.as_text(manifest.manifest(job, cluster, trials)))
@@ -36,9 +41,11 @@ def submit(folder: Path, words: Sequence[str], cluster: ClusterSettings, trials:
 
 
 def submit_run(trial: Trial, words: Sequence[str]) -> None:
-    cluster, run = trial.settings.cluster, RunFolder(trial.folder)
-    if cluster.name == "slurm" and run.config.exists():
-        raise InputError(f"{run.path}: already holds a run; go on with resume={run.path}, or choose another folder")
+    cluster, run = trial.settings.cluster, WrittenFolder(trial.folder)
+    if cluster.name == "slurm":
+        if run.begun:
+            raise InputError(f"{run.path}: already holds a run; go on with resume={run.path}, or choose another folder")
+        run.require_vacant()
     submit(trial.folder, words, cluster)
 
 

@@ -1,35 +1,79 @@
 """`marl train -m`: a grid of trials, or a search, here or on a cluster; then their comparison."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
+
+from omegaconf import DictConfig
 
 from envs.cores import usable_cores
 from envs.errors import InputError
 from marl.cli.printing import printable
-from marl.config.settings import Settings
-from marl.runs.trials import Trial, failure_noted, for_each_trial, planned, train_on, train_unattended
+from marl.config.compose import launcher_of, require_no_launcher
+from marl.config.words import as_override
+from marl.runs.folder import RunFolder
+from marl.runs.reruns import Train, failure_noted, require_resumable, train_on, train_unattended
+from marl.runs.trials import Trial, for_each_trial, planned
 from marl.runs.tuning.space import Search, search_in
 from marl.runs.workers import workers
+from marl.runs.writing import WrittenFolder
 
-Train = Callable[[Settings, Path, bool], object]
 _ELSEWHERE = ("slurm", "kubernetes", "existing")
 # A search ends when so many trials in a row have failed.
 _MOST_FAILURES = 3
 
 
-def run(words: list[str], cluster: str, train: Train, in_job: bool) -> int:
-    if cluster in _ELSEWHERE:
-        words = [f"cluster={cluster}_trial" if word.startswith("cluster=") else word for word in words]
+def run(words: list[str], command: DictConfig, train: Train, in_job: bool) -> int:
+    if (choice := command.hydra.runtime.choices.cluster) in _ELSEWHERE and not _sweeps_cluster(words):
+        words = [*(word for word in words if not word.startswith("cluster=")), f"cluster={choice}_trial"]
     if search := search_in(words):
+        require_no_launcher(command)
         return _search(search, words, train, in_job)
-    failures: list[Exception] = []
+    trials = planned(words)
+    cluster = _cluster_of(trials)
+    if in_job or cluster != "kubernetes":
+        require_resumable(trials)
+    if cluster in _ELSEWHERE:
+        from marl.cli.submit import sweep_elsewhere
+
+        require_no_launcher(command)
+        if not sweep_elsewhere(trials, words, in_job):
+            return 0
+        failures = _unfinished(trials)
+    elif launcher_of(command):
+        for_each_trial([*words, as_override("hydra.sweep.dir", trials[0].sweep)], train_unattended)
+        failures = _unfinished(trials)
+    else:
+        trials, failures = _here(words, train)
+    if failures:
+        print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
+    if len(failures) < len(trials):
+        _compare_if_asked(trials[0])
+    return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1
+
+
+def _sweeps_cluster(words: Sequence[str]) -> bool:
+    return any(word.startswith("cluster=") and "," in word for word in words)
+
+
+def _cluster_of(trials: Sequence[Trial]) -> str:
+    if any("search" in trial.config for trial in trials):
+        raise InputError("sweep: a search cannot be one of several sweeps; give sweep= one value")
+    places = {(trial.config.cluster.name, bool(trial.config.cluster.get("dry_run"))) for trial in trials}
+    if len(places) > 1:
+        raise InputError("cluster: all trials of a sweep run in one place; give cluster and cluster.dry_run one value")
+    name, dry_run = places.pop()
+    # The settings refuse a dry run that is no submission, before any trial's folder is made.
+    return trials[0].settings.cluster.name if dry_run else name
+
+
+def _here(words: Sequence[str], train: Train) -> tuple[list[Trial], list[Exception]]:
+    """The trials, and their failures."""
     trials: list[Trial] = []
     queued: list[Trial] = []
+    failures: list[Exception] = []
 
-    def here(trial: Trial) -> None:
-        _require_no_search(trial)
+    def launch(trial: Trial) -> None:
         trials.append(trial)
         with failure_noted(trial.folder, failures):
             if trial.settings.cluster.parallel > 1:
@@ -37,22 +81,8 @@ def run(words: list[str], cluster: str, train: Train, in_job: bool) -> int:
             else:
                 train_on(trial, train)
 
-    if cluster not in _ELSEWHERE:
-        for_each_trial(words, here)
-        failures += _side_by_side(queued)
-    else:
-        from marl.cli.submit import sweep_elsewhere
-
-        for trial in (trials := planned(words)):
-            _require_no_search(trial)
-        if not trials or not sweep_elsewhere(trials, words, in_job):
-            return 0
-        failures = _unfinished(trials)
-    if failures:
-        print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
-    if len(failures) < len(trials):
-        _compare_if_asked(trials[0])
-    return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1
+    for_each_trial(words, launch)
+    return trials, failures + _side_by_side(queued)
 
 
 def _side_by_side(trials: Sequence[Trial]) -> list[Exception]:
@@ -65,26 +95,17 @@ def _side_by_side(trials: Sequence[Trial]) -> list[Exception]:
     return _unfinished(trials)
 
 
-def _require_no_search(trial: Trial) -> None:
-    if "search" in trial.config:
-        raise InputError("a search takes none of Hydra's flags; put its preset in conf/sweep, and name it as sweep=")
-
-
 def _unfinished(trials: Sequence[Trial]) -> list[Exception]:
-    from marl.runs.folder import RunFolder
-
     folders = [trial.folder for trial in trials if not RunFolder(trial.folder).finished]
     for folder in folders:
-        why = "see its error.txt" if (folder / "error.txt").exists() else "it was ended, or trained on another disk"
+        why = "see its error.txt" if RunFolder(folder).error.exists() else "it was ended, or trained on another disk"
         print(f"marl: the trial in {printable(folder)} did not finish: {why}", file=sys.stderr)
     return [RuntimeError(folder) for folder in folders]
 
 
 def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int:
     from marl.cli.submit import sweep_elsewhere
-    from marl.runs.folder import RunFolder
     from marl.runs.tuning.study import Study
-    from marl.runs.writing import WrittenFolder
 
     base = planned(search.words)[0]
     cluster, failed = base.settings.cluster, 0
@@ -96,7 +117,8 @@ def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int
     with WrittenFolder(base.sweep).held():
         study = Study(search, base)
         while failed < _MOST_FAILURES and (trials := study.next_trials(at_once)):
-            open_trials = {number: it for number, it in trials.items() if not (it.folder / "error.txt").exists()}
+            require_resumable([*trials.values()])
+            open_trials = {number: it for number, it in trials.items() if not RunFolder(it.folder).error.exists()}
             if cluster.name == "local":
                 for trial in open_trials.values():
                     with failure_noted(trial.folder, []):
@@ -105,7 +127,7 @@ def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int
                 numbers = f"search.number={','.join(map(str, valid))}"
                 sweep_elsewhere([*valid.values()], [*search.words, numbers], in_job, partial(_train_planned, valid))
             folders = {number: trial.folder for number, trial in trials.items()}
-            ended = {n: it for n, it in folders.items() if RunFolder(it).finished or (it / "error.txt").exists()}
+            ended = {n: it for n, it in folders.items() if RunFolder(it).finished or RunFolder(it).error.exists()}
             for number, folder in ended.items():
                 value = study.record(number, folder)
                 failed = failed + 1 if value is None else 0

@@ -6,16 +6,19 @@ from functools import partial
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
+from hydra.types import RunMode
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from marl.cli import sweep
 from marl.cli.printing import printable
-from marl.config.compose import compose, for_hydra
+from marl.config.compose import for_hydra, require_no_launcher
 from marl.config.plugins import with_plugins_loaded
 from marl.config.settings import Settings
-from marl.runs.resuming import resumed
-from marl.runs.trials import for_each_trial, is_sweep, planned, train_on
+from marl.config.text import at_home
+from marl.runs.reruns import train_on
+from marl.runs.resuming import agreed_words, resumed, resumed_cluster
+from marl.runs.trials import command_config, for_each_trial, planned, respelt
 from marl.training.signals import Stopped
 
 if TYPE_CHECKING:
@@ -24,7 +27,14 @@ if TYPE_CHECKING:
 _SCHEDULERS = ("slurm", "kubernetes")
 
 
-def _train(settings: Settings, folder: Path, resume: bool, in_job: bool = False, in_sweep: bool = False) -> None:
+def _train(
+    settings: Settings,
+    folder: Path,
+    resume: bool,
+    chosen: Sequence[str] = (),
+    in_job: bool = False,
+    in_sweep: bool = False,
+) -> None:
     from marl.runs.folder import RunFolder
     from marl.runs.run import train_into
     from marl.training.ray.shared import join_ray
@@ -35,7 +45,7 @@ def _train(settings: Settings, folder: Path, resume: bool, in_job: bool = False,
         join_ray("auto", settings.cluster.wait)
     try:
         with _progress_bar() as report:
-            train_into(settings, folder, report, resume)
+            train_into(settings, folder, report, resume, chosen)
     except Stopped as stop:
         # A single run that has finished has succeeded, and Slurm must not requeue it.
         if in_sweep or not stop.finished:
@@ -68,45 +78,44 @@ def _progress_bar() -> Iterator["Report"]:
         yield report
 
 
-def _cluster_named(words: Sequence[str]) -> str:
-    names = [word.removeprefix("cluster=") for word in words if word.startswith("cluster=")]
-    return names[-1].removesuffix("_trial") if names else "local"
-
-
 def resume(folder: PurePath, words: list[str], in_job: bool = False) -> int:
-    if _cluster_named(words) == "kubernetes" and not in_job:
-        cluster = compose(words).cluster  # The run is on the volume, out of sight.
-    else:
-        settings = resumed(Path(folder), words)
-        cluster = settings.cluster
-    if in_job or cluster.name not in _SCHEDULERS:
-        _train(settings, Path(folder), resume=True, in_job=in_job)
-    else:
-        from marl.cli.submit import submit
+    path = Path(folder)
+    if in_job or (cluster := resumed_cluster(path, words)).name not in _SCHEDULERS:
+        _train(resumed(path, words, in_job), path, resume=True, in_job=in_job)
+        return 0
+    from marl.cli.submit import submit
 
-        submit(Path(folder), ["resume=", *words], cluster)
+    # With cluster=kubernetes the run is on the volume, out of sight.
+    if cluster.name == "slurm" or not any(word.startswith("cluster=") for word in words):
+        if not cluster.dry_run:
+            resumed(path, words)
+        words = [*words, *agreed_words(path, words)]
+    submit(path, ["resume=", *words], cluster)
     return 0
 
 
 def _single(words: list[str], in_job: bool) -> int:
     if in_job:
         for_each_trial(words, lambda trial: train_on(trial, partial(_train, in_job=True)))
-    elif _cluster_named(words) in _SCHEDULERS:
+    elif (plan := planned(words)[0]).settings.cluster.name in _SCHEDULERS:
         from marl.cli.submit import submit_run
 
-        for trial in planned(words):
-            submit_run(trial, words)
+        submit_run(plan, words)
     else:
-        for_each_trial(words, lambda trial: _train(trial.settings, trial.folder, resume=False))
+        for_each_trial(words, lambda trial: _train(trial.settings, trial.folder, False, trial.chosen))
     return 0
 
 
 def run(words: list[str], in_job: bool = False) -> int:
+    """What happens follows from the composed config, since a preset or a user's file may set any key."""
     words = with_plugins_loaded(words)
     if folders := [word.removeprefix("resume=") for word in words if word.startswith("resume=")]:
-        folder = Path(folders[-1].strip("'\"")).expanduser()
+        folder = Path(at_home(folders[-1].strip("'\"")))
         return resume(folder, [word for word in words if not word.startswith("resume=")])
-    words = for_hydra(words)
-    if is_sweep(words):
-        return sweep.run(words, _cluster_named(words), partial(_train, in_sweep=True), in_job)
+    if (command := command_config(words := for_hydra(words))) is None:
+        return 0
+    words = respelt(words, command)
+    if command.hydra.mode == RunMode.MULTIRUN:
+        return sweep.run(words, command, partial(_train, in_sweep=True), in_job)
+    require_no_launcher(command)
     return _single(words, in_job)

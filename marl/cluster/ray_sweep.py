@@ -4,10 +4,11 @@ from collections import deque
 from collections.abc import Sequence
 
 from envs.errors import InputError
-from envs.files.atomic import write_text
 from envs.plugins.loading import SOURCES, receive
 from marl.config.cluster import ClusterSettings
-from marl.runs.trials import Trial, train_unattended
+from marl.runs.reruns import train_unattended
+from marl.runs.trials import Trial
+from marl.runs.writing import WrittenFolder
 from marl.training.ray.shared import join_ray, require_bundles
 
 # A trial whose node goes away starts again elsewhere, from its checkpoint.
@@ -36,7 +37,7 @@ def run(trials: Sequence[Trial], cluster: ClusterSettings) -> None:
             try:
                 ray.get(reference)
             except ray.exceptions.RayError as error:
-                write_text(folder / "error.txt", str(error))
+                WrittenFolder(folder).note_failure(str(error))
             print(f"{len(trials) - len(waiting) - len(running)} of {len(trials)} trials have ended", flush=True)
 
 

@@ -14,7 +14,8 @@ from envs.errors import InputError
 from marl.cluster import tools
 from marl.config.cluster import ClusterSettings
 from marl.config.words import as_override, quoted
-from marl.runs.trials import Trial, for_each_trial, train_unattended
+from marl.runs.reruns import train_unattended
+from marl.runs.trials import Trial, for_each_trial
 
 _POLL_SECONDS = 10
 _MOST_REQUEUES = 20

@@ -9,8 +9,9 @@ from typing import Any
 
 import hydra
 from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from envs.errors import InputError, shown, suggest
@@ -19,15 +20,17 @@ from envs.generators.own import OwnInstances
 from envs.model.validation import build
 from envs.plugins.registry import find, is_known, names
 from marl.config.files import CONF, hierarchy_file
+from marl.config.keys import KEYS
 from marl.config.plugins import GROUPS, loaded, with_plugins_loaded
 from marl.config.settings import Settings, ShopSettings
-from marl.config.words import as_override, readable
+from marl.config.text import as_typed, at_home, files_as_typed
+from marl.config.words import as_override, key_of
 
 # Of where a trial runs, only these change what it learns or how fast.
 _TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads", "gpus_per_learner", "overlap"))
 _SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "plugins=")
-# Hydra refuses to set a key that is not there. These are components' options, which Settings checks.
-_OPEN = re.compile(r"^(?:encoder|reward|loss|features|callbacks|shop)\.[^=@]+=")
+# Hydra refuses to set a key that is not there. Settings checks these: components' options, and a dry run.
+_OPEN = re.compile(r"^(?:(?:encoder|reward|loss|features|callbacks|shop)\.[^=@]+|cluster\.dry_run)=")
 # Hydra would take the commas in these for a sweep.
 _LISTED = re.compile(r"^(\+*cluster\.(?:tolerations|pull_secrets|(?:gpu_)?node_selector))=(?![\['\"])(.*,.*)", re.S)
 USERS_HIERARCHIES: dict[str, Any] = {}
@@ -48,7 +51,10 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
     data: Any = OmegaConf.to_container(config, resolve=True)
     data.pop("search", None)  # It belongs to the sweep, not to a run.
     data["plugins"] = loaded(data["plugins"])
-    named = {".".join(text.partition("=")[0].lstrip("+~").split(".")[:2]) for text in overrides}
+    named = {".".join(key_of(text).split(".")[:2]) for text in overrides}
+    for group, key in (("shop", "instances"), ("train", "start_from")):
+        if data[group].get(key) is not None:
+            data[group][key] = at_home(data[group][key])
     _settle_factors(data["shop"], named)
     _settle_objectives(data["shop"])
     if data["train"]["start_from"] is not None:
@@ -128,7 +134,7 @@ def for_hydra(overrides: Sequence[str]) -> list[str]:
     """As Hydra can read them. Plug-ins, and each YAML file named in `hierarchy=`, become choices of their groups."""
 
     def choice(value: str) -> str:
-        path = Path(value.strip("'\""))
+        path = Path(at_home(value.strip("'\"")))
         if path.suffix.lower() not in (".yaml", ".yml"):
             return value
         hierarchy = hierarchy_file(path)
@@ -140,7 +146,7 @@ def for_hydra(overrides: Sequence[str]) -> list[str]:
     return [
         "hierarchy=" + ",".join(map(choice, text.partition("=")[2].split(",")))
         if text.startswith("hierarchy=")
-        else readable(_LISTED.sub(lambda it: as_override(*it.groups()), _OPEN.sub(r"++\g<0>", text)))
+        else as_typed(_LISTED.sub(lambda it: as_override(*it.groups()), _OPEN.sub(r"++\g<0>", text)))
         for text in with_plugins_loaded(overrides)
     ]
 
@@ -149,7 +155,8 @@ def for_hydra(overrides: Sequence[str]) -> list[str]:
 def explained() -> Iterator[None]:
     """Hydra's errors as InputError. Its advice to add an unknown key with `+` would only fail later."""
     try:
-        yield
+        with files_as_typed():
+            yield
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         cure = suggest(name, error.options or [])
@@ -158,16 +165,41 @@ def explained() -> Iterator[None]:
         raise InputError(f"{group}: unknown choice {shown(name)}; {cure}") from None
     except (HydraException, OmegaConfBaseException) as error:
         if found := re.match(r"Could not override '([\w.]+)'", str(error)):
-            raise InputError(f"{found[1]}: unknown key; {suggest(found[1], _keys(Settings))}") from None
+            raise InputError(f"{found[1]}: unknown key; {suggest(found[1], KEYS)}") from None
         text = " ".join(line for line in str(error).splitlines() if not line.startswith("See http"))
         raise InputError(f"{text}; write each override as key=value (see `marl train --help`)") from None
 
 
-def _keys(model: type, prefix: str = "") -> list[str]:
-    fields = getattr(model, "model_fields", {})
-    return [key for name, it in fields.items() for key in (prefix + name, *_keys(it.annotation, f"{prefix}{name}."))]
+def composed(words: Sequence[str]) -> DictConfig:
+    """With Hydra's own config. The caller may be inside a Hydra app, which is set aside meanwhile."""
+    running = GlobalHydra.instance().hydra
+    GlobalHydra.instance().clear()
+    try:
+        with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            return hydra.compose("config", list(words), return_hydra_config=True)
+    finally:
+        GlobalHydra.instance().hydra = running
+
+
+def launcher_of(config: DictConfig) -> str | None:
+    """The name of a launcher that would run a sweep's trials outside this process."""
+    return (
+        None
+        if config.hydra.launcher._target_.endswith(".BasicLauncher")
+        else config.hydra.runtime.choices["hydra/launcher"]
+    )
+
+
+def require_no_launcher(config: DictConfig) -> None:
+    if launcher := launcher_of(config):
+        raise InputError(
+            f"hydra/launcher={launcher}: launches only a grid of trials (-m) with cluster=local; "
+            "leave it out, and submit with cluster=slurm"
+        )
 
 
 def compose(overrides: Sequence[str] = ()) -> Settings:
-    with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-        return as_settings(hydra.compose("config", for_hydra(overrides)), overrides)
+    require_no_launcher(config := composed(for_hydra(overrides)))
+    with explained(), open_dict(config):
+        del config["hydra"]
+        return as_settings(config, overrides)

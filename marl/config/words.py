@@ -7,6 +7,10 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 
+def key_of(word: str) -> str:
+    return word.partition("=")[0].lstrip("+~")
+
+
 def quoted(text: object) -> str:
     return QuotedString(str(text).replace("${", "\\${"), Quote.single).with_quotes()
 

@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import NamedTuple
 
 from marl.config.compose import for_hydra
-from marl.config.settings import Settings
 from marl.config.words import as_override
 from marl.reproduce.plan import BLANK, MAPPO, Plan
 from marl.runs.folder import RunFolder
-from marl.runs.trials import planned, train_on
+from marl.runs.reruns import train_on
+from marl.runs.trials import planned
 
 
 class Training(NamedTuple):
@@ -52,10 +52,5 @@ def mappo_trainings(plan: Plan, out: Path, seeds: Sequence[int], overrides: Sequ
 
 
 def train(training: Training) -> Path:
-    from marl.runs.run import train_into
-
-    def start(settings: Settings, path: Path, resume: bool) -> None:
-        train_into(settings, path, resume=resume)
-
-    train_on(planned(for_hydra(training.command))[0], start)
+    train_on(planned(for_hydra(training.command))[0])
     return training.folder

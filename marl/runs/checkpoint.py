@@ -50,7 +50,7 @@ class Checkpoints:
                     print(f"warning: {damaged} is cut short or damaged; going on from {path.name}", file=sys.stderr)
                 return state
         if paths:
-            raise InputError(f"{paths[0].parent}: every checkpoint is cut short or damaged; start a new run")
+            raise InputError(f"{paths[0].parent}: every checkpoint is cut short or damaged; restore one")
         return None
 
 

@@ -1,4 +1,4 @@
-"""`run/2`: reading a run's folder. Training writes it."""
+"""`run/3`: reading a run's folder. Training writes it."""
 
 import json
 from pathlib import Path
@@ -11,9 +11,9 @@ from envs.files.text import blamed_on, read_text
 from marl.migrations import migrate_config
 from marl.policy.file import FILE_NAME
 
-FIRST_FORMAT, FORMAT = "run/1", "run/2"
-# In config.yaml, beside the settings.
-PROVENANCE = ("format", "begun_as", "versions", "commit")
+FORMATS = ("run/1", "run/2", "run/3")
+# What config.yaml says of the run, beside the settings. Only run/2 has `begun_as`.
+_RECORD = ("format", "id", "finished", "chosen", "versions", "commit", "begun_as")
 
 
 def is_lesson(line: dict[str, Any]) -> bool:
@@ -25,19 +25,22 @@ class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.config, self.metrics, self.policy = path / "config.yaml", path / "metrics.jsonl", path / FILE_NAME
-        self.instances, self.curves = path / "instances", path / "learning.png"
+        self.instances, self.checkpoint, self.error = path / "instances", path / "checkpoint", path / "error.txt"
+        self.curves, self.gantt, self.front = (path / f"{name}.png" for name in ("learning", "gantt", "front"))
 
     def read_config(self) -> dict[str, Any]:
-        """The settings under today's names, without their provenance."""
+        """The settings, under today's names."""
         data = self._stored()
-        if data["format"] == FIRST_FORMAT:
+        if data["format"] == "run/1":
             migrate_config(data)
-        return {key: value for key, value in data.items() if key not in PROVENANCE}
+        return {key: value for key, value in data.items() if key not in _RECORD}
 
-    def begun_as(self) -> str:
-        """The format of the release that began the run. A resumed run is rewritten in the latest."""
-        data = self._stored()
-        return data.get("begun_as", data["format"])
+    def record(self) -> dict[str, Any]:
+        """The rest of config.yaml. Empty if there is none, or if it is not a run's."""
+        try:
+            return {key: value for key, value in self._stored().items() if key in _RECORD}
+        except InputError:
+            return {}
 
     def _stored(self) -> dict[str, Any]:
         with blamed_on(self.config):
@@ -45,26 +48,36 @@ class RunFolder:
                 data = yaml.safe_load(read_text(self.config))
             except (yaml.YAMLError, RecursionError):
                 raise InputError("is not valid YAML; restore it from a copy") from None
-            if (found := data.get("format") if isinstance(data, dict) else None) not in (FIRST_FORMAT, FORMAT):
-                readable = f"{FIRST_FORMAT} and {FORMAT}"
+            if (found := data.get("format") if isinstance(data, dict) else None) not in FORMATS:
+                readable = ", ".join(FORMATS)
                 raise InputError(
                     f"format: is {shown(found)}, and this release reads {readable}; give a run's folder, or upgrade"
                 )
         return data
 
     def read_metrics(self) -> list[dict[str, Any]]:
-        """Up to the first line that was cut short."""
+        """Without any line that was cut short."""
         lines = []
         for line in self.metrics.read_bytes().splitlines() if self.metrics.is_file() else []:
             try:
                 figures = json.loads(line)
             except ValueError:
-                break
-            if not isinstance(figures, dict) or not {"iteration", "operations", "seconds"} <= figures.keys():
-                break
-            lines.append(figures)
+                continue
+            if isinstance(figures, dict) and {"iteration", "operations", "seconds"} <= figures.keys():
+                lines.append(figures)
         return lines
 
     @property
+    def begun(self) -> bool:
+        return bool(self.record())
+
+    @property
+    def trained(self) -> bool:
+        """Whether its policy and its metrics are final. Before run/3, only the metrics could say so."""
+        ended = any(line.get("progress") == 1 for line in self.read_metrics()[-1:])
+        return ended and self.policy.is_file() and self.record().get("finished", True) is True
+
+    @property
     def finished(self) -> bool:
-        return self.policy.is_file() and any(line.get("progress") == 1 for line in self.read_metrics()[-1:])
+        """Whether it also has all its other files. A run/1 drew no curves."""
+        return self.trained and (self.curves.is_file() or self.record().get("format") == "run/1")

@@ -9,15 +9,20 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hydra.types import RunMode
+
 from envs.errors import InputError
 from envs.kernel import compile_seconds
-from marl.config.compose import compose
+from marl.config.compose import compose, composed, for_hydra
 from marl.config.settings import Settings
+from marl.config.text import at_home
 from marl.runs.callbacks import Iteration, call_back
+from marl.runs.consent import code_in, remember
 from marl.runs.preflight import try_out
 from marl.runs.progress import save_learning_curves, warning
+from marl.runs.restoring import has_new_budget, identity, own_checkpoint, policy_digest, restore_policy
 from marl.runs.showcase import draw_schedules
-from marl.runs.tracking import Tracker
+from marl.runs.tracking import Tracker, new_id
 from marl.runs.writing import WrittenFolder
 from marl.training.budget import Counts
 from marl.training.selection import Selection
@@ -43,14 +48,15 @@ class Run:
         self.counts = Counts(**saved["counts"]) if saved else Counts(weight=self.weights[0])
         self.callback_states: dict[str, dict[str, Any]] = json.loads(saved.get("callbacks", "{}")) if saved else {}
         self.validating = self.last_validation = 0.0
+        self.improved = False
         self._request()
         mappo.prepare(saved and saved["algorithm"])
         if not saved and (weights := starting_weights(settings)):
             mappo.load_network(weights)
-        if saved and saved["best"]:
-            self.selection.best = saved["best"]
-            self.selection.policy().save(folder.policy)
-        folder.cut_metrics(self.counts.lines)
+        if saved:
+            self._restore(saved)
+        else:
+            folder.write_metrics([])
 
     @property
     def progress(self) -> float:
@@ -60,6 +66,10 @@ class Run:
         """Returns the signals that came too late to stop it."""
         counts, finished = self.counts, self.progress == 1 and self.counts.lines > 0
         with deferred_signals() as caught:
+            if finished:
+                # It was stopped among its last writes.
+                tracker.log(line := self.folder.read_metrics()[-1])
+                self._save(tracker, line)
             # Validating first also compiles, before the clock starts.
             figures = {} if counts.lines else self._validate()
             saved_at = time.perf_counter()
@@ -72,8 +82,7 @@ class Run:
                     counts.seconds = time.perf_counter() - began
                     figures |= self._validate_if_due(self.progress)
                 now = time.perf_counter()
-                line = {"iteration": counts.iteration, "operations": counts.operations, "seconds": now - began}
-                line |= {"progress": self.progress} | figures
+                line = self._line(now - began) | figures
                 if counts.lines and self.settings.callbacks:
                     compiled = compile_seconds()
                     line = self._call_back(line)
@@ -83,14 +92,48 @@ class Run:
                 tracker.log(line)
                 report(line)
                 due = counts.iteration % CHECKPOINT_ITERATIONS == 0 or now - saved_at > CHECKPOINT_SECONDS
-                if due or finished or caught:
-                    state = {"counts": asdict(counts), "best": self.selection.best, "tracking": tracker.id}
-                    state["callbacks"] = json.dumps(self.callback_states)
-                    self.folder.checkpoints.write(state | {"algorithm": self.mappo.snapshot()})
+                if due or self.improved or finished or caught:
+                    self._save(tracker, line)
                     saved_at = now
                     if caught and not finished:
                         raise Stopped(caught[0], self.folder.path)
         return caught
+
+    def _line(self, seconds: float) -> dict[str, float]:
+        counts = self.counts
+        return {
+            "iteration": counts.iteration,
+            "operations": counts.operations,
+            "seconds": seconds,
+            "progress": self.progress,
+        }
+
+    def _save(self, tracker: Tracker, line: dict[str, float]) -> None:
+        """The checkpoint comes before a better policy, so that going on from it never loses one."""
+        state: dict[str, Any] = {"counts": asdict(self.counts), "best": self.selection.best, "line": line}
+        state |= {"tracking": tracker.id, "identity": identity(self.settings), "superseded": policy_digest(self.folder)}
+        state |= {"callbacks": json.dumps(self.callback_states), "algorithm": self.mappo.snapshot()}
+        self.folder.checkpoints.write(state)
+        if self.improved:
+            self.selection.policy().save(self.folder.policy)
+        self.improved = False
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        """Bring the policy and the metrics to where the checkpoint is."""
+        counts, self.selection.best = self.counts, saved["best"]
+        if saved["best"]:
+            restore_policy(self.folder, self.selection.policy(), saved)
+        lines = {
+            line["iteration"]: line for line in self.folder.read_metrics() if line["iteration"] <= counts.iteration
+        }
+        last = lines.setdefault(counts.iteration, saved.get("line") or self._line(counts.seconds))
+        if self.progress == 1:
+            last |= self._ending(last)
+        self.folder.write_metrics(lines.values())
+
+    def _ending(self, line: dict[str, float]) -> dict[str, float]:
+        """What a line lacks to be the run's last."""
+        return {"progress": 1.0} | ({} if "validation/score" in line else self._validate())
 
     def _request(self) -> None:
         self.mappo.done, self.mappo.phase = self.counts.iteration, self.counts.phase(self.settings)
@@ -110,7 +153,7 @@ class Run:
         counts.weight = now.weight
         if now.stopped:
             counts.stop(self.settings)
-            line |= {"progress": 1.0} | ({} if "validation/score" in line else self._validate())
+            line |= self._ending(line)
         return line
 
     def _validate_if_due(self, progress: float) -> dict[str, float]:
@@ -134,25 +177,33 @@ class Run:
         """A run keeps the best network that it validates, so it never ends with one worse than its first."""
         counts, network = self.counts, self.mappo.network
         figures = self.validation(network, self.weights[counts.stage])
-        if self.selection.offer(counts.stage, figures["validation/score"], network, counts.operations):
-            self.selection.policy().save(self.folder.policy)
+        self.improved |= self.selection.offer(counts.stage, figures["validation/score"], network, counts.operations)
         return figures
 
 
-def train_into(settings: Settings, path: Path, report: Report = lambda line: None, resume: bool = False) -> Path:
-    """Train in the folder `path`, and return the policy file."""
+def train_into(
+    settings: Settings, path: Path, report: Report = lambda line: None, resume: bool = False, chosen: Sequence[str] = ()
+) -> Path:
+    """Train in the folder `path`, and return the policy file. `chosen` are the keys that the user set."""
     folder = WrittenFolder(path)
+    if not folder.begun:
+        folder.require_vacant()  # Before the lock, so that a folder of the user's own gains no file.
     with folder.held():
-        if not resume and (folder.policy.exists() or folder.read_metrics()):
-            raise InputError(f"{path}: already holds a run; go on with resume={path}, or choose another hydra.run.dir")
-        saved = folder.checkpoints.read() if resume else None
+        saved = None
+        if resume:
+            saved, chosen = own_checkpoint(folder, settings), sorted({*chosen, *folder.record().get("chosen", ())})
+            if not has_new_budget(folder, settings) and folder.finished:
+                print("The run has finished; a larger train.seconds or train.iterations extends it")
+                return folder.policy
+        else:
+            folder.require_vacant()
         if not saved:
             starting_weights(settings)  # A wrong file is told before anything is written.
         try_out(settings)
-        kept = folder.with_kept_instances(settings)
-        folder.write_settings(settings, resume)
-        run_id = saved["tracking"] if saved else None
-        tracker = Tracker(settings.tracking, path, settings.model_dump(mode="json"), run_id)
+        run_id, config = saved["tracking"] if saved else new_id(), settings.model_dump(mode="json")
+        remember(run_id, code_in(config))
+        kept = folder.begin(settings, run_id, chosen, trained=bool(saved))
+        tracker = Tracker(settings.tracking, path, config, run_id, resumed=bool(saved))
         try:
             with algorithm(kept) as mappo:
                 late = Run(kept, folder, mappo, saved).train(tracker, report)
@@ -166,6 +217,7 @@ def train_into(settings: Settings, path: Path, report: Report = lambda line: Non
             tracker.finish(0 if planned else 1, coming_back=planned)
             raise
         tracker.finish(0)
+        folder.finish()
     # Or a sweep would go on with its next trial. A trial that is only warned of its time limit needs no requeueing.
     if stops := [number for number in late if number != TIME_WARNING]:
         raise Stopped(stops[0], path, finished=True)
@@ -187,4 +239,6 @@ def train(folder: str | Path, overrides: Sequence[str] = ()) -> Path:
     """
     if (settings := compose(overrides)).cluster.name in ("slurm", "kubernetes"):
         raise InputError(f"cluster={settings.cluster.name}: is submitted, not waited for; use the `marl train` command")
-    return train_into(settings, Path(folder))
+    if composed(for_hydra(overrides)).hydra.mode == RunMode.MULTIRUN:
+        raise InputError("these overrides name a sweep, and this trains one run; use the `marl train` command")
+    return train_into(settings, Path(at_home(folder)))

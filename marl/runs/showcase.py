@@ -16,8 +16,8 @@ def draw_schedules(settings: Settings, folder: RunFolder) -> list[Path]:
     instance = next(iter(settings.shop.generator().series(1, 0, VALIDATION)))
     lookahead = None if settings.encoder.reads_lookahead else False
     result = solve(instance, policy=folder.policy, objectives=settings.shop.objectives, lookahead=lookahead)
-    save_gantt(instance, result.schedules[0], gantt := folder.path / "gantt.png")
+    save_gantt(instance, result.schedules[0], folder.gantt)
     if len(settings.shop.objectives) == 1:
-        return [gantt]
-    save_figure(pareto(result), front := folder.path / "front.png")
-    return [gantt, front]
+        return [folder.gantt]
+    save_figure(pareto(result), folder.front)
+    return [folder.gantt, folder.front]

@@ -19,20 +19,29 @@ Upload = Callable[[Any], None]
 """Logs something to a W&B run that needs the server's help."""
 
 
+def new_id() -> str:
+    return secrets.token_hex(6)
+
+
 class Tracker:
     """One W&B run. Online, what the server does not take in time stays in `folder/wandb`, for `wandb sync`."""
 
     def __init__(
-        self, tracking: TrackingSettings, folder: Path, config: Mapping[str, Any], run_id: str | None = None
+        self,
+        tracking: TrackingSettings,
+        folder: Path,
+        config: Mapping[str, Any],
+        run_id: str | None = None,
+        resumed: bool = False,
     ) -> None:
         self.tracking, self.folder, self.config = tracking, folder, config
-        self.id, self.online = run_id or secrets.token_hex(6), tracking.mode == "online"
+        self.id, self.online = run_id or new_id(), tracking.mode == "online"
         self.run: Any = None
         self._unsent: list[Upload] = []
         # A resumed run redoes the iterations since its checkpoint, which W&B already has.
         self._mark, self._logged = folder / "wandb" / "last_iteration", -1
         with suppress(OSError, ValueError):
-            self._logged = int(self._mark.read_text()) if run_id else -1
+            self._logged = int(self._mark.read_text()) if resumed else -1
         if self.online:
             try:
                 self.run = within(_START_SECONDS + 5, lambda: self._start("online"))
@@ -50,6 +59,7 @@ class Tracker:
             self._logged = iteration
             self._forgiving(lambda: self.run.log(dict(figures), step=iteration, commit=True))
             with suppress(OSError):
+                self._mark.unlink(missing_ok=True)  # It may be a link.
                 self._mark.write_text(f"{iteration}")
 
     def log_files(self, kind: str, files: Sequence[Path]) -> None:

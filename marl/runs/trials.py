@@ -1,31 +1,29 @@
 """Hydra's side of `marl train`: from the words of a command to its runs, one or a sweep's."""
 
 import os
-import signal
 import sys
-import traceback
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import hydra
+from hydra._internal.core_plugins.basic_launcher import BasicLauncher
+from hydra._internal.utils import get_args_parser
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from envs.errors import InputError
-from envs.files.atomic import write_text
+from marl.config.chosen import chosen_keys
 from marl.config.compose import as_settings, explained
 from marl.config.files import CONF
-from marl.config.settings import NOT_OF_LEARNING, Settings
-from marl.runs.folder import FORMAT
-from marl.training.signals import TIME_WARNING, Stopped
-
-SWEEP_FLAGS = ("-m", "--multirun")
-_GROUPS = ("shop", "method", "hierarchy", "encoder", "reward", "loss")
+from marl.config.settings import Settings
+from marl.config.text import as_typed, at_home
+from marl.config.words import key_of
 
 
 class Trial(NamedTuple):
@@ -33,7 +31,13 @@ class Trial(NamedTuple):
     folder: Path
     sweep: Path | None
     """The sweep's folder; None for a single run."""
-    overrides: Sequence[str] = ()
+    overrides: Sequence[str]
+    choices: dict[str, Any]
+    """Of each config group."""
+
+    @property
+    def chosen(self) -> list[str]:
+        return chosen_keys(self.config, self.choices, self.overrides)
 
     @property
     def settings(self) -> Settings:
@@ -47,25 +51,42 @@ class _Escape(BaseException):
     """Carries its cause past Hydra, which adds its own report to an error and sweeps on after Ctrl-C."""
 
 
-def is_sweep(words: Sequence[str]) -> bool:
-    return any(word in (*SWEEP_FLAGS, "hydra.mode=MULTIRUN") or word.startswith("sweep=") for word in words)
+def hydra_arguments(words: Sequence[str]) -> Namespace:
+    parser = get_args_parser()
+    parser.prog = "marl train"
+    parser.usage = "%(prog)s [-m] [KEY=VALUE ...]"
+    return parser.parse_intermixed_args(words)
+
+
+def flags_and_overrides(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    overrides = hydra_arguments(words).overrides
+    return [word for word in words if word not in overrides], overrides
 
 
 def for_each_trial(words: Sequence[str], task: Callable[[Trial], object]) -> None:
-    """Hydra's launcher calls the task: here, unless the words name another."""
+    """Hydra's launcher calls the task: here, unless the config names another."""
 
     @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
     def entry(config: DictConfig) -> None:
         state = HydraConfig.get()
         try:
             sweep = Path(state.sweep.dir).absolute() if state.mode == RunMode.MULTIRUN else None
-            task(Trial(config, Path(state.runtime.output_dir), sweep, tuple(state.overrides.task)))
+            task(
+                Trial(
+                    config,
+                    Path(state.runtime.output_dir),
+                    sweep,
+                    tuple(state.overrides.task),
+                    dict(state.runtime.choices),
+                )
+            )
         except (Exception, KeyboardInterrupt) as error:
             raise _Escape from error
 
     # Hydra reads its arguments from sys.argv, and hides an error's type unless this variable is set.
-    # It also wants all overrides on one side of the flag that asks for a sweep.
-    argv = ["marl train", *sorted(words, key=lambda word: word not in SWEEP_FLAGS)]
+    # It also wants all overrides on one side of its flags.
+    flags, overrides = flags_and_overrides(words)
+    argv = ["marl train", *overrides, *flags]
     with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"), explained():
         try:
             entry()
@@ -77,69 +98,55 @@ def for_each_trial(words: Sequence[str], task: Callable[[Trial], object]) -> Non
             raise InputError(f"{error.filename}: cannot be made ({error.strerror}); choose another folder") from None
 
 
+def command_config(words: Sequence[str]) -> DictConfig | None:
+    """The config of the command as a whole, with Hydra's own and without the values that it sweeps.
+
+    None if a flag such as --cfg had Hydra print something instead.
+    """
+    found: list[DictConfig] = []
+
+    def compose_only(hydra: Any, config_name: str, overrides: list[str], multirun: bool, **others: Any) -> None:
+        found.append(hydra.compose_config(config_name, overrides, RunMode.MULTIRUN))
+        if multirun:
+            found[0].hydra.mode = RunMode.MULTIRUN
+
+    with patch("hydra._internal.utils._run_app", compose_only):
+        for_each_trial(words, print)
+    return found[0] if found else None
+
+
+def respelt(words: Sequence[str], command: DictConfig) -> list[str]:
+    """The words, mended where Hydra would misread them beside this config."""
+    own: Any = OmegaConf.to_container(command.hydra)
+    # An override takes the place of a preset's sweep only if it spells the key with the same `+` signs.
+    params = own["sweeper"].get("params") or {}
+    swept = {key_of(key): key for key in params}
+    # The preset's own text needs quotes as a command's does.
+    texts = [word for key, values in params.items() if (word := as_typed(f"{key}={values}")) != f"{key}={values}"]
+    words = [
+        f"{swept[key_of(word)]}={word.partition('=')[2]}" if key_of(word) in swept and word[0] != "~" else word
+        for word in (*(it for it in texts if key_of(it) not in map(key_of, words)), *words)
+    ]
+    for kind in ("run", "sweep"):
+        if (folder := at_home(own[kind]["dir"])) != str(own[kind]["dir"]):
+            words.append(f"hydra.{kind}.dir={QuotedString(folder, Quote.single).with_quotes()}")
+    return words
+
+
 def planned(words: Sequence[str]) -> list[Trial]:
-    """The trials of a command, with nothing written: Hydra would make a folder for each."""
+    """The trials of a command, with nothing written or launched: Hydra would make a folder for each."""
+
+    def launcher(plugins: object, **parts: Any) -> BasicLauncher:
+        (basic := BasicLauncher()).setup(**parts)
+        return basic
+
     trials: list[Trial] = []
-    with patch.object(Path, "mkdir"), patch("omegaconf.OmegaConf.save"):
+    with (
+        patch.object(Path, "mkdir"),
+        patch("os.chdir"),
+        patch("omegaconf.OmegaConf.save"),
+        patch("hydra.core.utils._save_config"),
+        patch("hydra.core.plugins.Plugins.instantiate_launcher", launcher),
+    ):
         for_each_trial(words, trials.append)
     return trials
-
-
-def train_on(trial: Trial, train: Callable[[Settings, Path, bool], object]) -> None:
-    """A run that may have been here before: it is skipped if it has finished, and resumed if it has begun."""
-    from marl.runs.writing import WrittenFolder
-
-    run, settings = WrittenFolder(folder := trial.folder), trial.settings
-    if run.config.exists() and (stored := run.read_settings()).learning() != settings.learning():
-        if not (run.begun_as() != FORMAT and _same_command(stored, settings, trial.overrides)):
-            raise InputError(
-                f"{folder}: holds a run with other settings; choose another hydra.run.dir or hydra.sweep.dir"
-            )
-        settings = stored.model_copy(update={name: getattr(settings, name) for name in NOT_OF_LEARNING})
-    if run.finished:
-        print(f"Skipping {ascii(str(folder))[1:-1]}, which has finished")
-    else:
-        train(settings, folder, run.config.exists())
-
-
-def _same_command(stored: Settings, ours: Settings, overrides: Sequence[str]) -> bool:
-    """Whether they agree in all that the overrides name. An earlier release may have had other defaults."""
-    theirs, config = (OmegaConf.create(it.model_dump(mode="json")) for it in (stored, ours))
-    keys = [word.partition("=")[0].lstrip("+~") for word in overrides]
-    keys = [f"{key}.name" if key in _GROUPS else key for key in keys if key.partition(".")[0] not in NOT_OF_LEARNING]
-    return all(OmegaConf.select(theirs, key) == OmegaConf.select(config, key) for key in keys)
-
-
-@contextmanager
-def failure_noted(folder: Path, failures: list[Exception]) -> Iterator[None]:
-    """A trial's error goes to its error.txt, and the sweep goes on. One that is training elsewhere has not failed."""
-    from marl.runs.writing import Busy
-
-    try:
-        with suppress(OSError):
-            (folder / "error.txt").unlink()
-        yield
-    except Exception as error:
-        failures.append(error)
-        report = str(error) if isinstance(error, InputError) else traceback.format_exc()
-        print(f"marl: the trial in {ascii(str(folder))[1:-1]} failed: {report}", file=sys.stderr)
-        if not isinstance(error, Busy):
-            with suppress(InputError):
-                write_text(folder / "error.txt", report)
-
-
-def train_unattended(trial: Trial) -> None:
-    """On a cluster's node, where all that is left of a trial is its folder."""
-    from marl.runs.run import train_into
-
-    def train(settings: Settings, path: Path, resume: bool) -> None:
-        train_into(settings, path, resume=resume)
-
-    try:
-        with failure_noted(trial.folder, []):
-            train_on(trial, train)
-    except Stopped as stop:
-        if stop.number == TIME_WARNING:
-            # Now that there is a checkpoint, submitit's own handler may requeue the job.
-            signal.raise_signal(TIME_WARNING)
-        raise

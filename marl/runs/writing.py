@@ -1,11 +1,12 @@
-"""Writing a run's folder, one process at a time."""
+"""The one writer of a run's folder. It knows the run's own files, and replaces no others."""
 
 import fcntl
 import json
+import os
 import shutil
 import subprocess
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,72 +15,115 @@ import yaml
 
 from envs.errors import InputError
 from envs.files import save
-from envs.files.atomic import write_text
+from envs.files.atomic import remove_drafts, write_text
 from envs.files.text import blamed_on
 from envs.generators.own import OwnInstances
+from envs.model.instance import Instance
 from envs.model.validation import build
-from marl.config.plugins import loaded
 from marl.config.settings import Settings
 from marl.runs.checkpoint import Checkpoints
-from marl.runs.folder import FORMAT, RunFolder
+from marl.runs.folder import FORMATS, RunFolder
 
 _PACKAGES = ("shopmarl", "torch", "torch-geometric", "ray", "numba", "numpy")
+# A write to one of these would follow a link. Every other file is replaced whole, which replaces a link itself.
+_WRITTEN_THROUGH = (".lock", ".instances", "checkpoint", "wandb", "demo", "slurm.log", "multirun.yaml")
 
 
-class Busy(InputError):
-    """Another process holds the folder."""
+class Refused(InputError):
+    """The folder holds something that the command would harm, and stays as it was."""
+
+
+def require_absent(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if os.path.lexists(path):
+            raise Refused(f"{path}: is there already, and would be replaced; move it, or choose another folder")
 
 
 class WrittenFolder(RunFolder):
     @property
     def checkpoints(self) -> Checkpoints:
-        return Checkpoints(self.path / "checkpoint")
+        return Checkpoints(self.checkpoint)
+
+    def require_no_links(self) -> None:
+        for path in (self.path / name for name in _WRITTEN_THROUGH):
+            if os.path.islink(path):  # noqa: PTH114, since Path would raise in a folder that may not be read
+                raise Refused(f"{path}: is a link, and a run writes only inside its folder; remove it, or copy it in")
+
+    def require_vacant(self) -> None:
+        """For a new run. One that failed before it trained has left nothing to lose."""
+        work = [self.policy, self.checkpoint, self.curves, self.gantt, self.front]
+        if not self.begun:
+            require_absent([self.config, self.metrics, self.instances, *work])
+        elif self.read_metrics() or any(map(os.path.lexists, work)):
+            cure = f"go on with resume={self.path}, or choose another hydra.run.dir"
+            raise Refused(f"{self.path}: already holds a run; {cure}")
 
     @contextmanager
     def held(self) -> Iterator[None]:
         """The lock goes with the process, however that ends."""
+        self.require_no_links()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / ".lock").open("w")
+            lock = (self.path / ".lock").open("a")
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written ({error.strerror}); choose another folder") from None
         with lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise Busy(f"{self.path}: another process is training here; wait, or choose another folder") from None
+                raise Refused(
+                    f"{self.path}: another process is training here; wait, or choose another folder"
+                ) from None
             except OSError:
                 pass  # Some network file systems have no locks.
             yield
 
-    def read_settings(self, with_plugins: bool = False) -> Settings:
-        """`with_plugins` first runs those that the config names."""
+    def read_settings(self) -> Settings:
         data = self.read_config()
         with blamed_on(self.config):
-            if with_plugins:
-                loaded(data.get("plugins"))
             return build(Settings, data)
 
-    def write_settings(self, settings: Settings, resume: bool = False) -> None:
-        begun = {"begun_as": self.begun_as() if resume and self.config.exists() else FORMAT}
-        made_with = {"versions": {name: version(name) for name in _PACKAGES}, "commit": _commit()}
-        config = {"format": FORMAT, **settings.model_dump(mode="json"), **begun, **made_with}
-        write_text(self.config, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+    def begin(self, settings: Settings, run_id: str, chosen: Sequence[str], trained: bool) -> Settings:
+        """The config comes first, since it marks all that follows as the run's.
 
-    def with_kept_instances(self, settings: Settings) -> Settings:
-        """A run trains on copies in its own folder, so that it resumes whatever becomes of the originals."""
-        if settings.shop.instances is None:
-            return settings
-        if not self.instances.is_dir():
+        Returns the settings to train with. A run trains on copies of the user's instances, so that it resumes
+        whatever becomes of the originals.
+        """
+        copies = [] if trained else self._instances_to_copy(settings.shop.instances)
+        self._write_config(settings.model_dump(mode="json"), {"id": run_id, "finished": False, "chosen": [*chosen]})
+        for folder in (self.path, self.checkpoint):
+            remove_drafts(folder)
+        if copies:
             shutil.rmtree(draft := self.path / ".instances", ignore_errors=True)
-            for i, instance in enumerate(OwnInstances(settings.shop.instances).all, 1):
+            for i, instance in enumerate(copies, 1):
                 save(instance, draft / f"{i:06}.json")
             draft.replace(self.instances)
+        if settings.shop.instances is None:
+            return settings
         shop = settings.shop.model_copy(update={"instances": str(self.instances.resolve())})
         return settings.model_copy(update={"shop": shop})
 
-    def cut_metrics(self, lines: int) -> None:
-        write_text(self.metrics, "".join(json.dumps(line) + "\n" for line in self.read_metrics()[:lines]))
+    def _instances_to_copy(self, source: str | None) -> list[Instance]:
+        if source is None or (self.instances.is_dir() and not Path(source).exists()):
+            return []
+        given = OwnInstances(source).all
+        # A start that failed may have left these very copies.
+        if self.instances.is_dir() and OwnInstances(self.instances).all == given:
+            return []
+        require_absent([self.instances])
+        return given
+
+    def finish(self) -> None:
+        """The last write of a run."""
+        self._write_config(self.read_config(), self.record() | {"finished": True})
+
+    def _write_config(self, settings: dict[str, Any], record: dict[str, Any]) -> None:
+        made_with = {"versions": {name: version(name) for name in _PACKAGES}, "commit": _commit()}
+        config = {"format": FORMATS[-1], **settings, **record, **made_with}
+        write_text(self.config, yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+
+    def write_metrics(self, lines: Iterable[dict[str, Any]]) -> None:
+        write_text(self.metrics, "".join(json.dumps(line) + "\n" for line in lines))
 
     def log(self, figures: dict[str, Any]) -> None:
         try:
@@ -87,6 +131,17 @@ class WrittenFolder(RunFolder):
                 file.write(json.dumps(figures) + "\n")
         except OSError as error:
             raise InputError(f"{self.metrics}: cannot be written ({error.strerror}); free some space") from None
+
+    def note_failure(self, report: str) -> None:
+        """A run that has its result has not failed, whatever went wrong with a later command."""
+        if not self.begun:
+            self.require_vacant()
+        if not self.trained:
+            write_text(self.error, report)
+
+    def forget_failure(self) -> None:
+        with suppress(OSError):
+            self.error.unlink()
 
 
 def _commit() -> str | None:

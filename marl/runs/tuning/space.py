@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import hydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import ChoiceSweep, IntervalSweep, Override, RangeSweep
 from omegaconf import OmegaConf
@@ -14,8 +13,7 @@ from envs.model.base import Part
 from envs.model.validation import build
 from marl.config.cluster import Count, Many
 from marl.config.compose import explained
-from marl.config.files import CONF
-from marl.runs.trials import SWEEP_FLAGS
+from marl.runs.trials import command_config, flags_and_overrides
 
 # Trials must be judged on the same instances, and run in the same place.
 _FIXED = ("shop", "train.validation_instances", "cluster", "tracking", "search", "hydra", "sweep")
@@ -43,27 +41,25 @@ class Search(NamedTuple):
 
 
 def search_in(words: Sequence[str]) -> Search | None:
-    """None unless the words name a preset that searches. Hydra's own flags, such as --cfg, are left to Hydra."""
-    overrides = [word for word in words if word not in SWEEP_FLAGS]
-    if not any(word.startswith("sweep=") for word in words) or any(word.startswith("-") for word in overrides):
+    """None unless the command's config has a search."""
+    if (config := command_config(words)) is None or "search" not in config:
         return None
-    with explained(), hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+    flags, overrides = flags_and_overrides([word for word in words if word not in ("-m", "--multirun")])
+    with explained():
         parsed = OverridesParser.create().parse_overrides(overrides)
         fixed = {
             it.key_or_group: word for word, it in zip(overrides, parsed, strict=True) if not it.is_sweep_override()
         }
-        if "search" not in (config := hydra.compose("config", list(fixed.values()), return_hydra_config=True)):
-            return None
         settings = build(SearchSettings, OmegaConf.to_container(config.search))
         preset = [f"{key}={value}" for key, value in settings.space.items() if key not in fixed]
         swept = [*OverridesParser.create().parse_overrides(preset), *(it for it in parsed if it.is_sweep_override())]
         space = {it.key_or_group: _distribution(it, OmegaConf.select(config, it.key_or_group)) for it in swept}
-        # A mistyped key is told now, before there is a study.
-        hydra.compose("config", [*fixed.values(), *(f"{key}={_any_of(values)}" for key, values in space.items())])
         defaults = {key: config.hydra.runtime.choices.get(key) or OmegaConf.select(config, key) for key in space}
+    # A mistyped key is told now, before there is a study.
+    command_config([*flags, *fixed.values(), *(f"{key}={_any_of(values)}" for key, values in space.items())])
     if not space:
         raise InputError("search.space: every key has one value; add one such as 'method.lr=interval(0.001,0.003)'")
-    return Search(settings, [SWEEP_FLAGS[0], *fixed.values()], space, defaults)
+    return Search(settings, ["-m", *flags, *fixed.values()], space, defaults)
 
 
 def _distribution(override: Override, default: object) -> Any:

@@ -8,16 +8,18 @@ from typing import Any
 import optuna
 from matplotlib.figure import Figure
 from optuna.distributions import CategoricalDistribution
-from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import FrozenTrial, TrialState
 
 from envs.charts.output import label, save_figure
 from envs.errors import InputError
 from envs.files.atomic import write_text
 from envs.files.tables import write_csv
+from marl.config.keys import flat
 from marl.runs.folder import RunFolder
 from marl.runs.trials import Trial, planned
+from marl.runs.tuning.journal import opened
 from marl.runs.tuning.space import Search
+from marl.runs.writing import require_absent
 
 # Trials that are drawn at random before Optuna's model of the results takes over.
 _RANDOM_TRIALS = 8
@@ -30,9 +32,12 @@ class Study:
         assert base.sweep is not None
         self.search, self.folder = search, base.sweep
         optuna.logging.set_verbosity(optuna.logging.WARNING)
-        storage = JournalStorage(JournalFileBackend(str(self.folder / "optuna.log")))
+        self.table, self.best, self.plot = (self.folder / it for it in ("trials.csv", "best.txt", "importance.png"))
+        if not (journal := self.folder / "optuna.log").exists():
+            require_absent([self.table, self.best, self.plot])
+        self.storage = opened(journal)
         self.study = optuna.create_study(
-            storage=storage, study_name="search", direction="maximize", load_if_exists=True
+            storage=self.storage, study_name="search", direction="maximize", load_if_exists=True
         )
         seed = base.settings.seed + len(self.study.trials)
         self.study.sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS, constant_liar=True)
@@ -49,9 +54,28 @@ class Study:
         running = self._in(TrialState.RUNNING)
         left = self.search.settings.trials - len(self._in(TrialState.RUNNING, TrialState.COMPLETE, TrialState.FAIL))
         asked = [self.study.ask(self.search.space) for _ in range(min(left, most - len(running)))]
-        chosen = {it.number: it.params for it in (*running, *asked)}
-        words = self.search.words
-        return {n: planned([*words, *_as_overrides(it), f"search.number={n}"])[0] for n, it in chosen.items()}
+        chosen = {it.number: self._completed(it) for it in running} | {it.number: it.params for it in asked}
+        return {number: self._planned(number, params) for number, params in chosen.items()}
+
+    def _planned(self, number: int, params: Mapping[str, Any]) -> Trial:
+        return planned([*self.search.words, *_as_overrides(params), f"search.number={number}"])[0]
+
+    def _completed(self, trial: FrozenTrial) -> dict[str, Any]:
+        """Its values. The journal may have lost the last ones, which its run has if it has begun."""
+        params, space = dict(trial.params), self.search.space
+        if not (missing := [key for key in space if key not in params]):
+            return params
+        known = trial.system_attrs.get("fixed_params", {})
+        if (run := RunFolder(self._planned(trial.number, params).folder)).begun:
+            stored = flat(run.read_config())
+            known = _within({key: stored.get(f"{key}.name", stored.get(key)) for key in missing}, space)
+        study_id = self.storage.get_study_id_from_name(self.study.study_name)
+        trial_id = self.storage.get_trial_id_from_study_id_trial_number(study_id, trial.number)
+        for key in missing:
+            drawn = self.study.sampler.sample_independent(self.study, trial, key, space[key])
+            params[key] = known.get(key, drawn)
+            self.storage.set_trial_param(trial_id, key, space[key].to_internal_repr(params[key]), space[key])
+        return params
 
     def record(self, number: int, folder: Path) -> float | None:
         """The hypervolume of the policy that a finished trial kept. None if the trial failed."""
@@ -68,18 +92,18 @@ class Study:
         """Writes `best.txt`, `trials.csv` and `importance.png`. Returns the lines to print."""
         done, keys = self._in(TrialState.COMPLETE), list(self.search.space)
         rows = [[it.number, it.value, *(it.params.get(key) for key in keys)] for it in self.study.trials]
-        write_csv(self.folder / "trials.csv", ["trial", "hypervolume", *keys], rows)
+        write_csv(self.table, ["trial", "hypervolume", *keys], rows)
         if not done:
             return []
         best = self.study.best_trial
-        write_text(self.folder / "best.txt", (overrides := shlex.join(_as_overrides(best.params))) + "\n")
-        save_figure(self._what_mattered(done), plot := self.folder / "importance.png")
+        write_text(self.best, (overrides := shlex.join(_as_overrides(best.params))) + "\n")
+        save_figure(self._what_mattered(done), self.plot)
         first = f", against {done[0].value:.4f} in trial {done[0].number}" if done[0].number != best.number else ""
         return [
             f"The best of {len(done)} trials is trial {best.number}, with a hypervolume of {best.value:.4f}{first}",
             f"Best overrides: {overrides}",
             "The best of many is partly luck, so check them with other seeds.",
-            f"What mattered: {plot}",
+            f"What mattered: {self.plot}",
         ]
 
     def _in(self, *states: TrialState) -> list[FrozenTrial]:

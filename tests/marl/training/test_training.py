@@ -38,7 +38,7 @@ def test_a_seed_repeats_and_the_run_folder_is_whole(tmp_path):
     assert [line["iteration"] for line in lines] == [1, 2]
     assert 32 <= lines[0]["operations"] < lines[1]["operations"]
     assert 0 < lines[0]["seconds"] < lines[1]["seconds"]
-    assert (config["format"], config["seed"], "ray" in config["versions"], run.finished) == ("run/2", 1, True, True)
+    assert (config["format"], config["seed"], "ray" in config["versions"], run.finished) == ("run/3", 1, True, True)
     with pytest.raises(InputError, match="already holds a run"):
         trained(tmp_path / "0")
 
