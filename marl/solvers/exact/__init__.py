@@ -8,9 +8,9 @@ from envs.errors import InputError
 from envs.model.instance import Instance
 from envs.model.objectives import columns
 from envs.model.schedule import Schedule
-from envs.rewards.scales import objective_scales
+from envs.model.tolerance import slack
 from marl.solvers.exact.front import search_front
-from marl.solvers.exact.model import OutOfTimeError
+from marl.solvers.exact.grid import TooLargeError
 from marl.solvers.exact.objectives import TERMS
 from marl.solvers.exact.session import Session
 from marl.solvers.request import Request
@@ -38,22 +38,21 @@ def require_modelled(instance: Instance, objectives: list[str]) -> None:
 
 
 def exactly(request: Request, starts: Sequence[Schedule] = ()) -> tuple[list[Schedule], bool]:
-    """The best schedules found within the time limit, and whether they are proven to be the best."""
+    """The best schedules found in time, and whether they are proven to be so. A start that beats a proof voids it."""
     require_modelled(request.instance, request.objectives)
     deadline, schedules, proven = request.deadline(DEFAULT_SECONDS), [], False
     # The rules give a start, and an answer if time runs out. They refuse some mixes that CP-SAT can take.
     with suppress(InputError):
         schedules = request.keep_best([*starts, *(it for name in _STARTING_RULES for it in by_rule(request, name))])
-    with suppress(OutOfTimeError):
+    with suppress(TooLargeError):
         # Each repeat of a closure is a variable for every operation, so there should be no more than are needed.
-        short = schedules and request.objectives == ["makespan"] and "closures" in request.instance.constraints()
+        short = schedules and request.objectives == ["makespan"]
         session = Session(request, deadline, schedules[0].objectives["makespan"] if short else math.inf)
         proven = _search(session, request, schedules[0] if schedules else None)
         for schedule in request.keep_best(session.found) if request.late_cost and session.found else []:
             session.tighten(schedule)
-        # Rounding hardly changes a sum, but it can make a job late.
-        proven &= session.model.grid.is_whole or not request.late_cost
-        schedules = session.found + schedules
+        proven = proven and session.can_prove(schedules)
+        schedules = session.undominated() if proven else session.found + schedules
     if not schedules:
         raise InputError(
             "has no schedule at all, as CP-SAT proved; loosen its links or matings"
@@ -69,25 +68,24 @@ def _search(session: Session, request: Request, hint: Schedule | None) -> bool:
         return search_front(session, hint)
     weights: list[float] = [1]
     if request.weights is not None:
-        per_step = request.weights / objective_scales(request.instance)
-        rates = [
-            per_step[k] / session.model.grid.per_objective(name) for k, name in zip(columns(names), names, strict=True)
-        ]
+        per_unit = (request.weights / request.scales)[columns(names)]
+        rates = [rate * term.step for rate, term in zip(per_unit, session.terms, strict=True)]
         least = min(rate for rate in rates if rate > 0)
-        weights = [1 if rate == least else float(rate / least) for rate in rates]
+        weights = [float(rate / least) for rate in rates]
     anywhere, limit = [math.inf] * len(names), request.limit
     if limit is None:
         return session.minimise(weights, anywhere, session.seconds_left, hint).proven
-    below = math.floor(limit.value * session.model.grid.per_objective(limit.name) + 1e-6) + 1
+    limited = session.terms[names.index(limit.name)]
+    below = math.floor((limit.value + slack(limit.value) - slack(0) - limited.base) / limited.step + 1e-6) + 1
     bounds, own = [below if name == limit.name else math.inf for name in names], [int(it == limit.name) for it in names]
     if hint is None or limit.overrun(hint.objectives[limit.name]):  # type: ignore[index]
         nearest = session.minimise(own, anywhere, session.seconds_left / 3, hint)
-        hint = session.found[-1] if session.found else hint
+        hint = session.latest or hint
         if nearest.point is None or nearest.point[own.index(1)] >= below:
             nearest = nearest if nearest.proven else session.minimise(own, anywhere, session.seconds_left, hint)
             return nearest.proven and (nearest.point is None or nearest.point[own.index(1)] >= below)
     best = session.minimise(weights, bounds, session.seconds_left, hint)
     if best.proven and best.point and weights != own:
         # Among equally good schedules, take the one that stays furthest within the limit.
-        session.minimise(own, [value + 1 for value in best.point], session.seconds_left, session.found[-1])
+        session.minimise(own, [value + 1 for value in best.point], session.seconds_left, session.latest)
     return best.proven

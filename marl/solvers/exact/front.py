@@ -33,8 +33,8 @@ def search_front(session: Session, hint: Schedule | None) -> bool:
         spans = np.maximum(np.ptp(known, axis=0), 0.01 * known.max(0) + 1)
         zone = max(zones, key=lambda zone: (-zones[zone], _size(zone, known, spans)))
         # Any weights above 0 make the optimum non-dominated; these aim at the middle of the front.
-        weights = np.ceil(spans.max() / spans).astype(int).tolist()
-        answer = session.minimise(weights, zone, share * 2 ** zones[zone], session.found[-1] if points else hint)
+        weights = np.ceil(spans.max() / spans).tolist()
+        answer = session.minimise(weights, zone, share * 2 ** zones[zone], session.latest or hint)
         if answer.point:
             points.append(answer.point)
             zones = _split(zones, answer.point)

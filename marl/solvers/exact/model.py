@@ -1,10 +1,9 @@
 """The rules of time as a CP-SAT model, one method for each."""
 
-import math
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import combinations, pairwise, permutations, product
+from itertools import combinations, permutations, product
 from typing import Any
 
 from ortools.sat.python import cp_model
@@ -13,11 +12,7 @@ from envs.model.eligibility import Position
 from envs.model.instance import Instance
 from envs.model.parts import Machine
 from marl.solvers.exact.closures import OpenClock
-from marl.solvers.exact.grid import Grid
-
-
-class OutOfTimeError(Exception):
-    """The time limit came before the model was built."""
+from marl.solvers.exact.grid import Grid, TooLargeError
 
 
 @dataclass(eq=False)
@@ -38,9 +33,9 @@ class Visit:
 
 
 class ShopModel:
-    def __init__(self, instance: Instance, deadline: float, end: float = math.inf) -> None:
-        self.instance, self.deadline, self.grid, self.cp = instance, deadline, Grid(instance, end), cp_model.CpModel()
-        self.clocks = {machine.id: OpenClock(machine, self.grid) for machine in instance.machines if machine.closed}
+    def __init__(self, instance: Instance, grid: Grid, deadline: float) -> None:
+        self.instance, self.deadline, self.grid, self.cp = instance, deadline, grid, cp_model.CpModel()
+        self.clocks = {machine: OpenClock(closures, grid) for machine, closures in grid.closures.items()}
         self.visit_of: dict[Position, Visit] = {}
         self.leaves: dict[Position, Any] = {}
         self.carries: list[Any] = []
@@ -64,7 +59,7 @@ class ShopModel:
 
     def _check_clock(self) -> None:
         if time.monotonic() > self.deadline:
-            raise OutOfTimeError
+            raise TooLargeError
 
     def _visits(self) -> None:
         jobs, groups = self.instance.jobs, {member: list(pair) for pair in self.instance.mated() for member in pair}
@@ -89,8 +84,9 @@ class ShopModel:
         for machine, work in visit.times.items():
             start, end = visit.start, visit.start + work
             if clock := self.clocks.get(machine):
+                self._check_clock()
                 visit.readings[machine] = self.moment()
-                start, end = clock.times(self.cp, visit.readings[machine], work)
+                start, end = clock.times(self.cp, visit.readings[machine], work, self._release(visit))
             self.cp.add(visit.start == start).only_enforce_if(visit.on[machine])
             self.cp.add(visit.end == end).only_enforce_if(visit.on[machine])
 
@@ -138,7 +134,7 @@ class ShopModel:
             self._check_clock()
             chosen, work = visit.on[machine.id], visit.times[machine.id]
             if visit.blocks:
-                held = self.cp.new_int_var(work, self.grid.horizon, "")
+                held = self.cp.new_int_var(work, self.grid.horizon + 1, "")
                 spans.append(self.cp.new_optional_interval_var(visit.start, held, visit.leave, chosen, ""))
             else:
                 start = visit.readings.get(machine.id, visit.start)
@@ -152,17 +148,9 @@ class ShopModel:
         if ordered:
             self._rank(machine.id)
 
-    def setup(self, machine: Machine, before: Visit | None, visit: Visit) -> int:
+    def _setup(self, machine: Machine, before: Visit | None, visit: Visit) -> int:
         return self.grid.time(
             self.instance.setup(machine, before.members[-1][0] if before else None, visit.members[0][0])
-        )
-
-    def setup_start(self, machine: Machine, before: Visit | None, visit: Visit, solver: Any) -> int:
-        clock, setup = self.clocks.get(machine.id), self.setup(machine, before, visit)
-        return (
-            clock.moment(solver.value(visit.readings[machine.id]) - setup)
-            if clock
-            else solver.value(visit.start) - setup
         )
 
     def _sequence(self, machine: Machine) -> None:
@@ -175,11 +163,11 @@ class ShopModel:
             self._check_clock()
             arc = arcs[a, b] = self.cp.new_bool_var("")
             if b is not None:
-                setups[b].append(self.setup(machine, a, b) * arc)
+                setups[b].append(self._setup(machine, a, b) * arc)
                 if a is not None:
                     free = a.readings[machine.id] + a.times[machine.id] if machine.id in self.clocks else a.leave
                     start = b.readings.get(machine.id, b.start)
-                    self.cp.add(start >= free + self.setup(machine, a, b)).only_enforce_if(arc)
+                    self.cp.add(start >= free + self._setup(machine, a, b)).only_enforce_if(arc)
         unused = arcs[None, None] = self.cp.new_bool_var("")
         for visit in queue:
             visit.setups[machine.id] = sum(setups[visit])
@@ -195,10 +183,13 @@ class ShopModel:
             if any(i == j and k < n for (i, k), (j, n) in product(a.members, b.members)):
                 self.cp.add(rank[b] > rank[a]).only_enforce_if(a.on[machine], b.on[machine])
 
+    def _release(self, visit: Visit) -> int:
+        return max(self.grid.moment(self.instance.jobs[j].release) for j, _ in visit.members)
+
     def _releases(self) -> None:
         for visit in self.visits:
             visit.begin = visit.start - sum(visit.setups.values())
-            release = max(self.grid.time(self.instance.jobs[j].release) for j, _ in visit.members)
+            release = self._release(visit)
             self.cp.add(visit.begin >= release)
             for machine, reading in visit.readings.items():
                 earliest = self.clocks[machine].reading(release)
@@ -228,8 +219,8 @@ class ShopModel:
                     follows = rank[y] > rank[x] if rank else y.start >= x.leave
                     self.cp.add(follows).only_enforce_if(*a_first, *b_first, order)
 
-    def sequence(self, machine: str, solver: Any) -> list[tuple[Visit | None, Visit]]:
-        """In a solution, each of the machine's visits after the one before it."""
+    def sequence(self, machine: str, solver: Any) -> list[Visit]:
+        """In a solution, the machine's visits in order."""
         if machine in self.arcs:
             after = {a: b for (a, b), arc in self.arcs[machine].items() if solver.value(arc)}
             order: list[Visit] = []
@@ -238,4 +229,4 @@ class ShopModel:
         else:
             order = [visit for visit in self.queues[machine] if solver.value(visit.on[machine])]
             order.sort(key=lambda v: (solver.value(v.start), solver.value(v.leave), v.members[0][1]))
-        return [(a, b) for a, b in pairwise([None, *order]) if b is not None]
+        return order

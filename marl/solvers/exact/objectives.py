@@ -1,54 +1,66 @@
 """Objectives as CP-SAT terms. Each is at least the true value, and equals it when minimised."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from envs.model.parts import Machine
 from marl.solvers.exact.model import ShopModel
+
+
+class Term(NamedTuple):
+    """An objective is `base` plus `count` steps."""
+
+    count: Any
+    step: float
+    base: float = 0.0
+    whole: bool = True
+    """Whether its weights or powers went into the model without rounding."""
 
 
 def _job_ends(model: ShopModel) -> list[Any]:
     return [model.visit_of[j, len(job.operations) - 1].end for j, job in enumerate(model.instance.jobs)]
 
 
-def makespan(model: ShopModel) -> Any:
+def makespan(model: ShopModel) -> Term:
     last = model.moment()
     model.cp.add_max_equality(last, _job_ends(model))
     for machine, queue in model.queues.items():
         model.cp.add(last >= sum(visit.times[machine] * visit.on[machine] for visit in queue))
-    return last
+    return Term(last, model.grid.times.size, model.grid.origin)
 
 
-def tardiness(model: ShopModel) -> Any:
-    terms = [0 * model.moment()]
+def tardiness(model: ShopModel) -> Term:
+    terms, base, grid = [0 * model.moment()], 0.0, model.grid
     for job, end in zip(model.instance.jobs, _job_ends(model), strict=True):
         if job.due is not None:
-            due = model.grid.time(job.due)
-            late = model.cp.new_int_var(0, max(0, model.grid.horizon - due), "")
-            model.cp.add(late >= end - due)
-            terms.append(model.grid.rate(job.weight) * late)
-    return sum(terms)
+            base += job.weight * max(0.0, grid.origin - job.due)
+            model.cp.add((late := model.moment()) >= end - max(0, grid.moment(job.due)))
+            terms.append(grid.weights.count(job.weight) * late)
+    return Term(sum(terms), grid.times.size * grid.weights.size, base, grid.weights.whole)
 
 
-def late_jobs(model: ShopModel) -> Any:
+def late_jobs(model: ShopModel, each: float) -> Term:
     terms = [0 * model.moment()]
     for job, end in zip(model.instance.jobs, _job_ends(model), strict=True):
         if job.due is not None:
             terms.append(late := model.cp.new_bool_var(""))
-            model.cp.add(end <= model.grid.time(job.due)).only_enforce_if(~late)
-    return sum(terms)
+            model.cp.add(end <= model.grid.moment(job.due)).only_enforce_if(~late)
+    return Term(sum(terms), each)
 
 
-def energy(model: ShopModel) -> Any:
-    carrying = model.grid.rate(model.instance.transport.power) * sum(model.carries)
-    return carrying + sum(_machine_energy(model, machine) for machine in model.instance.machines)
+def energy(model: ShopModel) -> Term:
+    grid = model.grid
+    total = grid.powers.count(model.instance.transport.power) * sum(model.carries)
+    total += sum(_machine_energy(model, machine) for machine in model.instance.machines)
+    return Term(total, grid.times.size * grid.powers.size, whole=grid.powers.whole)
 
 
 def _machine_energy(model: ShopModel, machine: Machine) -> Any:
-    cp, rate, power, queue = model.cp, model.grid.rate, machine.power, model.queues[machine.id]
+    cp, rate, power, queue = model.cp, model.grid.powers.count, machine.power, model.queues[machine.id]
     on = model.moment() if model.instance.idle_from == "first_use" else 0
-    off, idle, holds = model.moment(), model.moment(), []
+    off, idle, used, holds = model.moment(), model.moment(), cp.new_bool_var(""), []
     for visit in queue:
         chosen = visit.on[machine.id]
+        cp.add_implication(chosen, used)
         cp.add(off >= visit.leave).only_enforce_if(chosen)
         cp.add(on <= visit.begin).only_enforce_if(chosen)
         if visit.blocks:
@@ -59,7 +71,7 @@ def _machine_energy(model: ShopModel, machine: Machine) -> Any:
     setup, blocked = sum(visit.setups.get(machine.id, 0) for visit in queue), sum(holds)
     cp.add(idle == off - on - processing - setup - blocked)
     busy = rate(power.processing) * processing + rate(power.setup) * setup + rate(power.blocked) * blocked
-    return busy + rate(power.idle) * idle
+    return busy + rate(power.idle) * (idle + model.grid.lead_in * used)
 
 
 TERMS = {"makespan": makespan, "tardiness": tardiness, "energy": energy}

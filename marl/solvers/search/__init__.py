@@ -17,6 +17,7 @@ from marl.solvers.rules import by_rule
 from marl.solvers.search.breeding import Population
 from marl.solvers.search.clock import Clock
 from marl.solvers.search.cooling import WHOLE_JOBS_SHARE, Cooler
+from marl.solvers.search.counted import improve
 from marl.solvers.search.decoding import decode_whole
 from marl.solvers.search.flow_line import as_flow_line
 from marl.solvers.search.front import Front
@@ -40,6 +41,8 @@ _SECONDS_AN_OPERATION = 4e-5
 _MOST_SCHEDULES = 100
 # More trials than this for each operation do less than starting again.
 _TRIALS_AN_OPERATION = 40_000
+# For the search that checks a proof: its moves for each operation, its most moves times operations, its largest shop.
+_BRIEF_MOVES, _BRIEF_TIMINGS, _BRIEF_OPERATIONS = 300, 2_000_000, 1000
 
 
 class Search:
@@ -135,9 +138,25 @@ def search(request: Request, starts: list[Schedule]) -> list[Schedule]:
     found = request.keep_best([*starts, *first.run()])
     if first.clock.stopped.is_set():
         return found
-    # Numbers with too many digits are refused.
+    return exactly(replace(request, seconds=max(ends - time.monotonic(), 0.01), began=time.monotonic()), found)[0]
+
+
+def brief_search(request: Request) -> list[Schedule]:
+    """A schedule for the weights, or for each end of the front, in about a tenth of a second. A seed repeats them."""
+    instance, found = request.instance, []
+    # The search refuses some mixes that CP-SAT can take.
     with suppress(InputError):
-        found = exactly(replace(request, seconds=max(ends - time.monotonic(), 0.01), began=time.monotonic()), found)[0]
+        if (n := instance.n_operations) <= _BRIEF_OPERATIONS:
+            problem, rng = as_problem(instance), random_stream(request.seed)
+            problem.shop["late_cost"] = request.late_cost
+            start, moves = (
+                as_genome(problem, instance, by_rule(request, "mwkr")[0]),
+                min(_BRIEF_MOVES * n, _BRIEF_TIMINGS // n),
+            )
+            ends = np.eye(len(SIGNS))[columns(request.objectives)]
+            for weights in ends if request.weights is None else request.weights[None]:
+                state = as_state(problem, improve(problem, start, weights, request.scales, moves, rng))
+                found.append(request.scored(as_tasks(problem, instance, decode_whole(problem, state))))
     return found
 
 
