@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from envs.api.batch import ShopBatch
 from envs.errors import InputError, shown, suggest
 from envs.model.calendar import Calendar, require_resolved
 from envs.model.instance import Instance
-from envs.model.objectives import weight_vector
 from envs.model.parts import Job, Machine
 from envs.model.schedule import Task
 from envs.model.tolerance import slack
 from envs.model.validation import build
-from envs.rules.names import parse_rule
-from envs.rules.play import play_rule
 from envs.sim import growth
-from envs.sim.pack import pack, pack_data, with_closures
+from envs.sim.pack import pack
+from envs.sim.records import DECIDING
+from envs.sim.simulator import Simulator
+from marl.solvers.deciders import PolicyDecider, RuleDecider, pack_idle
+from marl.solvers.solve import require_method
 
 if TYPE_CHECKING:
     from marl.policy.file import Policy
@@ -45,12 +45,13 @@ class Dispatcher:
     Args:
         machines: As in an instance, but without `setup`, `first_setup` and `breakdowns`.
         method: `policy`, or a rule.
-        policy: As in `solve`. By default, the shipped one for the main objective and these factories.
+        policy: As in `solve`. By default, the shipped one that fits the jobs that are told before the first decision.
         weights: One for each objective. Without them, the first objective has all the weight.
         setups: A function of a machine, the job before or None, and a job. It returns the setup time.
         seed: The seed of random rules.
         lookahead: As in `solve`.
-        **shop: Any of `factories`, `transport`, `objectives` and `idle_from`, as in an instance.
+        **shop: Any of `factories`, `transport`, `objectives` and `idle_from`, as in an instance. Without
+            `objectives`, a policy that is named works for those that it was trained on.
 
     Raises:
         InputError: An argument is wrong, or an event is impossible, unknown or out of order.
@@ -81,21 +82,18 @@ class Dispatcher:
                 raise InputError("setups: the machines already have a family_setup; keep one of the two")
             self._setups = self._by_family
         self._families: dict[str, str] = {}
-        self._known = empty.model_copy(update={"jobs": []})
+        self._known = empty.model_copy(update={"jobs": [], "matings": []})
         self._machines = {machine.id: m for m, machine in enumerate(empty.machines)}
         self._calendars = [Calendar(machine.closed) for machine in empty.machines]
         self._jobs: dict[str, int] = {}
-        vector = (
-            weight_vector(empty.objectives[:1], [1.0]) if weights is None else weight_vector(empty.objectives, weights)
+        require_method(method, policy is not None, None, lookahead)
+        self._decider = (
+            PolicyDecider(empty, policy, weights, lookahead)
+            if method == "policy"
+            else RuleDecider(empty, method, weights)
         )
-        self._batch, vector, self._decide = _decider(method, policy, vector, empty, lookahead)
-        packed = pack_data(empty)
-        packed = with_closures(packed._replace(setups=packed.setups[:0]), empty)
-        packed.machines["setups"] = -1
-        packed.state["n_jobs"] = packed.state["n_ops"] = packed.state["setup_stride"] = packed.state["horizon"] = 0
-        self._batch.load(0, packed, vector)
-        self._simulator = self._batch.simulator
-        self._state["seed"] = seed
+        self._simulator = Simulator(1)
+        self._simulator.load(0, pack_idle(empty), seed)
         # Committed operations that are not complete, and whether anything has happened since the last dispatch.
         self._open: list[int] = []
         self._news = False
@@ -115,6 +113,7 @@ class Dispatcher:
         growth.add_jobs(self._simulator, packed)
         self._jobs |= {job.id: j for j, job in enumerate(new.jobs, len(self._jobs))}
         self._known.jobs.extend(new.jobs)
+        self._known.matings.extend(new.matings)
         self._news = True
 
     def breakdown(self, machine: str, time: float, duration: float) -> None:
@@ -157,7 +156,8 @@ class Dispatcher:
             self._retime()
         logged, self._state["horizon"] = int(self._state["n_log"]), self._state["now"]
         self._simulator.resume(0, int(self._state["n_jobs"]))
-        self._decide(self._batch)
+        if self._state["status"] == DECIDING:
+            self._decider.decide(self._simulator, self._known)
         self._open += self._simulator.batch.log[0, logged : self._state["n_log"]].tolist()
         orders: list[Order] = []
         for op in list(self._open):
@@ -277,25 +277,3 @@ def _tidy(moment: float) -> float:
     """As the caller would write it, where only rounding is in the way: 0.8 for the sum of 0.1 and 0.7."""
     short = float(f"{moment:.12g}")
     return short if abs(short - moment) <= (slack(moment) - slack(0)) / 2 else float(moment)
-
-
-def _decider(
-    method: str, policy: "Policy | str | Path | None", weights: np.ndarray, shop: Instance, lookahead: bool | None
-) -> tuple[ShopBatch, np.ndarray, Callable[[ShopBatch], None]]:
-    """The batch to play in, the weights to play, and what makes the decisions that are due."""
-    from marl.solvers.solve import chosen_policy, require_method
-
-    if method != "policy":
-        require_method(method, policy is not None, None, lookahead)
-        rule = parse_rule(method)
-        return ShopBatch(1), weights, lambda batch: play_rule(batch.simulator.batch, 0, rule)
-    from marl.policy.play import decide
-
-    chosen = chosen_policy(policy, shop, shop.objectives, weights)
-    ((network, (weights,)),), ahead = chosen.passes(weights[None]), chosen.looks_ahead_on(shop, lookahead)
-
-    def by_policy(batch: ShopBatch) -> None:
-        batch.refresh(0)
-        decide(network, batch, lookahead=ahead)
-
-    return network.spec.batch(1), weights, by_policy

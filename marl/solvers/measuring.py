@@ -2,11 +2,27 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from marl.solvers.solve import solve
+from envs.model.instance import Instance
+from envs.model.schedule import Result
+from marl.solvers.restating import Wish
+from marl.solvers.solve import fulfil
+
+
+def solve_in_set(
+    instance: Instance,
+    method: str = "policy",
+    *,
+    objectives: Sequence[str] | None = None,
+    weights: Sequence[float] | None = None,
+    limit: Mapping[str, float] | None = None,
+    **options: Any,
+) -> Result:
+    """As `solve`, for one instance among many. It may lack due dates or powers that the others have."""
+    return fulfil(Wish(instance, objectives, weights, limit), method, **options)
 
 
 @contextmanager
@@ -31,4 +47,4 @@ def whole_search() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-solve_whole = whole_search()(solve)
+solve_whole = whole_search()(solve_in_set)

@@ -7,6 +7,7 @@ import numpy as np
 
 from envs.checker import Plan, score
 from envs.model.instance import Instance
+from envs.model.measurable import require_measurable
 from envs.model.objectives import (
     STAND_INS,
     columns,
@@ -43,7 +44,15 @@ class Wish:
         self.weights = (
             None if weights is None else dict.fromkeys(self.names, 0.0) | dict(zip(named, weights, strict=True))
         )
+        wanted = [name for name in named if not self.weights or self.weights[name]]
+        # A file's list also says what to report, so only its main objective must be one that the shop can have.
+        self._asked = (
+            wanted if objectives is not None else [max(wanted, key=lambda it: (self.weights or {}).get(it, 0))]
+        )
         self.fixed = FixedWork(instance) if "fixed_work" in instance.constraints() else None
+
+    def require_measurable(self) -> None:
+        require_measurable([self.instance], [*self._asked, *([self.limit.name] if self.limit else [])])
 
     def requests(self, seconds: float | None = None, **options: Any) -> list[Request]:
         """Objectives that share a stand-in get a request each, and share the time. There is none if all is fixed."""

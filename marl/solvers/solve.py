@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -67,12 +67,29 @@ def solve(
         The schedules that no other dominates, or the best one under `weights`.
 
     Raises:
-        InputError: A file or an argument is wrong, or the method cannot take this instance.
+        InputError: A file or an argument is wrong, the instance lacks an objective's due dates or powers, or the
+            method cannot take it.
     """
     instance = instance if isinstance(instance, Instance) else load_instance(instance)
-    require_method(method, policy is not None, samples, lookahead)
     wish = Wish(instance, objectives, weights, limit)
-    requests = wish.requests(seconds, samples=samples, threads=threads, seed=seed, lookahead=lookahead)
+    wish.require_measurable()
+    return fulfil(
+        wish, method, policy=policy, samples=samples, seconds=seconds, threads=threads, seed=seed, lookahead=lookahead
+    )
+
+
+def fulfil(
+    wish: Wish,
+    method: str,
+    *,
+    policy: "Policy | str | Path | None" = None,
+    samples: int | None = None,
+    seconds: float | None = None,
+    **options: Any,
+) -> Result:
+    """`options` are the other fields of a request."""
+    require_method(method, policy is not None, samples, options.get("lookahead"))
+    instance, requests = wish.instance, wish.requests(seconds, samples=samples, **options)
     answers = [_answer(request, method, policy) for request in requests]
     schedules = wish.best([schedule for found, _ in answers for schedule in found])
     hindsight = samples is not None or method in METHODS[1:] or (method == "policy" and seconds is not None)
@@ -81,7 +98,7 @@ def solve(
     require_feasible(instance, schedules, method)
     if (bound := wish.limit) and (over := bound.overrun(value := dict(schedules[0].objectives)[bound.name])):  # type: ignore[index]
         warnings.warn(
-            f"{bound.name} is {value:.6g}, which misses the limit of {bound.value:g} by {over:.6g}", LimitMissed, 2
+            f"{bound.name} is {value:.6g}, which misses the limit of {bound.value:g} by {over:.6g}", LimitMissed, 3
         )
     return Result(
         format="schedule/1",
@@ -108,7 +125,7 @@ def _answer(request: Request, method: str, policy: "Policy | str | Path | None")
         # The first call imports and compiles, which must not use up the time limit.
         trial = Request(ONE_OPERATION, ["makespan"], seconds=None if chosen else 1e-3, lookahead=request.lookahead)
         _run(trial, method, chosen)
-        if chosen:
+        if chosen or method == "exact":
             from marl.solvers.search import warm_up
 
             warm_up()
@@ -131,8 +148,9 @@ def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[S
         return rolling(request, plan), None
     if method == "exact":
         from marl.solvers.exact import exactly
+        from marl.solvers.search import brief_search
 
-        return exactly(request)
+        return exactly(request, brief_search(request))
     if method == "nsga2":
         from marl.solvers.nsga2 import nsga2
 

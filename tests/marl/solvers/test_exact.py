@@ -9,6 +9,7 @@ from envs.files import load_instance
 from envs.generators import generate
 from envs.rewards.scales import objective_scales
 from marl.solvers.exact.session import Session
+from marl.solvers.measuring import solve_in_set
 from marl.solvers.request import Request
 from marl.solvers.solve import solve
 from tests.mixes import mix
@@ -22,7 +23,7 @@ TRADE_OFF = shop(
 
 
 def optimum(instance, name):
-    result = solve(instance, "exact", objectives=[name], seconds=120)
+    result = solve_in_set(instance, "exact", objectives=[name], seconds=120)
     assert (result.optimal, result.hindsight) == (True, True)
     return result.schedules[0].objectives[name]
 
@@ -33,11 +34,11 @@ def points(result):
 
 @pytest.mark.parametrize(("name", "value"), [("makespan", 20), ("energy", 373), ("tardiness", 8.4667)])
 def test_the_optima_of_the_dual_shop_example(name, value):
-    assert optimum("case:dual_shop_example", name) == pytest.approx(value, abs=1e-3)
+    assert optimum(load_instance("case:dual_shop_example"), name) == pytest.approx(value, abs=1e-3)
 
 
 def test_the_optimum_of_mk01_with_transport(data):
-    assert optimum(data / "cases/mk01_energy.json", "makespan") == 42
+    assert optimum(load_instance(data / "cases/mk01_energy.json"), "makespan") == 42
 
 
 def test_the_least_energy_of_mk01_within_a_makespan_of_45(data):

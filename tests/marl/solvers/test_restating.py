@@ -8,6 +8,7 @@ from envs.errors import InputError
 from envs.model.instance import Instance
 from envs.model.validation import build
 from marl.config.compose import compose
+from marl.solvers.measuring import solve_in_set
 from marl.solvers.solve import solve
 from tests.mixes import mix
 from tests.shops import job, op, shop, times
@@ -110,7 +111,9 @@ def test_any_mix_can_be_redone_from_any_moment():
                 "start": it.start,
             }
         try:
-            result = solve(again := build(Instance, data), "mwkr", objectives=["flow_time", "late_jobs", "energy"])
+            result = solve_in_set(
+                again := build(Instance, data), "mwkr", objectives=["flow_time", "late_jobs", "energy"]
+            )
         except InputError as error:
             assert "fix that too" in str(error), seed
             continue
