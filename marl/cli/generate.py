@@ -5,12 +5,17 @@ from pathlib import Path
 
 from envs.files import save
 from envs.generators import Generator
+from marl.cli.outputs import replacing
 from marl.cli.printing import printable
 
 
 def run(arguments: Namespace) -> int:
     generator = Generator(arguments.shop, arguments.jobs, arguments.machines, arguments.factors)
-    for instance in generator.series(arguments.count, arguments.seed):
-        save(instance, path := Path(arguments.out) / f"{instance.name}.json")
-        print(f"{printable(path)}: {len(instance.jobs)} jobs, {len(instance.machines)} machines")
+    folder, lines = Path(arguments.out), []
+    # Nothing tells a generated instance from one that has been edited since, so only the same one is replaced.
+    with replacing(folder, {}) as drafts:
+        for instance in generator.series(arguments.count, arguments.seed):
+            save(instance, drafts / (name := f"{instance.name}.json"))
+            lines.append(f"{printable(folder / name)}: {len(instance.jobs)} jobs, {len(instance.machines)} machines")
+    print(*lines, sep="\n")
     return 0

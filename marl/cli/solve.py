@@ -4,17 +4,17 @@ import os
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from envs.errors import InputError
-from envs.files import Loaded, locate, save, without_further_files
+from envs.files import Loaded, locate
+from envs.files.folders import without_further_files
 from envs.files.sheets import SUFFIXES, further_files
-from envs.files.sheets.results import write_result_csv, write_result_workbook
 from envs.files.text import blamed_on, plain_name
-from envs.model.instance import Instance
-from envs.model.schedule import Result
+from marl.cli.outputs import require_replaceable
 from marl.cli.printing import print_table, printable
 from marl.cli.reading import described, read, warn
+from marl.cli.results import ResultFiles
 from marl.policy.shipped import fitting
 from marl.solvers.limit import LimitMissed
 from marl.solvers.request import Request
@@ -23,41 +23,6 @@ from marl.solvers.solve import main_weights, require_method, require_solvable, s
 
 if TYPE_CHECKING:
     from marl.policy.file import Policy
-
-
-class Outputs(NamedTuple):
-    result: Path
-    table: Path
-    gantt: Path
-    pareto: Path
-    page: Path
-    workbook: Path
-
-    @staticmethod
-    def of(stem: str, folder: Path) -> "Outputs":
-        ends = ".json", ".csv", ".gantt.svg", ".pareto.svg", ".html", ".xlsx"
-        return Outputs(*(folder / (stem + end) for end in ends))
-
-    def write(self, instance: Instance, result: Result, plots: bool = True, workbook: bool = False) -> list[Path]:
-        save(result, self.result)
-        write_result_csv(self.table, result, instance)
-        if workbook:
-            write_result_workbook(self.workbook, result, instance)
-        charts = [self.gantt, self.pareto][: plots * min(len(result.schedules), 2)]
-        if charts:
-            from envs.charts.gantt import save_gantt
-            from envs.charts.output import save_figure
-            from envs.charts.page import save_page
-            from envs.charts.pareto import pareto
-
-            save_page(instance, result, self.page)
-            save_gantt(instance, result.schedules[0], self.gantt)
-            if self.pareto in charts:
-                save_figure(pareto(result), self.pareto)
-            elif self.pareto.is_file():
-                # It would pass for this result's front.
-                self.pareto.unlink()
-        return [self.result, self.table, *[self.workbook] * workbook, *charts, *[self.page] * plots]
 
 
 def run(arguments: Namespace) -> int:
@@ -69,7 +34,9 @@ def run(arguments: Namespace) -> int:
     requests = []
     for source, loaded in found:
         with blamed_on(source):
-            requests.append(Wish(loaded.instance, arguments.objectives, arguments.weights, arguments.limit).requests())
+            wish = Wish(loaded.instance, arguments.objectives, arguments.weights, arguments.limit)
+            wish.require_measurable()
+            requests.append(wish.requests())
             for request in requests[-1]:
                 require_solvable(request, arguments.method)
     policies: dict[str, Policy] = {}
@@ -97,8 +64,7 @@ def _solve_one(
         warnings.simplefilter("always", LimitMissed)
         result = solve(instance, arguments.method, policy=policy, **{it: getattr(arguments, it) for it in options})
     warn(name, [it.message for it in warned])
-    outputs = Outputs.of(loaded.stem, Path(arguments.out))
-    written = outputs.write(instance, result, not arguments.no_plots, _gets_workbook(source, arguments))
+    written = _files(source, loaded, arguments).write(instance, result)
     proof = {None: "", True: ", proven optimal", False: ", not proven optimal"}[result.optimal]
     print(printable(f"{name}: {result.method}{which and ' ' + which}{proof}"))
     names = list(result.schedules[0].objectives)
@@ -110,8 +76,9 @@ def _solve_one(
     print(printable("wrote " + ", ".join(map(str, written))))
 
 
-def _gets_workbook(source: Path, arguments: Namespace) -> bool:
-    return arguments.xlsx or plain_name(source).suffix.lower() in SUFFIXES
+def _files(source: Path, loaded: Loaded, arguments: Namespace) -> ResultFiles:
+    workbook = arguments.xlsx or plain_name(source).suffix.lower() in SUFFIXES
+    return ResultFiles(Path(arguments.out), loaded.stem, not arguments.no_plots, workbook)
 
 
 def _identity(path: Path) -> object:
@@ -129,13 +96,11 @@ def _require_room(found: list[tuple[Path, Loaded]], arguments: Namespace) -> Non
         *(it for source in set(sources) for it in further_files(source)),
         *map(Path, filter(None, [arguments.policy])),
     ]
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not os.path.isdir(nearest) or not os.access(nearest, os.W_OK):  # noqa: PTH112
-        raise InputError(f"{nearest}: is no folder that can be written to; choose another --out")
     inputs = {_identity(path): path for path in (*sources, *other_inputs)}
     writers: dict[str, int] = {}
     for i, (source, loaded) in enumerate(found):
-        for output in Outputs.of(loaded.stem, folder)[: None if _gets_workbook(source, arguments) else -1]:
+        kinds = _files(source, loaded, arguments).kinds
+        for output in (folder / name for name in kinds):
             if _identity(output) in inputs:
                 raise InputError(
                     f"{output}: would overwrite the input {inputs[_identity(output)]}; choose another --out"
@@ -144,3 +109,4 @@ def _require_room(found: list[tuple[Path, Loaded]], arguments: Namespace) -> Non
                 raise InputError(
                     f"{sources[first]} and {source} would both write {output}; rename one, or use two folders"
                 )
+        require_replaceable(folder, kinds)
