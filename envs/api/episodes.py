@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.generators import Generator
 from envs.generators.own import InstancePool, own_instances
 from envs.model.instance import Instance
@@ -22,7 +23,9 @@ def source_of(shop: Any, jobs: Any, machines: Any) -> Source:
         is_known("shop", shop.partition(":")[0]) or (shop.isidentifier() and not Path(shop).exists())
     ):
         return Generator(shop, jobs, machines)
-    instances = own_instances(shop)
+    instances = shop if isinstance(shop, list | tuple) else own_instances(shop)
+    if not instances or not all(isinstance(it, Instance) for it in instances):
+        raise InputError("shop: a list must hold instances; read each with marl.load_instance")
     return InstancePool(instances) if len(instances) > 1 else instances[0]
 
 

@@ -1,5 +1,6 @@
 """A user's own instances, in place of a generator."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from envs.model.instance import Instance
 from envs.sim.units import units
 
 _HELD_OUT_EVERY = 5
+_OPTION = re.compile(r"(?<= )--(?:as|(unit|dates|start|encoding))\b ?")
 
 
 def own_instances(source: str | Path, **options: Any) -> list[Instance]:
@@ -44,7 +46,11 @@ class OwnInstances(InstancePool):
     """
 
     def __init__(self, source: str | Path, testing: bool = False, **options: Any) -> None:
-        super().__init__(own_instances(source, **options))
+        try:
+            super().__init__(own_instances(source, **options))
+        except InputError as error:
+            # A refusal names the option of `solve` that settles it, and training has a key in its place.
+            raise InputError(_OPTION.sub(lambda it: f"shop.reading.{it[1] or 'kind'}=", str(error))) from None
         self.held_out = self.all[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or self.all
         tested = range(_HELD_OUT_EVERY - 1, len(self.all) * testing, _HELD_OUT_EVERY)
         self.test = [self.all[i - 1] for i in tested]

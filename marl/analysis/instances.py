@@ -18,7 +18,7 @@ NOT_FRESH = (
 )
 GENERATED = 20
 """The instances of a generator, unless their count is given."""
-_NO_OPTIONS = ("name", "jobs", "machines", "instances", "keep_test", "objectives")
+_NO_OPTIONS = ("name", "jobs", "machines", "instances", "reading", "keep_test", "objectives")
 
 
 def generator_of(run: FinishedRun, jobs: int | list[int] | None, factors: Mapping[str, Any]) -> Generator:

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from envs.api.hierarchy import Hierarchy
 from envs.api.marks import plugin_rules
@@ -24,6 +24,9 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Callbacks = Annotated[dict[str, dict[str, Any]], BeforeValidator(lambda it: all_options("callback", it))]
+Reading = Annotated[
+    dict[str, Text | None], AfterValidator(lambda it: {key: value for key, value in it.items() if value is not None})
+]
 # These say only where a run trains, where it finds its code, and what it reports.
 NOT_OF_LEARNING = ("cluster", "tracking", "demo", "compare", "plugins")
 
@@ -36,6 +39,8 @@ class ShopSettings(Choice):
     """The same for machines, in the shops that take it."""
     instances: Text | None = None
     """With `shop=own`, a file or a folder of your own instances."""
+    reading: Reading = Field({})
+    """How to read them: `kind`, `unit`, `dates`, `start` and `encoding`, as in `shop.reading.kind=flow_shop`."""
     keep_test: bool = False
     """Whether one in five of your own instances is kept out of both training and validation, for `compare`."""
     objectives: list[Objective]
@@ -56,7 +61,7 @@ class ShopSettings(Choice):
 
     def generator(self) -> Generator | OwnInstances:
         if self.instances is not None:
-            return OwnInstances(self.instances, self.keep_test)
+            return OwnInstances(self.instances, self.keep_test, **self.reading)
         return Generator(self.name, self.jobs, self.machines, self.options)
 
     def weights(self, first: float) -> np.ndarray:

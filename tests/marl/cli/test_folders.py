@@ -10,6 +10,7 @@ from envs.files import load_instances
 from envs.generators.own import OwnInstances
 from tests.networks import TINY
 
+PAIRS = "2 2\n0 3 1 4\n0 5 1 6\n"
 ENDS = [".txt", ".jsp", "", "", ".jssp", ".JSSP", ".dat", ".fjsp", ".data", ".csv"]
 
 
@@ -77,3 +78,19 @@ def test_compare_uses_them_all_unless_a_count_is_given(folder, tmp_path, marl):
         assert marl("compare", run, "--instances", folder, *words, "--out", tmp_path / "report")[0] == 0
         with (tmp_path / "report/results.csv").open(newline="") as file:
             assert len({row["instance"] for row in csv.DictReader(file)}) == count
+
+
+def test_an_environment_takes_instances_that_needed_an_option(tmp_path):
+    (path := tmp_path / "line").write_text(PAIRS)
+    (env := api.env([api.load_instance(path, "flow_shop")] * 2)).reset(seed=0)
+    assert env.unwrapped.instance.constraints() == ["factories", "permutation"]
+
+
+@pytest.mark.slow
+def test_training_names_its_own_key_for_an_option_of_reading(tmp_path):
+    (path := tmp_path / "line").write_text(PAIRS, encoding="utf-16-le")
+    words = [*TINY, "shop=own", f"shop.instances={path}", "train.iterations=0"]
+    with pytest.raises(api.InputError, match=r"or shop\.reading\.kind=flow_shop"):
+        api.train(tmp_path / "run", words)
+    api.train(tmp_path / "run", [*words, "shop.reading.kind=flow_shop", "shop.reading.encoding=utf-16-le"])
+    assert load_instances(tmp_path / "run/instances")[0].factories[0].permutation
