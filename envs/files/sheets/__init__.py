@@ -15,8 +15,9 @@ from envs.files.sheets.columns import TO_IGNORE, is_ignored
 from envs.files.sheets.further import SUFFIXES as SUFFIXES
 from envs.files.sheets.further import further_files as further_files
 from envs.files.sheets.further import further_sheets, require_idle
+from envs.files.sheets.shared import Timeline
 from envs.files.sheets.sums import drop_sums
-from envs.files.sheets.table import Table, Timeline
+from envs.files.sheets.table import Table
 from envs.files.sheets.times import choose_duration
 from envs.files.text import plain_name, read_bytes
 from envs.model import limits

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 from envs.errors import shown
 from envs.files.sheets import names, unread
 from envs.files.sheets.machines import Machines, is_for_all, named_machines
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import Day, folded
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 from envs.model.calendar import Span, merged
 
 ROLES = ("calendar", "shifts", "closures")
@@ -138,11 +139,11 @@ def _is_open(row: Row, role: str) -> bool | None:
                 return is_open
         if role != "closures" or "type" not in table.columns["state"].words:
             raise row.fault(f"the state is {shown(state)}; write open or closed")
-    for key in table.unread if role != "closures" else []:
-        flag = _FLAGS.get(folded(str(row.raw(key))))
-        if _SWITCHES.intersection(table.columns[key].words) and flag is not None and not (flag and role == "shifts"):
+    for other in table.unread if role != "closures" else []:
+        flag = _FLAGS.get(folded(str(row.raw(other))))
+        if _SWITCHES.intersection(table.columns[other].words) and flag is not None and not (flag and role == "shifts"):
             raise row.fault(
-                f"{shown(table.columns[key].title)} may tell working hours from others; "
+                f"{shown(table.columns[other].title)} may tell working hours from others; "
                 "give each row a `state`, open or closed"
             )
     title = table.columns["from"].title.lower()

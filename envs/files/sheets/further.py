@@ -9,7 +9,8 @@ from envs.errors import InputError, shown
 from envs.files.sheets import names
 from envs.files.sheets.cells import Cell, Sheet, read_sheets
 from envs.files.sheets.columns import TO_IGNORE, is_ignored, words
-from envs.files.sheets.table import Table, Timeline
+from envs.files.sheets.shared import Timeline
+from envs.files.sheets.table import Table
 from envs.files.text import blamed_on, plain_name, read_bytes
 
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")

@@ -8,8 +8,9 @@ from itertools import groupby, pairwise
 from envs.errors import InputError, shown
 from envs.files.sheets import names
 from envs.files.sheets.columns import TO_IGNORE, words
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 
 Steps = list[tuple[str | None, list[Row]]]
 """Each step's name and rows, in the order of work."""

@@ -5,9 +5,10 @@ from typing import Any
 from envs.errors import shown, suggest
 from envs.files.sheets import unread
 from envs.files.sheets.names import POWERS
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
 from envs.files.sheets.sums import drop_sums
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 
 Machines = dict[str, dict[str, Any]]
 

@@ -5,8 +5,9 @@ import re
 
 from envs.errors import shown
 from envs.files.sheets.columns import TO_IGNORE
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 
 _TITLES = {
     "remaining": r"remaining|(time|min|minutes|hours) left",

@@ -6,7 +6,9 @@ from typing import Any
 
 from envs.errors import InputError
 from envs.files.sheets.cells import read_sheets, write_workbook
-from envs.files.sheets.table import Row, Table, Timeline
+from envs.files.sheets.row import Row
+from envs.files.sheets.shared import Timeline
+from envs.files.sheets.table import Table
 from envs.files.tables import write_csv
 from envs.model.instance import Instance
 from envs.model.schedule import Result, Task

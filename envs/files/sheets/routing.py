@@ -8,8 +8,9 @@ from typing import Any, get_args
 from envs.errors import shown, suggest
 from envs.files.sheets import progress
 from envs.files.sheets.grouping import Steps, grouped
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 from envs.files.sheets.times import step_time
 from envs.model.parts import Link
 

@@ -4,8 +4,9 @@ import math
 import re
 
 from envs.errors import shown
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 
 _SUM = r"(grand |sub[- ]?)?(totals?|sums?|overall|average|summe|gesamt\w*|totale|totaal|итого|合计|合計|\u03c3|\u2211)"
 _LABEL = re.compile(rf"\W*{_SUM}(?!\w).*|.* {_SUM}\W*", re.S)

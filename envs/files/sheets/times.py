@@ -4,8 +4,9 @@ import math
 
 from envs.errors import shown
 from envs.files.sheets.columns import LOT, TO_IGNORE
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import UNITS
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 from envs.model.clock import SECONDS
 
 # A total is rounded, and so are its parts.

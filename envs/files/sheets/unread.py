@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from envs.errors import InputError, shown
 from envs.files.sheets.columns import LOT, TO_IGNORE
+from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
-from envs.files.sheets.table import Row, Table
+from envs.files.sheets.table import Table
 
 
 class Sign(NamedTuple):
