@@ -11,7 +11,6 @@ from envs.files import sheets
 from envs.files.atomic import write_text
 from envs.files.benchmarks import parse_benchmarks, require_kind, require_of_kind
 from envs.files.folders import files_of
-from envs.files.folders import without_further_files as without_further_files
 from envs.files.json_text import format_json, parse_json
 from envs.files.reading import Reading
 from envs.files.sheets.cells import is_workbook

@@ -76,7 +76,8 @@ def _settle_objectives(shop: dict[str, Any]) -> None:
     if shop["name"] == "own" and shop["instances"] is None:
         raise InputError("shop=own: needs your instances; add shop.instances=FILE_OR_FOLDER")
     if shop["objectives"] is None and shop["instances"] is not None:
-        shop["objectives"] = OwnInstances(str(shop["instances"])).objectives
+        reading = build(ShopSettings, shop | {"objectives": ["makespan"]}).reading
+        shop["objectives"] = OwnInstances(str(shop["instances"]), **reading).objectives
     elif shop["objectives"] is None:
         generator = build(ShopSettings, shop | {"objectives": ["makespan"]}).generator()
         shop["objectives"] = list(next(generator.series(1, 0, VALIDATION)).objectives)

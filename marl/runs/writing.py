@@ -89,7 +89,7 @@ class WrittenFolder(RunFolder):
         Returns the settings to train with. A run trains on copies of the user's instances, so that it resumes
         whatever becomes of the originals.
         """
-        copies = [] if trained else self._instances_to_copy(settings.shop.instances)
+        copies = [] if trained else self._instances_to_copy(settings.shop.instances, settings.shop.reading)
         self._write_config(settings.model_dump(mode="json"), {"id": run_id, "finished": False, "chosen": [*chosen]})
         for folder in (self.path, self.checkpoint):
             remove_drafts(folder)
@@ -100,13 +100,13 @@ class WrittenFolder(RunFolder):
             draft.replace(self.instances)
         if settings.shop.instances is None:
             return settings
-        shop = settings.shop.model_copy(update={"instances": str(self.instances.resolve())})
+        shop = settings.shop.model_copy(update={"instances": str(self.instances.resolve()), "reading": {}})
         return settings.model_copy(update={"shop": shop})
 
-    def _instances_to_copy(self, source: str | None) -> list[Instance]:
+    def _instances_to_copy(self, source: str | None, reading: dict[str, Any]) -> list[Instance]:
         if source is None or (self.instances.is_dir() and not Path(source).exists()):
             return []
-        given = OwnInstances(source).all
+        given = OwnInstances(source, **reading).all
         # A start that failed may have left these very copies.
         if self.instances.is_dir() and OwnInstances(self.instances).all == given:
             return []
