@@ -12,7 +12,9 @@ from typing import Any
 import numpy as np
 
 from envs.errors import InputError
+from envs.files.text import blamed_on
 from envs.model.instance import Instance
+from envs.model.measurable import require_measurable
 from envs.model.objectives import SIGNS, columns, spread_weights
 from envs.rules.names import all_rule_names
 from envs.sim.pack import pack
@@ -72,6 +74,8 @@ class Evaluation:
         self.instances, self.fresh = comparison_instances(
             runs, options.instances, options.count, options.jobs, options.seed, options.factors, options.reading
         )
+        with blamed_on(options.instances or self.shop):
+            require_measurable(self.instances, self.objectives)
         self.yardsticks = [Yardstick(instance, self.objectives) for instance in self.instances]
         self.refused: dict[str, str] = {}
         work = partial(policy_fronts, self.instances, self.objectives, options.samples)

@@ -11,8 +11,9 @@ from envs.sim.pack import pack
 from marl.analysis.indicators import points_of
 from marl.policy.file import Policy
 from marl.policy.play import play, rows_at_once
+from marl.solvers.measuring import solve_in_set
 from marl.solvers.request import Request
-from marl.solvers.solve import require_feasible, solve
+from marl.solvers.solve import require_feasible
 
 
 def policy_fronts(
@@ -20,7 +21,8 @@ def policy_fronts(
 ) -> list[np.ndarray]:
     if samples or len({policy.looks_ahead_on(instance) for instance in instances}) > 1:
         fronts = [
-            solve(it, policy=policy, objectives=objectives, samples=samples or None).schedules for it in instances
+            solve_in_set(it, policy=policy, objectives=objectives, samples=samples or None).schedules
+            for it in instances
         ]
     else:
         fronts = _greedy(instances, objectives, policy)

@@ -15,10 +15,11 @@ from envs.files.folders import warn_of_unused
 from envs.files.text import blamed_on, read_text
 from envs.generators import EVALUATION, Generator
 from envs.model.instance import Instance
+from envs.model.measurable import require_measurable
 from envs.model.objectives import columns
 from envs.rules.names import rule_names
 from marl.analysis.indicators import indicators, points_of
-from marl.solvers.measuring import whole_search
+from marl.solvers.measuring import solve_in_set, whole_search
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search import search
@@ -26,7 +27,7 @@ from marl.solvers.search.decoding import decode_whole
 from marl.solvers.search.flow_line import as_flow_line
 from marl.solvers.search.ordering import neh
 from marl.solvers.search.problem import as_problem, as_state
-from marl.solvers.solve import require_feasible, solve
+from marl.solvers.solve import require_feasible
 
 # Whether each looks ahead.
 _ONE_PASS = {"greedy": None, "alone": False, "lookahead": True}
@@ -69,9 +70,9 @@ class Contestant:
             state = decode_whole(problem, as_state(problem, line.genome(problem, neh(line).orders())))
             return state.values[None, columns(objectives)]
         elif self.name in (*_ONE_PASS, "samples", "search"):
-            schedules = solve(instance, policy=self.policy, objectives=objectives, **self.options).schedules
+            schedules = solve_in_set(instance, policy=self.policy, objectives=objectives, **self.options).schedules
         else:
-            schedules = solve(instance, self.name, objectives=objectives, **self.options).schedules
+            schedules = solve_in_set(instance, self.name, objectives=objectives, **self.options).schedules
         return points_of(schedules, objectives)
 
 
@@ -121,7 +122,10 @@ def against_published(contestant: Contestant, root: Path) -> Iterator[list[objec
     if not points:
         raise InputError(f"{root}: holds no published_fronts.csv; give the folder that does")
     for name, theirs in points.items():
-        ours = contestant.front(load_instance(root / f"{name}.json"), ["makespan", "energy"])
+        instance = load_instance(path := root / f"{name}.json")
+        with blamed_on(path):
+            require_measurable([instance], ["energy"])
+        ours = contestant.front(instance, ["makespan", "energy"])
         left = [point for point in theirs if not (ours <= np.array(point) + _PRINTED).all(1).any()]
         yield [name, contestant.text, len(theirs), len(theirs) - len(left), " ".join(map(str, left))]
 

@@ -73,7 +73,7 @@ def test_bench_measures_them_all_with_or_without_a_bound(folder, marl):
 def test_compare_uses_them_all_unless_a_count_is_given(folder, tmp_path, marl):
     for k in range(10, 23):
         (folder / f"js{k}").write_text(text(k))
-    run = api.train(tmp_path / "run", [*TINY, "train.iterations=0"]).parent
+    run = api.train(tmp_path / "run", [*TINY, "train.iterations=0", "shop.objectives=[makespan]"]).parent
     for words, count in (([], 23), (["--count", 3], 3)):
         assert marl("compare", run, "--instances", folder, *words, "--out", tmp_path / "report")[0] == 0
         with (tmp_path / "report/results.csv").open(newline="") as file:
@@ -94,3 +94,10 @@ def test_training_names_its_own_key_for_an_option_of_reading(tmp_path):
         api.train(tmp_path / "run", words)
     api.train(tmp_path / "run", [*words, "shop.reading.kind=flow_shop", "shop.reading.encoding=utf-16-le"])
     assert load_instances(tmp_path / "run/instances")[0].factories[0].permutation
+
+
+@pytest.mark.slow
+def test_compare_refuses_instances_that_lack_the_data_of_an_objective(folder, tmp_path):
+    run = api.train(tmp_path / "run", [*TINY, "train.iterations=0"]).parent
+    with pytest.raises(api.InputError, match="shops: the objective energy needs powers"):
+        api.compare(run, tmp_path / "report", instances=folder)
