@@ -3,6 +3,8 @@
 Numba's own cache pairs an index with numbered files, which two writers can mismatch. It also trusts what it reads,
 and notices an edit only in a kernel's own file. Here each compiled kernel is one checksummed file, named after all
 that the code depends on. Whatever is wrong with a file or the folder, the kernel is compiled again.
+
+A file holds code, so it is loaded only if this user owns it and no other can write to it.
 """
 
 import ast
@@ -11,11 +13,12 @@ import itertools
 import os
 import pickle
 import secrets
+import stat
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
@@ -79,7 +82,7 @@ class KernelCache(NullCache):
         context.refresh()
         path = self._path(arguments, context)
         try:
-            stored = path.read_bytes()
+            stored = _read_own(path)
         except OSError:
             return None
         checksum, data = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
@@ -97,7 +100,8 @@ class KernelCache(NullCache):
         try:
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
-                draft.write_bytes(_checksum(path, data) + data)
+                with open(draft, "xb", opener=partial(os.open, mode=0o600)) as file:
+                    file.write(_checksum(path, data) + data)
                 draft.replace(path)
         finally:
             with suppress(OSError):
@@ -106,8 +110,22 @@ class KernelCache(NullCache):
     def _path(self, arguments: tuple[Type, ...], context: Any) -> Path:
         processor = context.codegen().magic_tuple()  # The platform, and the CPU's name and features.
         options = (config.OPT, config.BOUNDSCHECK, config.DEBUGINFO_DEFAULT)
-        key = (self._identity, [_layout(each) for each in arguments], processor, options, _VERSIONS)
+        key = (self._identity, [_layout(each) for each in arguments], processor, options, _VERSIONS, _user())
         return self._folder / f"{self._name}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.bin"
+
+
+def _user() -> int | None:
+    """None on Windows, whose files have no such owner."""
+    return os.geteuid() if hasattr(os, "geteuid") else None
+
+
+def _read_own(path: Path) -> bytes:
+    """Nothing, unless only this user can have written it. The open file is asked, since its name may change hands."""
+    flags = 0 if _user() is None else os.O_NOFOLLOW | os.O_NONBLOCK
+    with open(path, "rb", opener=lambda name, reading: os.open(name, reading | flags)) as file:
+        status = os.fstat(file.fileno())
+        own = status.st_uid == _user() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+        return file.read() if stat.S_ISREG(status.st_mode) and (own or _user() is None) else b""
 
 
 def _checksum(path: Path, data: bytes) -> bytes:

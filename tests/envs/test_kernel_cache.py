@@ -156,6 +156,19 @@ def test_damaged_files_are_compiled_again_and_replaced(project):
     assert project.run(calls) == (values, 4, 0)
 
 
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_only_files_that_no_other_user_can_have_written_are_loaded(project):
+    calls, values = "first(A), first(B), second(A), second(B), slack(Pair(5, 1))", [6, 10, 6, 10, 4]
+    project.run(calls, "os.umask(0)")
+    foreign, for_group, for_all, linked, _ = project.files()
+    os.chown(foreign, 12345, -1)
+    for_group.chmod(0o620)
+    for_all.chmod(0o602)
+    linked.symlink_to(linked.rename(project.root / "elsewhere"))
+    assert project.run(calls) == (values, 1, 4)
+    assert project.run(calls) == (values, 5, 0)
+
+
 def test_unlike_processors_share_a_folder_but_no_code(project):
     project.run("first(A)")
     assert project.run("first(A)", NUMBA_CPU_NAME="generic") == ([6], 0, 1)
