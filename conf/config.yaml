@@ -1,9 +1,9 @@
 # docs/reference.md explains each key.
 defaults:
   - _self_
-  - shop: flexible
   - hierarchy: full
   - encoder: hgnn
+  - shop: flexible
   - reward: estimate
   - loss: ppo
   - features: none
@@ -35,6 +35,7 @@ train:
   whole_episodes: false
   steps: 32
   reuse: 4
+  bfloat16: true
   validations: 8
   validation_instances: 48
 

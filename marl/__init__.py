@@ -5,7 +5,7 @@ from typing import Any
 
 from envs.plugins.homes import defer as _defer
 
-_defer("encoder", "marl.policy.encoders.hgnn")
+_defer("encoder", "marl.policy.encoders.hgnn", "marl.policy.encoders.operations")
 _defer("loss", "marl.training.learning.losses")
 importlib.import_module("marl.methods")
 

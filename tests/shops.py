@@ -63,7 +63,7 @@ def at_random(instance, rng, weights=MAKESPAN, **options):
     batch.load(0, instance, weights)
     while batch.deciding[0]:
         graph = batch.observe()
-        assert all(np.isfinite(array).all() for array in graph)
+        assert all(np.isfinite(array).all() for array in graph.arrays())
         rewards.append(batch.step(rng.integers(graph.counts[:, PAIRS]))[0])
         assert len(rewards) <= instance.n_operations
     return Schedule(objectives=batch.objectives(0), operations=batch.tasks(0, instance)), np.array(rewards)

@@ -5,11 +5,6 @@ weight: drawn
 final_lr_share: 0.05
 energy_lambda: null
 group: 8
-imitation:
-  instances: 12
-  revision: 6
-  memory: 50000
-  lr: 0.003
 clip: 0.2
 entropy: 0.003
 value_weight: 2.0

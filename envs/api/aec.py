@@ -12,6 +12,7 @@ from envs.api.batch import ShopBatch
 from envs.api.episodes import next_episode, source_of
 from envs.api.hierarchy import Agent, Candidates, Hierarchy, named_hierarchy
 from envs.api.padded import Layout
+from envs.api.views import usual_view
 from envs.errors import InputError, shown, suggest
 from envs.generators import Generator
 from envs.generators.own import OwnInstances
@@ -50,7 +51,8 @@ class ShopEnv(AECEnv):
         jobs: A number or `[low, high]`, for a generator.
         machines: The same for machines.
         render_mode: None or `rgb_array`.
-        view: The graph: `jobs`, `jobs/2`, `lookahead`, or the papers' `operations` and `summary`.
+        view: The graph: `jobs`, `jobs/2`, `jobs/3`, `lookahead`, or the papers' `operations` and `summary`. By default
+            it is the one that `marl train` uses on that shop.
         reward: `estimate`, a paper's, or a plug-in.
         features: Plug-ins whose values are added to the graph's edges.
 
@@ -68,7 +70,7 @@ class ShopEnv(AECEnv):
         jobs: int | Sequence[int] | None = None,
         machines: int | Sequence[int] | None = None,
         render_mode: str | None = None,
-        view: str = "jobs",
+        view: str | None = None,
         reward: str | RewardChoice = "estimate",
         features: Sequence[str] | Mapping[str, Any] = (),
     ) -> None:
@@ -81,8 +83,9 @@ class ShopEnv(AECEnv):
             raise InputError("hierarchy: these machines act at once, and take no turns; use marl.parallel_env()")
         if self.hierarchy.steering:
             raise InputError("hierarchy.steering: here all agents share one observation; set it to false")
-        self._batch, self._rng = ShopBatch(1, view, self.hierarchy, reward, features), np.random.default_rng()
         self._source = source = source_of(shop, jobs, machines)
+        view = view or usual_view(source.shop if isinstance(source, Generator) else None)
+        self._batch, self._rng = ShopBatch(1, view, self.hierarchy, reward, features), np.random.default_rng()
         size = Size(*(source.size if isinstance(source, Instance) else source.largest()))
         self.layout = Layout(self._batch.view.with_features(features), size, self.hierarchy.has_rules)
         self.possible_agents = self.hierarchy.names

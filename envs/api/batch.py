@@ -16,7 +16,7 @@ from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
 from envs.model.schedule import Schedule, Task
 from envs.observation.cache import TYPES, FeatureCache, episode_cache
-from envs.observation.graph import DECISIONS, EDGES, PAIR_EDGE, PAIRS, ROW_KINDS, Graph
+from envs.observation.graph import DECISIONS, EDGES, PAIR_EDGE, PAIRS, Graph
 from envs.observation.kinds import Size, plain
 from envs.observation.shortlist import MOST_JOBS
 from envs.plugins.registry import find
@@ -130,11 +130,9 @@ class ShopBatch:
     def observe(self) -> Graph:
         """One graph for each row that has a decision to make."""
         self._observed = rows = np.flatnonzero(self.deciding)
-        used = np.zeros(DECISIONS, np.int64)
-        self.view.observe(self._buffers, self.simulator.batch, self.cache, rows, used)
-        lengths = (len(rows), len(rows), *(used[kind] for kind in ROW_KINDS))
-        drawn = [plain(buffer[:length]) for buffer, length in zip(self._buffers, lengths, strict=True)]
-        graph = Graph._make(array.copy() for array in drawn)
+        self.view.observe(self._buffers, self.simulator.batch, self.cache, rows, np.zeros(DECISIONS, np.int64))
+        drawn = [plain(array) for array in self._buffers.cut(len(rows)).arrays()]
+        graph = Graph.from_arrays([array.copy() for array in drawn])
         for array in drawn:
             array[:] = 0
         self._choices = graph.counts[:, PAIRS]

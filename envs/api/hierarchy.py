@@ -65,8 +65,9 @@ class Hierarchy(Part):
     """With `separate`, each agent has an encoder of its own, and so has a central critic."""
     critics: Literal["central", "independent"] = "central"
     """With `independent`, each agent has a critic of its own."""
-    neighbourhood: bool = False
-    """Whether each of `machines` sees only itself, its jobs and the weights. The critic still sees the whole shop."""
+    neighbourhood: bool | Literal["fixed"] = False
+    """Whether each of `machines` sees only itself, its jobs and the weights. The critic still sees the whole shop.
+    Stored networks may have `fixed`: a small built-in network reads each neighbourhood, in place of the encoder."""
     steering: bool = False
     """Whether the objective agent alone sees what the user wants, and sets the weights that the others serve."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from envs.observation.graph import ROW_KINDS, Graph
+from envs.observation.graph import Graph
 from envs.observation.kinds import Size, View, plain
 
 
@@ -11,20 +11,21 @@ class Layout:
 
     def __init__(self, view: View, size: Size, rules: bool) -> None:
         self.room = view.room(size)
-        self.shapes = [plain(buffer).shape for buffer in view.buffers(1, self.room)]
-        self.shapes[-1] = (self.room.pairs, self.shapes[-1][1] + 2 * rules)
-        self.bounds = np.cumsum([0, *(int(np.prod(shape)) for shape in self.shapes)])
+        empty = view.buffers(1, self.room)
+        if rules:
+            empty = empty._replace(pairs=np.pad(empty.pairs, ((0, 0), (0, 2))))
+        self._arrays = [plain(array) for array in empty.arrays()]
+        self.shapes = [array.shape for array in self._arrays]
+        self.bounds = np.cumsum([0, *(array.size for array in self._arrays)])
         self.size = int(self.bounds[-1])
 
     def encode(self, graph: Graph) -> np.ndarray:
         vector = np.zeros(self.size, np.float32)
-        for start, array in zip(self.bounds, graph, strict=False):
+        for start, array in zip(self.bounds, graph.arrays(), strict=False):
             vector[start : start + array.size] = array.ravel()
         return vector
 
     def decode(self, vector: np.ndarray) -> Graph:
-        parts = zip(self.bounds, self.bounds[1:], self.shapes, strict=False)
-        padded = Graph._make(vector[start:stop].reshape(shape) for start, stop, shape in parts)
-        counts = padded.counts.astype(np.int32)
-        graph = Graph(padded.shop, counts, *(a[: counts[0, k]] for a, k in zip(padded[2:], ROW_KINDS, strict=True)))
-        return graph._replace(**{name: getattr(graph, name).astype(np.int32) for name in ("homes", "ends", "pairs")})
+        parts = zip(self.bounds, self.bounds[1:], self._arrays, strict=False)
+        padded = [vector[start:stop].reshape(it.shape).astype(it.dtype, copy=False) for start, stop, it in parts]
+        return Graph.from_arrays(padded).cut(1)

@@ -13,7 +13,6 @@ from envs.api.episodes import Source, next_episode
 from envs.api.hierarchy import Candidates, named_hierarchy
 from envs.api.rounds import WAIT, Actors
 from envs.api.standard import require_choice
-from envs.api.views import LATEST
 from envs.errors import InputError, shown
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
@@ -44,7 +43,7 @@ class ParallelShopEnv(ParallelEnv):
         flat.require_slots(slots)
         self._source, self._weights, self._slots, self._illegal = source, weights, slots, illegal
         self.render_mode, self.hierarchy, self._rng = render_mode, named_hierarchy("machines"), np.random.default_rng()
-        self._batch = ShopBatch(1, LATEST, self.hierarchy, reward)
+        self._batch = ShopBatch(1, "jobs/2", self.hierarchy, reward)
         _, self._machines, self._factories, *_ = source.size if isinstance(source, Instance) else source.largest()
         self.possible_agents = [f"machine_{m}" for m in range(self._machines)] + [FACTORY] * (self._factories > 0)
         width = len(flat.SHOP) + slots * len(flat.SLOT) + slots + 1

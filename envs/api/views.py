@@ -4,14 +4,20 @@ from envs.lookahead.view import LOOKAHEAD_VIEW
 from envs.observation.kinds import View
 from envs.observation.view import JOB_VIEW
 from envs.observation.view_2 import JOB_VIEW_2
+from envs.observation.view_3 import JOB_VIEW_3
 from envs.plugins.component import Component
 from envs.plugins.registry import add, find
 
-LATEST = "jobs/2"
+OUR_VIEWS = {"jobs": JOB_VIEW, "jobs/2": JOB_VIEW_2, "jobs/3": JOB_VIEW_3, "lookahead": LOOKAHEAD_VIEW}
 
-for _name, _view in {"jobs": JOB_VIEW, LATEST: JOB_VIEW_2, "lookahead": LOOKAHEAD_VIEW}.items():
+for _name, _view in OUR_VIEWS.items():
     add(Component("view", _name, _view))
 
 
 def view_named(name: str) -> View:
     return find("view", name).target
+
+
+def usual_view(shop: str | None) -> str:
+    """The one that `marl train` uses on a generator of that name, or on a user's own instances."""
+    return "jobs/3" if shop == "job_shop" else "jobs/2"

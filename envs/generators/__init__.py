@@ -1,4 +1,4 @@
-"""Seeded instances of the five shops, and of those that plug-ins add."""
+"""Seeded instances of our own shops, and of those that plug-ins add."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -12,6 +12,7 @@ from envs.generators.draws import Data, Range
 from envs.generators.dynamic import dynamic
 from envs.generators.flexible import LONGEST_JOB, flexible
 from envs.generators.flow import blocking, dual, dual_dynamic, largest
+from envs.generators.job_shop import job_shop
 from envs.model import limits
 from envs.model.instance import Instance
 from envs.model.validation import build
@@ -20,12 +21,12 @@ from envs.plugins.component import PluginError
 from envs.plugins.registry import find, register
 from envs.sim.units import units
 
-JOB_SHOPS: dict[str, Callable[..., Data]] = {"flexible": flexible, "dynamic": dynamic}
+JOB_SHOPS: dict[str, Callable[..., Data]] = {"job_shop": job_shop, "flexible": flexible, "dynamic": dynamic}
 SHOPS: dict[str, Callable[..., Data]] = {**JOB_SHOPS, "blocking": blocking, "dual": dual, "dual_dynamic": dual_dynamic}
 # Streams of one seed never share an instance.
 USERS, TRAINING, VALIDATION, EVALUATION, ADAPTATION, TEACHING = range(6)
 # Every machine of a flow shop has a jobs-by-jobs table of setups, and a file holds only so many values.
-_MOST_JOBS = {"flexible": 2000, "dynamic": 4000, "blocking": 250, "dual": 400, "dual_dynamic": 400}
+_MOST_JOBS = {"job_shop": 2000, "flexible": 2000, "dynamic": 4000, "blocking": 250, "dual": 400, "dual_dynamic": 400}
 _MOST_MACHINES = limits.MACHINES // 5
 SIZES = ("jobs", "machines")
 # A plug-in's largest instance is taken to be this much larger than the largest of so many.
@@ -114,7 +115,8 @@ def generate(
     """Draw one instance: the first that `marl generate` writes for the same arguments.
 
     Args:
-        shop: `flexible`, `dynamic`, `blocking`, `dual`, `dual_dynamic`, or a plug-in as `NAME` or `NAME:KEY=VALUE`.
+        shop: `job_shop`, `flexible`, `dynamic`, `blocking`, `dual`, `dual_dynamic`, or a plug-in as `NAME` or
+            `NAME:KEY=VALUE`.
         seed: The same seed always gives the same instance.
         jobs: A number, or `[low, high]` to draw it from. By default the shop has its own range.
         machines: The same for machines, in the shops that take it.

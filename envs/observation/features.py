@@ -6,7 +6,7 @@ adds a version and keeps the earlier ones working.
 
 import numpy as np
 
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 
 
 def named(*names: str) -> np.dtype:
@@ -69,3 +69,15 @@ EDGE_2 = _with(
     "displaced displaced_cost displaced_overrun",  # the delay to the jobs that would rather have this machine
     "route_end route_overrun route_work route_setup route_held scarce_waste",  # of the job's way through its unit
 )
+
+# Version 3 has the rows of version 2, and these kinds as well. Where an operation has a choice of machines, a feature
+# is the mean over them, each counted by its share.
+OPERATION = named(
+    "next legal depth last time choices",
+    "head head_share tail tail_share float",  # head: when it can reach its machine. tail: its job's work after it
+    "machine_free machine_load machine_float pinned",  # pinned: the shares of the machines that it is joined to
+    "backlog rivals turn_float feed_float",  # against the other operations of its machine
+    "setup carry pause tight blocks mated mate_lag",
+    "slack delay_rate spare_energy",  # 0 unless tardiness or energy has weight
+)
+ARC = named("weight")

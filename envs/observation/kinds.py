@@ -7,7 +7,7 @@ import numpy as np
 
 from envs.kernel import inlined
 from envs.observation.features import named
-from envs.observation.graph import DECISIONS, EDGES, FACTORIES, JOBS, MACHINES, PAIRS, SUBGOAL, Graph
+from envs.observation.graph import DECISIONS, EDGES, FACTORIES, JOBS, MACHINES, PAIRS, SUBGOAL, Graph, Table
 
 
 class Size(NamedTuple):
@@ -30,6 +30,20 @@ class Room(NamedTuple):
     pairs: int
 
 
+class Kind(NamedTuple):
+    """A further kind of node or edge."""
+
+    name: str | tuple[str, str, str]
+    """As torch-geometric has it: an edge's is the kind that it runs from, a relation, and the kind that it runs to."""
+    features: np.dtype
+    most: int
+    """The most rows in one graph."""
+
+    def buffers(self, graphs: int) -> Table:
+        rows, ends = graphs * self.most, 0 if isinstance(self.name, str) else 2
+        return Table(np.zeros(graphs, np.int32), np.zeros(rows, self.features), np.zeros((rows, ends), np.int32))
+
+
 class View(NamedTuple):
     # The named features of each kind of row. The shop's begin with the five weights, and include `horizon`.
     shop: np.dtype
@@ -45,6 +59,8 @@ class View(NamedTuple):
     """How many numbers it keeps from one decision to the next."""
     skip: Callable[..., None] = lambda batch, rows: None
     """For a view that offers fewer pairs than the simulator: it makes the decisions that this leaves no choice in."""
+    kinds: tuple[Kind, ...] = ()
+    """What it has beside jobs, machines and factories, in the order of `Graph.tables`."""
 
     def with_features(self, names: Iterable[str]) -> "View":
         """As it looks once these plug-in features have been added to its edges."""
@@ -61,6 +77,7 @@ class View(NamedTuple):
             edges=np.zeros(graphs * room.edges, self.edge),
             ends=np.zeros((graphs * room.edges, 2), np.int32),
             pairs=np.zeros((graphs * room.pairs, 4), np.int32),
+            tables=tuple(kind.buffers(graphs) for kind in self.kinds),
         )
 
 
@@ -71,7 +88,10 @@ def plain(rows: np.ndarray) -> np.ndarray:
 
 @inlined
 def unused(out: Graph, i: int, used: np.ndarray) -> Graph:
-    """The part of the buffers from graph `i` on. `used` counts the rows of the graphs before it."""
+    """The part of the buffers from graph `i` on. `used` counts the rows of the graphs before it.
+
+    It has no tables: a view that has some keeps its own place in them.
+    """
     return Graph(
         out.shop[i:],
         out.counts[i:],
@@ -82,6 +102,7 @@ def unused(out: Graph, i: int, used: np.ndarray) -> Graph:
         out.edges[used[EDGES] :],
         out.ends[used[EDGES] :],
         out.pairs[used[PAIRS] :],
+        (),
     )
 
 

@@ -56,7 +56,7 @@ def describe_shop(row: Any, shop: Shop, cache: FeatureCache) -> None:
 
 
 @inlined
-def _reaches(shop: Shop, op: int) -> float:
+def reaches(shop: Shop, op: int) -> float:
     """The earliest that an operation's job could get to it."""
     following = shop.jobs[shop.ops[op].job].next
     return max(shop.state.now, ready_time(shop, following)) + shop.ops[following].work_left - shop.ops[op].work_left
@@ -71,7 +71,7 @@ def _describe_mating(row: Any, shop: Shop, cache: FeatureCache, j: int) -> None:
         row.mated = 1.0 / (1 + op - shop.jobs[j].next)
         row.mate_lag = 4.0
         if shop.jobs[shop.ops[mate].job].release <= shop.state.now:
-            row.mate_lag = squash((_reaches(shop, mate) - _reaches(shop, op)) / cache.stats.time_unit / 2)
+            row.mate_lag = squash((reaches(shop, mate) - reaches(shop, op)) / cache.stats.time_unit / 2)
 
 
 @inlined

@@ -90,14 +90,20 @@ def _describe_shop(row: Any, shop: Shop, cache: FeatureCache) -> None:
 
 
 @kernel
-def _add_features(out: Graph, shop: Shop, cache: FeatureCache) -> None:
-    shown, offers = cache.shown_jobs[: cache.stats.n_shown], cache.shown_offers[: out.counts[0, PAIRS]]
+def weigh_jobs(shop: Shop, cache: FeatureCache) -> None:
     for cached in cache.machines[: shop.state.n_machines]:
         cached.incoming = 0.0
         cached.incoming_at = cached.incoming_float = cached.best_setup = np.inf
-    for j in shown:
+    for j in cache.shown_jobs[: cache.stats.n_shown]:
         weigh_offers(shop, cache, j)
         _tally_incoming(shop, cache, j)
+
+
+@kernel
+def add_features(out: Graph, shop: Shop, cache: FeatureCache) -> None:
+    """After `weigh_jobs`."""
+    shown, offers = cache.shown_jobs[: cache.stats.n_shown], cache.shown_offers[: out.counts[0, PAIRS]]
+    for j in shown:
         if cache.jobs[j].row >= 0:
             _describe_job(out.jobs[cache.jobs[j].row], shop, cache, j)
     for m in range(shop.state.n_machines):
@@ -118,7 +124,8 @@ def _observe(out: Graph, batch: Shop, cache: FeatureCache, rows: np.ndarray, use
     for i, b in enumerate(rows):
         graph, shop, its = unused(out, i, used), episode(batch, b), episode_cache(cache, b)
         draw(graph, shop, its)
-        _add_features(graph, shop, its)
+        weigh_jobs(shop, its)
+        add_features(graph, shop, its)
         count_rows(out, i, used)
 
 

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from torch_geometric.data import HeteroData
 
 from envs.api.standard import StandardEnv
+from envs.observation.features import count
 from envs.observation.graph import PAIR_EDGE
 from marl.policy.tensors import as_tensors
 
@@ -32,17 +33,20 @@ class HeteroSpace(spaces.Space):
 
 class HeteroEnv(StandardEnv):
     def _spaces(self) -> tuple[int, spaces.Space]:
-        shop, _, job, machine, _, factory, *_ = (shape[-1] for shape in self.layout.shapes)
-        return super()._spaces()[0], HeteroSpace({"shop": shop, "job": job, "machine": machine, "factory": factory})
+        view = self._batch.view
+        kinds = {"shop": view.shop, "job": view.job, "machine": view.machine, "factory": view.factory}
+        kinds |= {kind.name: kind.features for kind in view.kinds if isinstance(kind.name, str)}
+        return super()._spaces()[0], HeteroSpace({name: count(it) for name, it in kinds.items()})
 
     def _observation(self, agent: str, mask: np.ndarray) -> HeteroData:
         graph = self.layout.decode(self.state())
-        data = as_tensors(graph, edges := graph.pairs[:, PAIR_EDGE].astype(np.int64)).hetero()
+        edges = graph.pairs[:, PAIR_EDGE].astype(np.int64)
+        data = as_tensors(graph, edges, kinds=self._batch.view.kinds).hetero()
         actions = np.full(len(graph.edges), -1)
         if mask.any() and (acting := self.hierarchy.agents[self._turn]).name != "objective" and not acting.rules:
             actions[edges[self._candidates.left]] = self._candidates.actions(acting)
         data["job", "to", "machine"].action = torch.from_numpy(actions)
-        for kind in ("job", "machine", "factory"):
+        for nodes in data.node_stores:
             # Or torch-geometric could not batch several.
-            del data[kind].batch
+            del nodes.batch
         return data

@@ -20,7 +20,7 @@ def env(
     jobs: int | Sequence[int] | None = None,
     machines: int | Sequence[int] | None = None,
     render_mode: str | None = None,
-    view: str = "jobs",
+    view: str | None = None,
     reward: str = "estimate",
     features: Sequence[str] = (),
     *,
@@ -40,7 +40,7 @@ def env(
         jobs: A number or `[low, high]`, for a generator.
         machines: The same for machines.
         render_mode: None or `rgb_array`.
-        view: The graph, as in `ShopEnv`. `jobs/2` is the one that `marl train` uses.
+        view: The graph, as in `ShopEnv`. By default it is the one that `marl train` uses on that shop.
         reward: `estimate`, a paper's, or a plug-in.
         features: Plug-ins whose values are added to the graph's edges.
         observation: `padded` is the graph as one vector, and `hetero` is the graph as a `HeteroData`. `flat` is a

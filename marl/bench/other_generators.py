@@ -18,6 +18,16 @@ def other_series(shop: str, jobs: Range, count: int) -> Iterator[Instance]:
         yield build(Instance, {"format": "shop/1", **_SHOPS[shop](rng, between(rng, *jobs))})
 
 
+def _job_shop(rng: Rng, n: int) -> Data:
+    """Exponential times. A job walks among the machines, mostly to a near one."""
+    names, jobs = [f"M{i}" for i in range(between(rng, 8, 18))], []
+    for j in range(n):
+        walk = rng.choice([-2, -1, 1, 2, 3, 5], between(rng, 8, 20)).cumsum() + rng.integers(len(names))
+        route = [{"times": {names[i % len(names)]: 1 + round(rng.exponential(30))}} for i in walk]
+        jobs.append({"id": f"J{j}", "operations": route})
+    return {"machines": [{"id": name} for name in names], "jobs": jobs}
+
+
 def _flexible(rng: Rng, n: int) -> Data:
     """Log-normal times, on one to four neighbouring machines."""
     names = [f"M{i}" for i in range(between(rng, 5, 12))]
@@ -109,6 +119,7 @@ def _add_arrivals(rng: Rng, data: Data, rate: float) -> None:
 
 
 _SHOPS: dict[str, Callable[[Rng, int], Data]] = {
+    "job_shop": _job_shop,
     "flexible": _flexible,
     "dynamic": _dynamic,
     "blocking": _blocking,

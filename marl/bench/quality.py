@@ -20,11 +20,20 @@ from marl.solvers.rule_front import rule_points, volumes
 from marl.solvers.solve import require_feasible
 
 # Jobs in the instances that judge a policy: more than any that conf/shop trains on.
-LARGER = {"flexible": (25, 40), "dynamic": (101, 170), "blocking": (30, 60), "dual": (30, 50), "dual_dynamic": (30, 50)}
+LARGER = {
+    "job_shop": (31, 50),
+    "flexible": (25, 40),
+    "dynamic": (101, 170),
+    "blocking": (30, 60),
+    "dual": (30, 50),
+    "dual_dynamic": (30, 50),
+}
 # The jobs and machines of the instances on which docs/results.md measures what training achieves.
-YARDSTICK = {"flexible": ((10, 20), (5, 12)), "dynamic": ((20, 40), (10, 14))} | dict.fromkeys(
-    ("blocking", "dual", "dual_dynamic"), ((15, 25), None)
-)
+YARDSTICK = {
+    "job_shop": ((15, 30), (10, 20)),
+    "flexible": ((10, 20), (5, 12)),
+    "dynamic": ((20, 40), (10, 14)),
+} | dict.fromkeys(("blocking", "dual", "dual_dynamic"), ((15, 25), None))
 AGAINST_RULES = [
     "shop",
     "jobs",

@@ -138,12 +138,14 @@ def parser() -> Parser:
     template.add_argument("file", metavar="FILE", help="NAME.xlsx, or NAME.csv for a file for each table")
 
     generate = command("generate", "Write seeded instances.")
-    generate.add_argument("shop", metavar="SHOP", help="flexible, dynamic, blocking, dual, dual_dynamic, or a plug-in")
+    generate.add_argument(
+        "shop", metavar="SHOP", help="job_shop, flexible, dynamic, blocking, dual, dual_dynamic, or a plug-in"
+    )
     generate.add_argument("--out", required=True, metavar="DIR", help="the folder for the instances")
     generate.add_argument("--count", type=count, default=10, metavar="N", help="default: 10")
     generate.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     generate.add_argument("--jobs", type=size, metavar="N|LOW,HIGH", help="default: the shop's own range")
-    generate.add_argument("--machines", type=size, metavar="N|LOW,HIGH", help="for flexible and dynamic")
+    generate.add_argument("--machines", type=size, metavar="N|LOW,HIGH", help="for job_shop, flexible and dynamic")
     _add_factors(generate)
 
     compare = command("compare", "Compare runs and baselines on fresh instances. Writes a page, a CSV and LaTeX.")
@@ -220,7 +222,7 @@ def parser() -> Parser:
     bench.add_argument("--other-generator", action="store_true", help="for rules: shops unlike those trained on")
     bench.add_argument("--lookahead", action=argparse.BooleanOptionalAction, help="for rules; default: as in solve")
     bench.add_argument("--every", type=count, default=1, metavar="N", help="for files: only every N-th of a folder")
-    bench.add_argument("--shops", type=_names, metavar="A,B", help="for passing, rules and fronts; default: all five")
+    bench.add_argument("--shops", type=_names, metavar="A,B", help="for passing, rules and fronts; default: all six")
     bench.add_argument("--seconds", type=count, default=10, metavar="S", help="of each training; default: 10")
     bench.add_argument("--threads", type=count, metavar="N", help="default: as in training and solving")
     bench.add_argument(

@@ -96,6 +96,10 @@ class ImitationSettings(Part):
     """The number of lessons that a runner keeps for that."""
     lr: Positive = 0.003
     """The learning rate while imitating."""
+    final_lr_share: Fraction = 0.2
+    """That rate falls in a line to this share of itself."""
+    muon: bool = False
+    """Whether the hidden layers imitate with the Muon optimiser, which needs fewer lessons than Adam."""
 
 
 class MethodSettings(Part):
@@ -167,6 +171,8 @@ class TrainSettings(Part):
     """The number of decisions of each episode in an iteration, where episodes are not whole."""
     reuse: Count
     """The number of episodes on each instance, where there are no groups. Whole ones keep it for so many iterations."""
+    bfloat16: bool = False
+    """Whether an encoder that can, such as `operations`, trains in bfloat16 on a CPU or GPU that has it."""
     validations: Count
     """The number of validations after the first. Those that would take over 5% of a time budget are skipped."""
     validation_instances: Count

@@ -12,7 +12,8 @@ from envs.api.rounds import WAIT, Actors
 from envs.api.wishes import WISH
 from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import PAIRS, SUBGOAL, Graph
-from marl.policy.encoders import build_encoder, build_neighbourhood
+from marl.policy.encoders import build_encoder, fixed_neighbourhood
+from marl.policy.encoders.neighbourhood import neighbourhoods
 from marl.policy.encoders.parts import Encoded, Scoring, mlp
 from marl.policy.heads import DdpgHead, HeadSpec, MachinesHead, build_head, start_small
 from marl.policy.spec import NetworkSpec
@@ -134,28 +135,44 @@ class Network(nn.Module):
         n_encoders = n_agents + (hierarchy.critics == "central") if hierarchy.encoders == "separate" else 1
         self.encoders = nn.ModuleList(build_encoder(spec) for _ in range(n_encoders))
         scoring, view = getattr(self.encoders[0], "scoring", Scoring()), spec.view
+        self.kinds = view.kinds
         edge, shop = view.edge.names or (), view.shop.names or ()
         heads = HeadSpec(spec.encoder.head, scoring, edge, len(shop), hierarchy.steering)
         self.heads = nn.ModuleList(build_head(heads, agent) for agent in hierarchy.agents)
         self.critics = nn.ModuleList(Critic(spec) for _ in range(n_critics))
-        self.neighbourhood = build_neighbourhood(spec)
+        self.neighbourhood = fixed_neighbourhood(spec)
         for encoder in self.encoders:
             if hasattr(encoder, "embeds_pairs"):
                 wanted: Any = any(not it.rules and it.name != "objective" for it in hierarchy.agents)
                 encoder.embeds_pairs = wanted
 
-    def encode(self, graph: Graph, candidates: Candidates) -> tuple[GraphBatch, list[Encoded]]:
+    def encode(
+        self, graph: Graph, candidates: Candidates, precision: torch.dtype = torch.float32
+    ) -> tuple[GraphBatch, list[Encoded]]:
         device = next(self.critics.parameters()).device
         if self.spec.hierarchy.steering:
             graph = graph._replace(shop=np.ascontiguousarray(graph.shop[:, :-WISH]))
-        batch = as_tensors(graph, candidates.edge, device)
+        batch = as_tensors(graph, candidates.edge, device, self.kinds)._replace(precision=precision)
         encoded = [encoder(batch) for encoder in self.encoders]
-        if self.neighbourhood is None:
+        if not (hierarchy := self.spec.hierarchy).neighbourhood:
             return batch, encoded
-        own = self.neighbourhood(batch)
+        if self.neighbourhood:
+            own = self.neighbourhood(batch)
+        else:
+            local, edges = neighbourhoods(graph, candidates.edge)
+            seen = as_tensors(local, in_order := np.sort(edges), device, self.kinds)._replace(precision=precision)
+            own = self.encoders[(len(hierarchy.agents) - 1) % len(encoded)](seen).pairs
+            own = own.index_select(0, on(device, in_order.searchsorted(edges)))
         return batch, [it._replace(machine_pairs=own) for it in encoded]
 
-    def forward(self, graph: Graph, choose: Chooser = greedy, compute_values: bool = True, copies: int = 1) -> Decision:
+    def forward(
+        self,
+        graph: Graph,
+        choose: Chooser = greedy,
+        compute_values: bool = True,
+        copies: int = 1,
+        precision: torch.dtype = torch.float32,
+    ) -> Decision:
         """Encode once, then let each agent act in turn on the pairs that those before it left.
 
         Without `compute_values`, no critic runs, and the values are empty. With `copies`, the agents decide that
@@ -163,7 +180,7 @@ class Network(nn.Module):
         """
         hierarchy = self.spec.hierarchy
         candidates = Candidates(graph, hierarchy)
-        batch, encoded = self.encode(graph, candidates)
+        batch, encoded = self.encode(graph, candidates, precision)
         device = batch.shop.device
         if copies > 1:
             chosen = np.arange(len(graph.counts)).repeat(copies)

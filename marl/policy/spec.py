@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from envs.api.batch import ShopBatch
 from envs.api.hierarchy import Hierarchy
-from envs.api.views import LATEST, view_named
+from envs.api.views import OUR_VIEWS, view_named
 from envs.errors import InputError, shown
 from envs.model.base import Part
 from envs.observation.kinds import View
@@ -32,7 +32,8 @@ class EncoderSpec(Choice):
 
     @property
     def view_name(self) -> str:
-        reads: Any = self.component.target.reads if self.component.built_in else LATEST
+        """An encoder names it as `reads`. The default may never change, since stored policies rest on it."""
+        reads: Any = getattr(self.component.target, "reads", "jobs/2")
         return reads(**self.options) if callable(reads) else reads
 
     @property
@@ -50,6 +51,10 @@ class NetworkSpec(Part):
         view_named(self.encoder.view_name)
         if self.features and not getattr(self.encoder.component.target, "takes_features", True):
             raise InputError(f"features: the encoder {self.encoder.name} reads only its paper's; use another encoder")
+        if self.hierarchy.neighbourhood is True and self.encoder.view_name not in OUR_VIEWS:
+            raise InputError(
+                f"hierarchy.neighbourhood: the encoder {self.encoder.name} reads only a whole shop; use encoder=hgnn"
+            )
         return self
 
     @property

@@ -1,5 +1,6 @@
 """A batch of graphs as torch-geometric wants it: tensors, with rows counted across the batch."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from torch import Tensor
 from torch_geometric.data import HeteroData
 
 from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, Graph
+from envs.observation.kinds import Kind
 
 _CPU = torch.device("cpu")
 
@@ -26,11 +28,20 @@ class Nodes(NamedTuple):
     share: Tensor
     """[graph, 1]: one over the graph's number of these nodes."""
     arc_share: Tensor
-    """[node, 1]: one over its number of edges or, for a factory, of machines."""
+    """[node, 1]: one over its number of `edges`, or for a factory of machines. For any other kind it is 1."""
 
     def mean(self, values: Tensor) -> Tensor:
         """From [node, width], the mean over each graph's nodes, as [graph, width]."""
         return summed(values, self.graph, self.share.shape[0]) * self.share
+
+
+class Edges(NamedTuple):
+    """The edges of one kind, of all the graphs in a batch."""
+
+    edge_index: Tensor
+    """[2, edge]: the rows that it runs from and to."""
+    features: Tensor
+    """[edge, feature]"""
 
 
 class GraphBatch(NamedTuple):
@@ -54,6 +65,12 @@ class GraphBatch(NamedTuple):
     """[2, machine that has a factory]"""
     pairs: Tensor
     """[pair]: the edges that are legal pairs."""
+    nodes: Mapping[str, Nodes] = {}
+    """The view's further kinds of node, by name. `jobs/3` has `operation`."""
+    relations: Mapping[tuple[str, str, str], Edges] = {}
+    """Its further kinds of edge, each with `edge_index` and `features`, by names such as `(operation, on, machine)`."""
+    precision: torch.dtype = torch.float32
+    """The lowest in which an encoder may compute. It is `bfloat16` in training, where the hardware has that."""
 
     @property
     def pair_job(self) -> Tensor:
@@ -74,8 +91,15 @@ class GraphBatch(NamedTuple):
         """The same for torch-geometric's heterogeneous layers. docs/model.md names its nodes and edges."""
         data = HeteroData()
         data["shop"].x = self.shop
-        for name, nodes in (("job", self.jobs), ("machine", self.machines), ("factory", self.factories)):
+        for name, nodes in {
+            "job": self.jobs,
+            "machine": self.machines,
+            "factory": self.factories,
+            **self.nodes,
+        }.items():
             data[name].x, data[name].batch = nodes.features, nodes.graph
+        for relation, edges in self.relations.items():
+            data[relation].edge_index, data[relation].edge_attr = edges
         legal = self.pairs.new_zeros(len(self.edges), dtype=torch.bool).index_fill_(0, self.pairs, True)
         data["job", "to", "machine"].update({"edge_index": self.job_machine, "edge_attr": self.edges, "legal": legal})
         data["machine", "to", "job"].update({"edge_index": self.machine_job, "edge_attr": self.edges})
@@ -93,7 +117,29 @@ def _shares(counts: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(counts, 1, dtype=np.float32)
 
 
-def as_tensors(graph: Graph, pair_edges: np.ndarray, device: torch.device = _CPU) -> GraphBatch:
+def _further(graph: Graph, kinds: Sequence[Kind], device: torch.device) -> tuple[dict, dict]:
+    """The `nodes` and `relations` of a GraphBatch."""
+    tables = {kind.name: table for kind, table in zip(kinds, graph.tables, strict=True)}
+    counts = dict(zip(("job", "machine", "factory"), graph.counts.T, strict=False))
+    counts |= {name: table.counts for name, table in tables.items() if isinstance(name, str)}
+    starts = {name: its.cumsum() - its for name, its in counts.items()} if tables else {}
+    nodes, relations = {}, {}
+    for name, table in tables.items():
+        if isinstance(name, str):
+            owners, ones = np.arange(len(table.counts)).repeat(table.counts), np.ones((len(table.ends), 1), np.float32)
+            nodes[name] = Nodes(
+                *[on(device, it) for it in (table.features, owners, _shares(table.counts)[:, None], ones)]
+            )
+        else:
+            ends = np.array([starts[name[0]], starts[name[2]]]).repeat(table.counts, 1)
+            ends += table.ends.T
+            relations[name] = Edges(on(device, ends), on(device, table.features))
+    return nodes, relations
+
+
+def as_tensors(
+    graph: Graph, pair_edges: np.ndarray, device: torch.device = _CPU, kinds: Sequence[Kind] = ()
+) -> GraphBatch:
     def nodes(features: np.ndarray, kind: int, receivers: np.ndarray) -> Nodes:
         arc_share = _shares(np.bincount(receivers, minlength=len(features))[:, None])
         return Nodes(*[on(device, array) for array in (features, owners[kind], shares[:, kind, None], arc_share)])
@@ -114,4 +160,5 @@ def as_tensors(graph: Graph, pair_edges: np.ndarray, device: torch.device = _CPU
         on(device, np.array((machines, jobs))),
         on(device, np.array((housed, factories))),
         on(device, pair_edges),
+        *_further(graph, kinds, device),
     )

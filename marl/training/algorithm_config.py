@@ -1,5 +1,6 @@
 """Our settings as an RLlib AlgorithmConfig."""
 
+from inspect import isfunction
 from typing import Any
 
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
@@ -31,6 +32,53 @@ _MIRRORED = {
 }
 # Episodes run in compiled code, many at once.
 _NEVER_CALLED = ("on_environment_created", "on_episode_created", "on_episode_start", "on_episode_step")
+# Beside the mirrored ones, these of RLlib's settings do as RLlib says: each is a name, or the start of several.
+_HEEDED = (
+    *("seed", "callbacks_", "evaluation_interval", "log_level", "log_sys_usage", "min_", "metrics_num_episodes"),
+    *("num_cpus_", "custom_resources_", "placement_strategy", "extra_python_environs_", "torch_ddp_kwargs"),
+    *("restart_failed_env_runners", "ignore_env_runner_failures", "max_num_env_runner_restarts", "env_runner_health"),
+    *("delay_between_env_runner_restarts_s", "env_runner_restore_timeout_s", "validate_env_runners_after"),
+)
+# Ours, and those that RLlib changes by itself.
+_BOOKKEEPING = (
+    *(
+        "class",
+        "algo_class",
+        "settings",
+        "shipment",
+        "paced",
+        "_is_frozen",
+        "_is_atari",
+        "simple_optimizer",
+        "policies",
+    ),
+    *("_prior_exploration_config", "_rl_module_spec", "__stdout_file__", "__stderr_file__"),
+)
+# What does the work of one that is refused.
+_INSTEAD = {
+    "train_batch_size": "train.envs and train.steps",
+    "train_batch_size_per_learner": "train.envs and train.steps",
+    "num_envs_per_env_runner": "train.envs",
+    "rollout_fragment_length": "train.steps",
+    "batch_mode": "train.whole_episodes",
+    "model": "encoder",
+    "model_config": "encoder",
+    "rl_module_spec": "encoder",
+    "policies": "hierarchy",
+    "env": "shop",
+    "env_config": "shop",
+    "evaluation_duration": "train.validation_instances",
+    "clip_param": "method.clip",
+    "lambda": "method.gae_lambda",
+    "entropy_coeff": "method.entropy",
+    "vf_loss_coeff": "method.value_weight",
+    "num_gpus": "cluster.gpus_per_learner",
+}
+
+
+def _same(one: Any, other: Any) -> bool:
+    """A function that a checkpoint has pickled comes back as a copy."""
+    return one == other or (isfunction(one) and isfunction(other) and one.__qualname__ == other.__qualname__)
 
 
 class MappoConfig(AlgorithmConfig):
@@ -68,6 +116,9 @@ class MappoConfig(AlgorithmConfig):
         if self.settings is None:
             raise InputError("this config has no shop or method; make it with marl.rllib_config(overrides)")
         self.shipment.unpack()
+        # RLlib makes a copy for evaluation, with settings of its own.
+        if self.paced and not self.in_evaluation:
+            self._refuse_unheeded(self.settings)
         data: dict[str, Any] = self.settings.model_dump(mode="json")
         for name, (group, key) in _MIRRORED.items():
             data[group][key] = getattr(self, name)
@@ -81,6 +132,18 @@ class MappoConfig(AlgorithmConfig):
                 raise InputError(f"{name}: would never be called; wrap the environments with train.wrapper instead")
         super().validate()
 
+    def _refuse_unheeded(self, settings: Settings) -> None:
+        """Our runners and learners read few of RLlib's settings, and a change to any other would do nothing."""
+        ours = vars(MappoConfig().following(settings, reserve=False))
+        unheeded = [it for it in vars(self) if it not in (*_MIRRORED, *_BOOKKEEPING) and not it.startswith(_HEEDED)]
+        changed = [name for name in unheeded if name not in ours or not _same(getattr(self, name), ours[name])]
+        changed += ["policies"] * (set(self.policies) != set(ours["policies"]))
+        changed += ["rl_module_spec"] * (getattr(self.rl_module_spec, "module_class", None) is not ShopModule)
+        for name in changed:
+            instead = _INSTEAD.get(name := name.strip("_"))
+            cure = f"give marl.rllib_config an override of {instead}" if instead else "leave it as it is"
+            raise InputError(f"{name}: this setting of RLlib's would have no effect here; {cure}")
+
     def validate_train_batch_size_vs_rollout_fragment_length(self) -> None:
         """`train.envs` and `train.steps` size a batch."""
 
@@ -90,4 +153,5 @@ class MappoConfig(AlgorithmConfig):
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         assert self.settings is not None
         model = {"network": self.settings.network.model_dump(), "critic": self.settings.method.baseline != "group"}
+        model["bfloat16"] = self.settings.train.bfloat16
         return RLModuleSpec(ShopModule, *SPACES, model_config=model)

@@ -85,10 +85,10 @@ class Experience(NamedTuple):
 
     def columns(self, prefix: str = "") -> dict[str, np.ndarray]:
         """For an RLlib SampleBatch, which takes its length from the first column."""
-        names = (prefix + name for name in (*self._fields[1:], *Graph._fields))
-        return dict(zip(names, (*self[1:], *self.graph), strict=True))
+        names = (prefix + name for name in self._fields[1:])
+        return dict(zip(names, self[1:], strict=True)) | self.graph.columns(prefix)
 
     @staticmethod
     def from_columns(columns: Mapping[str, np.ndarray], prefix: str = "") -> "Experience":
-        graph = Graph(*(columns[prefix + name] for name in Graph._fields))
+        graph = Graph.from_columns(columns, prefix)
         return Experience(graph, *(columns[prefix + name] for name in Experience._fields[1:]))

@@ -4,6 +4,11 @@ import ctypes
 import os
 import sys
 from contextlib import suppress
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import torch
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -20,6 +25,17 @@ def usable_gpus() -> list[str]:
         reason = str(error).strip().partition("\n")[0]
         print(f"warning: torch finds a GPU and cannot use it ({reason}); see `marl doctor`", file=sys.stderr)
         return []
+
+
+@cache
+def has_bfloat16(device: "torch.device") -> bool:
+    """In hardware. Where torch only emulates it, it is slower than float32."""
+    import torch
+    from llvmlite.binding import get_host_cpu_features
+
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and bool(get_host_cpu_features().get("avx512bf16"))
 
 
 def compute_repeatably(threads: int) -> None:

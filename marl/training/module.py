@@ -9,10 +9,11 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 
 from envs.api.wishes import HAS_LIMIT
 from envs.observation.graph import Graph
-from marl.policy.network import ILLEGAL, Chooser, Decision, Network, greedy, replaying, sampling
+from marl.policy.network import Chooser, Decision, Network, greedy, replaying, sampling
 from marl.policy.spec import NetworkSpec
 from marl.policy.tensors import on
 from marl.training.experience import Experience
+from marl.training.hardware import has_bfloat16
 from marl.training.imitation.lessons import Lessons
 
 # RLlib wants an observation and an action space, but has none for graphs; the module needs neither.
@@ -25,20 +26,26 @@ class ShopModule(TorchRLModule):
         self.network = Network(NetworkSpec.model_validate(self.model_config["network"]))
         self.has_critic: bool = self.model_config["critic"]
 
+    def decide(self, graph: Graph, choose: Chooser, compute_values: bool = True) -> Decision:
+        """In the quickest precision that the run allows. A stored policy always decides in float32."""
+        quick = self.model_config.get("bfloat16") and has_bfloat16(next(self.network.critics.parameters()).device)
+        precision = torch.bfloat16 if quick else torch.float32
+        return self.network(graph, choose, compute_values and self.has_critic, precision=precision)
+
     def train(self, mode: bool = True) -> "ShopModule":
         """No layer has a mode. RLlib sets it twice a call, and a visit to each layer costs as much as deciding."""
         self.training = mode
         return self
 
     def _forward_inference(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
-        return {"decision": self.network(batch["obs"], greedy, self.has_critic)}
+        return {"decision": self.decide(batch["obs"], greedy)}
 
     def _forward_exploration(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
         hierarchy = self.network.spec.hierarchy
         choose = sampling(kwargs["rng"], hierarchy, kwargs["epsilon"])
         if hierarchy.steering and not hierarchy.at_once:
             return {"decision": self._steered(batch["obs"], choose)}
-        return {"decision": self.network(batch["obs"], choose, self.has_critic)}
+        return {"decision": self.decide(batch["obs"], choose)}
 
     def _steered(self, graph: Graph, explore: Chooser) -> Decision:
         """Under a limit only the objective agent explores and learns, or it would leave room for the others' chance."""
@@ -47,7 +54,7 @@ class ShopModule(TorchRLModule):
         def choose(agent: int, logits: torch.Tensor, at_once: bool) -> np.ndarray:
             return np.where(limited & (agent > 0), greedy(agent, logits, at_once), explore(agent, logits, at_once))
 
-        decision = self.network(graph, choose, self.has_critic)
+        decision = self.decide(graph, choose)
         decision.has_choice[limited, 1:] = False
         return decision
 
@@ -55,10 +62,10 @@ class ShopModule(TorchRLModule):
         """Fresh moves are for the agents that learn by PPO, and replayed ones for an agent that learns Q-values."""
         out: dict[str, Any] = {}
         if "labels" in batch:
-            out["log_right"] = self._log_right(Lessons.from_columns(batch))
+            out["log_right"] = Lessons.from_columns(batch).log_right(self.network.spec.hierarchy, self.decide)
         if "actions" in batch:
             moves = Experience.from_columns(batch)
-            decision = self.network(moves.graph, replaying(moves.actions), self.has_critic)
+            decision = self.decide(moves.graph, replaying(moves.actions))
             out |= {"log_probs": decision.log_probs(), "entropies": decision.entropies()}
             out |= {"values": decision.values} if self.has_critic else {}
         if REPLAYED + "actions" in batch:
@@ -76,12 +83,3 @@ class ShopModule(TorchRLModule):
                 expected = (decision.logits[i].softmax(1) * values.detach()).sum(1).mean()
                 out["expected_q"] = out.get("expected_q", 0.0) + expected
         return out | {"q": torch.cat(taken, 1)}
-
-    def _log_right(self, lessons: Lessons) -> torch.Tensor:
-        """[move, agent]: the logarithm of the summed probability of the agent's right actions."""
-        actions, answers = lessons.answers(self.network.spec.hierarchy)
-        logits = (decision := self.network(lessons.graph, replaying(actions), compute_values=False)).logits
-        rights = [
-            each.masked_fill(on(each.device, ~right), ILLEGAL) for each, right in zip(logits, answers, strict=True)
-        ]
-        return decision.by_agent([a.logsumexp(1) - b.logsumexp(1) for a, b in zip(rights, logits, strict=True)])

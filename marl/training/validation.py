@@ -1,17 +1,22 @@
 """Scoring a network on generated instances that it never trains on. This picks the policy that a run keeps."""
 
 import numpy as np
+import torch
 
-from envs.generators import VALIDATION
-from envs.model.objectives import SIGNS, columns, weight_vector
+from envs.generators import VALIDATION, random_stream
+from envs.model.objectives import SIGNS, columns, draw_weights, weight_vector
 from envs.sim.pack import pack
 from marl.config.settings import Settings
 from marl.policy.network import Network
-from marl.policy.play import play
+from marl.policy.play import one_thread, play
 from marl.solvers.rule_front import rule_points, volumes
+from marl.training.imitation.lessons import Lessons
+from marl.training.imitation.teacher import plan_all, replay
 
 # One instance in this many is also played under other weights.
 _FRONT_EVERY = 4
+# The held-out lessons are at most so many, from so many instances, and the network takes so many at once.
+_LESSONS, _TAUGHT, _AT_ONCE = 4096, 32, 256
 
 
 class Validation:
@@ -24,6 +29,7 @@ class Validation:
         self.shops = [pack(instance) for instance in instances]
         self.rules = np.array([rule_points(it, self.shop.objectives) for it in instances])
         """[instance, rule, objective], signed so that less is better."""
+        self.lessons = self._held_out_lessons(settings) if settings.train.teacher else []
 
     def __call__(self, network: Network, weight: float | None) -> dict[str, float]:
         """docs/training.md defines the figures. `validation/score` is the mean weighted objective: lower is better."""
@@ -46,7 +52,22 @@ class Validation:
         figures["hypervolume"] = ours / theirs
         if best_rule := self.rules[:, :, 0].mean(0).min():
             figures["rule_ratio"] = means[0] / best_rule
+        if self.lessons:
+            with torch.inference_mode(), one_thread():
+                log_right = torch.cat([it.log_right(network.spec.hierarchy, network) for it in self.lessons])
+            figures["imitation"] = -log_right.sum(1).mean()
         return {f"validation/{name}": float(value) for name, value in figures.items()}
+
+    def _held_out_lessons(self, settings: Settings) -> list[Lessons]:
+        shops, rng, weight = self.shops[:_TAUGHT], random_stream(0, VALIDATION), settings.stage_weights[0]
+        batch = settings.network.batch(len(shops))
+        for b, shop in enumerate(shops):
+            batch.load(
+                b, shop, draw_weights(self.shop.objectives, rng) if weight is None else self.shop.weights(weight)
+            )
+        lessons = replay(batch, plan_all(batch, shops, settings.method.imitation.moves, rng)).telling()
+        chosen = rng.permutation(lessons.size)[:_LESSONS]
+        return [lessons.select(chosen[first : first + _AT_ONCE]) for first in range(0, len(chosen), _AT_ONCE)]
 
     def _other_weights(self, weight: float | None) -> list[np.ndarray]:
         """Even ones, then all on each objective but the first. None for a network that has one weight."""

@@ -7,6 +7,7 @@ from envs.errors import InputError
 from envs.generators import SHOPS, TRAINING, Generator, generate
 
 EXPECTED = {
+    "job_shop": (["makespan"], set()),
     "flexible": (["makespan", "energy"], {"transport"}),
     "dynamic": (["tardiness", "utilization", "workload_std"], {"releases", "due_dates", "no_wait", "breakdowns"}),
     "blocking": (["makespan", "energy"], {"setups", "factories", "blocking"}),
@@ -42,6 +43,15 @@ def test_the_smallest_sizes():
     for name in SHOPS:
         for instance in Generator(name, 1, 1 if name in ("flexible", "dynamic") else None).series(20, 0):
             assert len(instance.jobs) == 1
+
+
+def test_job_shops_are_taillards_unless_they_are_to_vary():
+    def kinds(share):
+        for instance in Generator("job_shop", 12, 8, {"varied_share": share}).series(30, 0):
+            routes = [[next(iter(op.times.items())) for op in job.operations] for job in instance.jobs]
+            yield all(len({m for m, _ in it}) == len(it) == 8 and all(1 <= t <= 99 for _, t in it) for it in routes)
+
+    assert (sum(kinds(None)), 0 < sum(kinds(0.7)) < 25) == (30, True)
 
 
 def test_flexible_shops_vary():

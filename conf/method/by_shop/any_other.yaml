@@ -1,4 +1,4 @@
-# For your own instances, and for a plug-in shop.
+# For your own instances and for a plug-in shop. The other files here start from this one.
 lr: 0.001
 gamma: 1.0
 gae_lambda: 0.98
@@ -7,3 +7,9 @@ lookahead: true
 imitation:
   share: 0.2
   moves: 20
+  instances: 12
+  revision: 6
+  memory: 50000
+  lr: 0.003
+  final_lr_share: 0.2
+  muon: false

@@ -11,24 +11,29 @@ from torch_geometric.nn import MessagePassing
 
 from envs.observation.features import count
 from marl.policy.encoders.checked import CheckedEncoder
-from marl.policy.encoders.neighbourhood import Neighbourhood
+from marl.policy.encoders.neighbourhood import FixedNeighbourhood
 from marl.policy.encoders.parts import Sizes
 from marl.policy.spec import NetworkSpec
 
 
 def build_encoder(spec: NetworkSpec) -> nn.Module:
     choice = spec.encoder
-    build = choice.component.target if choice.component.built_in else partial(CheckedEncoder, choice.component)
+    build = (
+        choice.component.target
+        if choice.component.built_in
+        else partial(CheckedEncoder, choice.component, spec.view.kinds)
+    )
     return _tidied(build(_sizes(spec), **choice.options))
 
 
-def build_neighbourhood(spec: NetworkSpec) -> nn.Module | None:
-    return _tidied(Neighbourhood(_sizes(spec))) if spec.hierarchy.neighbourhood else None
+def fixed_neighbourhood(spec: NetworkSpec) -> nn.Module | None:
+    return _tidied(FixedNeighbourhood(_sizes(spec))) if spec.hierarchy.neighbourhood == "fixed" else None
 
 
 def _sizes(spec: NetworkSpec) -> Sizes:
     view = spec.view
-    return Sizes._make([*map(count, (view.shop, view.job, view.machine, view.factory, view.edge)), spec.encoder.head])
+    core = map(count, (view.shop, view.job, view.machine, view.factory, view.edge))
+    return Sizes._make([*core, spec.encoder.head, {kind.name: count(kind.features) for kind in view.kinds}])
 
 
 def _tidied(encoder: nn.Module) -> nn.Module:

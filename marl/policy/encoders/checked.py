@@ -1,12 +1,14 @@
 """A user's encoder, with its results checked and its faults told under its name."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from envs.observation.graph import Graph
+from envs.observation.graph import Graph, Table
+from envs.observation.kinds import Kind
 from envs.plugins.component import Component
 from marl.policy.encoders.parts import Encoded, Scoring, Sizes
 from marl.policy.tensors import GraphBatch, as_tensors
@@ -15,7 +17,9 @@ from marl.policy.tensors import GraphBatch, as_tensors
 class CheckedEncoder(nn.Module):
     """It gets the heads of `hgnn`, so that a comparison of the two is one of encoders alone."""
 
-    def __init__(self, component: Component, sizes: Sizes, /, gated: bool, **options: Any) -> None:
+    def __init__(
+        self, component: Component, kinds: Sequence[Kind], sizes: Sizes, /, gated: bool, **options: Any
+    ) -> None:
         super().__init__()
         self.component, self.width, self.scoring = component, sizes.out, Scoring(gated, {})
         self.plugin = component.bound(options)(sizes)
@@ -23,7 +27,7 @@ class CheckedEncoder(nn.Module):
             raise component.wrong(f"a {type(self.plugin).__name__}", "a torch.nn.Module")
         # Lazy layers get their weights in their first pass.
         with torch.no_grad():
-            self(_small_batch(sizes))
+            self(_small_batch(sizes, kinds))
 
     def forward(self, batch: GraphBatch) -> Encoded:
         """Layers such as dropout are in their training mode just while a gradient is taken."""
@@ -43,12 +47,18 @@ class CheckedEncoder(nn.Module):
         return Encoded(graphs, pairs)
 
 
-def _small_batch(sizes: Sizes) -> GraphBatch:
+def _small_batch(sizes: Sizes, kinds: Sequence[Kind]) -> GraphBatch:
     """Two graphs. No two kinds of row have the same count, so that a mix-up of them shows."""
     jobs, machines, factories, edges, pairs = counts = 3, 4, 2, 7, 5
 
     def rows(count: int, width: int) -> np.ndarray:
         return np.linspace(0.1, 0.9, count * width, dtype=np.float32).reshape(count, width)
+
+    def table(kind: Kind) -> Table:
+        """Edges of a further kind join the first rows of any two kinds, and there is one for each job."""
+        count, width = (6, 0) if isinstance(kind.name, str) else (jobs, 2)
+        ends = np.arange(count)[:, None].repeat(width, 1) % (factories if "factory" in kind.name else jobs)
+        return Table(np.array([count]), rows(count, sizes.kinds[kind.name]), ends)
 
     graph = Graph(
         rows(1, sizes.shop),
@@ -60,5 +70,6 @@ def _small_batch(sizes: Sizes) -> GraphBatch:
         rows(edges, sizes.edge),
         np.arange(edges)[:, None] % [jobs, machines],
         np.zeros((pairs, 4), np.int32),
+        tuple(map(table, kinds)),
     )
-    return as_tensors(Graph.join([graph, graph]), np.r_[:pairs, edges : edges + pairs])
+    return as_tensors(Graph.join([graph, graph]), np.r_[:pairs, edges : edges + pairs], kinds=kinds)

@@ -135,11 +135,18 @@ class Hgnn(nn.Module):
         return "jobs/2" if features == 2 else "lookahead" if lookahead_features else "jobs"
 
     def forward(self, batch: GraphBatch) -> Encoded:
+        return self.encode(batch, *self.embed(batch))
+
+    def embed(self, batch: GraphBatch) -> tuple[Tensor, Tensor, Tensor]:
+        """The first states of the shop, the jobs and the machines."""
         for_jobs, for_machines, shop = self.shop(batch.shop).chunk(3, 1)
         jobs = self.job(batch.jobs.features) + for_jobs.index_select(0, batch.jobs.graph)
         machines = self.machine(batch.machines.features) + for_machines.index_select(0, batch.machines.graph)
         if batch.machine_factory.numel():
             machines = self.factories(machines, batch)
+        return shop, jobs, machines
+
+    def encode(self, batch: GraphBatch, shop: Tensor, jobs: Tensor, machines: Tensor) -> Encoded:
         edges, forth, back = self.edge(batch.edges), batch.job_machine, batch.machine_job
         for to_machines, to_jobs in zip(self.to_machines, self.to_jobs, strict=True):
             machines = to_machines.forward(machines, batch.machines, jobs, forth, edges)

@@ -31,6 +31,8 @@ class Sizes(NamedTuple):
     """Of an edge, with the plug-in features."""
     out: int
     """The width of the vectors for graphs and pairs, which is `encoder.head`."""
+    kinds: Mapping[str | tuple[str, str, str], int] = {}
+    """Of each further kind of node and edge in the encoder's view, by name, such as `operation`."""
 
 
 class Scoring(NamedTuple):

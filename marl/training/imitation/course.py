@@ -12,10 +12,8 @@ from envs.sim.records import Shop
 from marl.config.settings import Settings
 from marl.training.imitation.labels import PLAN
 from marl.training.imitation.lessons import Lessons
-from marl.training.imitation.teacher import planned, replay
+from marl.training.imitation.teacher import plan_all, planned, replay
 
-# A move's cost grows with the instance, so a larger one gets the moves of this many operations.
-_MOST_OPERATIONS = 500
 _FLOW_SHOP = Instance.model_validate(
     {
         "format": "shop/1",
@@ -44,11 +42,7 @@ class Course:
 
     def teach(self, iteration: int, weight: float | None) -> Lessons:
         imitation, rng = self.settings.method.imitation, self._stream(iteration)
-        shops, stats = self._load(iteration, weight), self.batch.stats
-        plans = [
-            planned(shop, it["weights"], it["scales"], imitation.moves * min(len(shop.ops), _MOST_OPERATIONS), rng)
-            for shop, it in zip(shops, stats, strict=True)
-        ]
+        plans = plan_all(self.batch, self._load(iteration, weight), imitation.moves, rng)
         new = replay(self.batch, plans).telling()
         revised = [self.rounds[i][1] for i in rng.permutation(len(self.rounds))[: imitation.revision]]
         as_bytes = [plan.view(np.uint8) for plan in plans]

@@ -1,13 +1,16 @@
 """Lessons: graphs as the agents see them, and beside them the teacher's label for each legal pair."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from torch import Tensor
 
 from envs.api.hierarchy import Candidates, Hierarchy
 from envs.api.rounds import WAIT, Actors
 from envs.observation.graph import PAIRS, Graph
+from marl.policy.network import ILLEGAL, Chooser, Decision, replaying
+from marl.policy.tensors import on
 from marl.training.imitation.labels import FOLLOWED, WRONG
 
 
@@ -60,9 +63,16 @@ class Lessons(NamedTuple):
             left.take(agent, actions[-1])
         return np.array(actions).T, answers
 
+    def log_right(self, hierarchy: Hierarchy, decide: Callable[[Graph, Chooser, bool], Decision]) -> Tensor:
+        """[move, agent]: the logarithm of the summed probability of the agent's right actions."""
+        actions, answers = self.answers(hierarchy)
+        logits = (decision := decide(self.graph, replaying(actions), False)).logits
+        rights = [it.masked_fill(on(it.device, ~right), ILLEGAL) for it, right in zip(logits, answers, strict=True)]
+        return decision.by_agent([a.logsumexp(1) - b.logsumexp(1) for a, b in zip(rights, logits, strict=True)])
+
     def columns(self) -> dict[str, np.ndarray]:
-        return self.graph._asdict() | {"labels": self.labels}
+        return self.graph.columns() | {"labels": self.labels}
 
     @staticmethod
     def from_columns(columns: Mapping[str, np.ndarray]) -> "Lessons":
-        return Lessons(Graph(*(columns[name] for name in Graph._fields)), columns["labels"])
+        return Lessons(Graph.from_columns(columns), columns["labels"])

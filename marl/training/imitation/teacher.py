@@ -18,6 +18,8 @@ from marl.training.imitation.labels import PLAN, label_pairs
 from marl.training.imitation.lessons import Lessons
 
 _FIRST_RULES = ("mwkr", "edd", "fifo", "spt+machine4")
+# A move's cost grows with the instance, so a larger one gets the moves of this many operations.
+_MOST_OPERATIONS = 500
 
 
 def _by_rules(shop: Shop, rates: np.ndarray) -> Genome:
@@ -41,6 +43,14 @@ def planned(shop: Shop, weights: np.ndarray, scales: np.ndarray, moves: int, rng
     plan["rank"][genome.order] = np.arange(len(genome.order))
     plan["rank"] = plan["rank"][shop.ops["head"]]
     return plan
+
+
+def plan_all(batch: ShopBatch, shops: Sequence[Shop], moves: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """For the shops that the batch has just loaded, with so many moves for each operation."""
+    return [
+        planned(shop, it["weights"], it["scales"], moves * min(len(shop.ops), _MOST_OPERATIONS), rng)
+        for shop, it in zip(shops, batch.stats, strict=True)
+    ]
 
 
 def replay(batch: ShopBatch, plans: Sequence[np.ndarray]) -> Lessons:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +24,13 @@ from marl.training.hardware import compute_repeatably
 from marl.training.imitation.lessons import Lessons
 from marl.training.learning import losses
 from marl.training.learning.minibatch import Minibatch, checked_loss
+from marl.training.learning.optimizers import Optimizers
 from marl.training.learning.replay import Replay
 from marl.training.module import REPLAYED
 from marl.training.ray.rllib_private import OwnMinibatches
 
 # A steering agent has so few decisions that, with only `method.entropy`, it settles on one mix within minutes.
 _STEERING_ENTROPY = 0.05
-_LAST_SHARE_OF_IMITATION_LR = 0.2
 
 
 def as_batch(columns: dict[str, np.ndarray]) -> MultiAgentBatch:
@@ -62,9 +63,8 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         self.by_ppo = hierarchy.names[: hierarchy.n_by_ppo]
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
-        parameters = self.get_parameters(self.module[module_id])
-        self.adam = torch.optim.Adam(parameters, lr=self.settings.method.lr, betas=(0.9, 0.99), eps=1e-6, fused=True)
-        self.register_optimizer(module_id=module_id, optimizer=self.adam, params=parameters)
+        self.optimizers = Optimizers(self.module[module_id].unwrapped().network, self.settings.method.imitation.muon)
+        self.register_optimizer(module_id=module_id, optimizer=self.optimizers.adam, params=self.optimizers.parameters)
 
     def receive(self, shards: list[Shard]) -> AdvantageStats:
         """Fetch this learner's moves. Those of a worker that has died since are lost."""
@@ -92,14 +92,14 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         method, self.context, moves, self.received = self.settings.method, context, self.received, None
         assert moves is not None
         if isinstance(moves, Lessons):
-            lr = method.imitation.lr * (1 - (1 - _LAST_SHARE_OF_IMITATION_LR) * context.progress)
+            lr = method.imitation.lr * (1 - (1 - method.imitation.final_lr_share) * context.progress)
         else:
             apart = getattr(self.loss.target, "scales_objectives_apart", False)
             moves = moves.standardised(context.advantage_stats, apart, self.settings.hierarchy.steering)
             lr = method.lr * (1 - (1 - method.final_lr_share) * context.progress)
         # DDP takes the plain mean of the learners' gradients, though one may have more moves than another.
         self.loss_weight = moves.size * self.count / context.advantage_stats.moves
-        self.adam.param_groups[0]["lr"] = lr
+        self.step = partial(self.optimizers.step, lr, isinstance(moves, Lessons))
         self.records: dict[str, list[float]] = defaultdict(list)
         self.update(batch=as_batch(moves.columns()))
         return {name: float(np.mean(values)) for name, values in self.records.items()}
@@ -127,7 +127,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
             imitation = -fwd_out["log_right"].mean(0)
             self._record("imitation", self.settings.hierarchy.names, imitation)
             # With no choice in the minibatch the loss is a constant, yet the other learners wait for a gradient.
-            return imitation.sum() * self.loss_weight + 0 * self.adam.param_groups[0]["params"][0].sum()
+            return imitation.sum() * self.loss_weight + 0 * self.optimizers.parameters[0].sum()
         loss = self._ppo_loss(batch, fwd_out) if self.by_ppo else 0.0
         if "q" in fwd_out:
             targets = torch.as_tensor(batch[REPLAYED + "rewards"], device=self.device)
@@ -171,13 +171,13 @@ class MappoLearner(OwnMinibatches, TorchLearner):
             loss = loss - _STEERING_ENTROPY * entropy[0]
         if "values" not in out:
             # As for lessons without a choice.
-            return loss + 0 * self.adam.param_groups[0]["params"][0].sum()
+            return loss + 0 * self.optimizers.parameters[0].sum()
         value = losses.value_loss(out["values"], torch.as_tensor(batch["targets"], device=self.device), weights)
         self._record("loss", ["value"], value[None])
         return loss + method.value_weight * value
 
     def _gradient(self, loss: Tensor) -> Tensor:
-        parameters = self.adam.param_groups[0]["params"]
+        parameters = self.optimizers.parameters
         # With no choice in the minibatch the loss is a constant, yet the other learners wait for this one's gradient.
         parts = torch.autograd.grad(
             loss + 0 * parameters[0].sum(), parameters, retain_graph=True, materialize_grads=True
@@ -195,7 +195,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
             self.records[f"{kind}/{name}"].append(value)
 
     def postprocess_gradients(self, gradients_dict: dict[Any, Any]) -> dict[Any, Any]:
-        parameters = self.adam.param_groups[0]["params"]
+        parameters = self.optimizers.parameters
         norm = float(torch.nn.utils.clip_grad_norm_(parameters, self.settings.method.grad_clip, foreach=True))
         self.records["gradient_norm"].append(norm)
         if not math.isfinite(norm):
@@ -205,7 +205,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
 
     def apply_gradients(self, gradients_dict: dict[Any, Any]) -> None:
         """RLlib would check each tensor for NaN twice, which the norm above has already done."""
-        self.adam.step()
+        self.step()
 
     def weights(self) -> dict[str, Any] | None:
         """All learners have the same, so only the first answers."""
@@ -215,9 +215,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         """All that learning goes on from. Each learner has its own replay buffer, and the first holds the rest."""
         saved: dict[str, Any] = {}
         if not self.rank:
-            names = [name for name, _ in self.network.named_parameters()]
-            moments = {names[i]: dict(state) for i, state in self.adam.state_dict()["state"].items()}
-            saved = {"network": dict(self.network.state_dict()), "adam": moments}
+            saved = {"network": dict(self.network.state_dict())} | self.optimizers.snapshot()
         if self.replay:
             moves = self.replay.moves.columns() if self.replay.moves else None
             saved["replay"] = {
@@ -229,9 +227,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
 
     def restore(self, saved: dict[str, Any]) -> None:
         self.load_network(saved["network"])
-        number = {name: i for i, (name, _) in enumerate(self.network.named_parameters())}
-        state = {number[name]: as_torch(moments) for name, moments in saved["adam"].items()}
-        self.adam.load_state_dict({"state": state, "param_groups": self.adam.state_dict()["param_groups"]})
+        self.optimizers.restore(saved)
         if self.replay:
             replay = saved["replay"]
             self.replay.target.load_state_dict(as_torch(replay["target"]))

@@ -12,6 +12,7 @@ from envs.api import flat
 from envs.checker import check_schedule
 from envs.errors import InputError
 from envs.generators import SHOPS
+from marl.config.compose import compose
 from marl.config.files import CONF
 from tests.shops import job, op, shop
 
@@ -119,3 +120,10 @@ def test_a_hierarchy_from_a_file_and_wrong_arguments(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             marl.env(**options)
+
+
+@pytest.mark.parametrize("name", SHOPS)
+def test_an_environment_shows_by_default_what_training_sees(name):
+    view = compose([f"shop={name}"]).network.view
+    made = marl.env(name, jobs=3), marl.gym_env(name, jobs=3).turns, marl.ShopEnv(name, jobs=3)
+    assert [it._batch.view for it in made] == [view] * 3

@@ -1,5 +1,7 @@
 """`hierarchy=machines`"""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -7,11 +9,13 @@ import torch
 import marl
 from envs.api.hierarchy import Candidates
 from envs.api.rounds import MOST_ACTORS, WAIT, Actors
-from envs.observation.graph import DECISIONS, PAIR_EDGE
+from envs.observation.graph import DECISIONS, PAIR_EDGE, Graph
 from marl.policy.network import greedy, replaying, sampling
 from marl.runs.folder import RunFolder
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "encoder.py"
 
 
 def first_graph(network):
@@ -57,15 +61,29 @@ def test_a_greedy_machine_waits_only_if_that_is_likelier_than_all_its_jobs(each,
     assert (network(batch.observe(), choose).actions[0, 1] == WAIT) == waits
 
 
-@pytest.mark.parametrize("limited", [True, False])
-def test_an_actor_in_its_neighbourhood_sees_no_other_machine_but_the_critic_does(limited):
-    (network,) = untrained("hierarchy=machines", f"hierarchy.neighbourhood={limited}").networks
+@pytest.mark.parametrize("encoder", ["hgnn", "operations"])
+@pytest.mark.parametrize("limited", [True, "fixed", False])
+def test_an_actor_in_its_neighbourhood_sees_no_other_machine_but_the_critic_does(limited, encoder):
+    (network,) = untrained("hierarchy=machines", f"hierarchy.neighbourhood={limited}", f"encoder={encoder}").networks
     graph = first_graph(network)[1]
     own = graph.ends[graph.pairs[:, PAIR_EDGE], 1].min()
     other = graph._replace(machines=graph.machines + (np.arange(len(graph.machines)) != own)[:, None].astype("f4"))
     before, after = network(graph), network(other)
-    assert torch.equal(before.logits[-1][0], after.logits[-1][0]) == limited
+    assert torch.equal(before.logits[-1][0], after.logits[-1][0]) == bool(limited)
     assert not torch.equal(before.values, after.values)
+
+
+@pytest.mark.parametrize("encoder", ["gat", "hgnn", "operations"])
+def test_the_chosen_encoder_is_what_reads_a_neighbourhood_and_learns(encoder, plugins):
+    words = [f"plugins=[{EXAMPLE}]", "hierarchy=machines", "hierarchy.neighbourhood=true", f"encoder={encoder}"]
+    (network,) = untrained(*words).networks
+    batch, graph = first_graph(network)
+    alone = network(graph, sampling(np.random.default_rng(0), network.spec.hierarchy))
+    alone.log_probs().sum().backward()
+    assert any(it.grad is not None and it.grad.any() for it in network.encoders[0].parameters())
+    batch.load(0, marl.generate("flexible", 5, 6, 9), np.eye(5)[0])
+    together = network(Graph.join([batch.observe(), graph])).logits[-1][-len(alone.logits[-1]) :]
+    assert torch.allclose(together[:, : alone.logits[-1].shape[1]], alone.logits[-1], atol=1e-4)
 
 
 @pytest.mark.parametrize("shop", ["flexible", "blocking", "dynamic"])
@@ -77,3 +95,9 @@ def test_it_learns_from_the_teacher_and_from_practice(shop, tmp_path):
     assert (lines[-1]["kl/machines"] > 0, lines[-1]["validation/score"] < blank["validation/score"]) == (True, True)
     with pytest.raises(marl.InputError, match="act at once"):
         marl.solve("case:guide_roller", policy=tmp_path, lookahead=True)
+
+
+@pytest.mark.parametrize("encoder", ["gin", "hgnn_operations", "mlp"])
+def test_a_papers_encoder_is_refused_a_neighbourhood(encoder):
+    with pytest.raises(marl.InputError, match="reads only a whole shop"):
+        untrained("hierarchy=machines", "hierarchy.neighbourhood=true", f"encoder={encoder}")

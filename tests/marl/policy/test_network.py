@@ -15,7 +15,12 @@ from marl.policy.play import play
 from tests.networks import NARROW, untrained
 
 EVEN = np.array([0.5, 0, 0.5, 0, 0])
-KINDS = [[], ["encoder.attention=true"], *(["method=" + name, *NARROW] for name in ("hdg", "gdrl", "mocarl", "hmappo"))]
+KINDS = [
+    [],
+    ["encoder.attention=true"],
+    ["encoder=operations"],
+    *(["method=" + name, *NARROW] for name in ("hdg", "gdrl", "mocarl", "hmappo")),
+]
 
 
 def graphs_of(network, instances, steps=12):

@@ -10,9 +10,12 @@ from marl.policy.file import Policy, load_policy
 from marl.policy.network import Network
 from marl.policy.shipped import TRAINED_FOR, fitting, shipped_file
 from marl.solvers.solve import solve
+from tests.marl.solvers.test_online import other_future
+from tests.shops import job, op, shop
 
 # Each shop's best rule for its first objective, and the share of that rule's mean that the policy stays under.
 RIVALS = {
+    "job_shop": ("mwkr", 0.93),
     "flexible": ("mwkr", 0.96),
     "dynamic": ("job2+machine5", 0.85),
     "blocking": ("cr5", 0.9),
@@ -40,6 +43,24 @@ def test_the_objective_with_most_weight_chooses_among_them():
     assert fitting(instance, names, weight_vector(names, [0.2, 0.8])) == "shipped:dynamic"
 
 
+def test_the_job_shops_policy_gets_only_what_it_knows():
+    instance, names = generate("job_shop"), ["makespan", "workload_std"]
+    assert fitting(instance, names, weight_vector(names, [1, 0])) == "shipped:job_shop"
+    others = (
+        generate("job_shop", jobs=3),
+        generate("flexible"),
+        shop(*(job(it, op("no_wait", M=1), op(N=1)) for it in "ABCDEF")),
+    )
+    assert {fitting(instance, names), *(fitting(it, ["makespan"]) for it in others)} == {"shipped:flexible"}
+
+
+def test_jobs_that_come_later_do_not_change_which_policy_schedules_a_job_shop():
+    instance = generate("job_shop", jobs=8, machines=5)
+    longer = other_future(instance, 200, np.random.default_rng(0))
+    early = [[it for it in solve(each).schedules[0].operations if it.start < 200] for each in (instance, longer)]
+    assert (early[0] == early[1], len(early[0]) > 10) == (True, True)
+
+
 def test_together_they_take_under_5_mb():
     assert sum(shipped_file(shop).stat().st_size for shop in SHOPS) < 5e6
 
@@ -56,5 +77,5 @@ def test_a_shipped_network_alone_beats_a_blank_one(shop):
     torch.manual_seed(0)
     blank, first = Policy(shipped.metadata, [Network(shipped.metadata.network)]), shipped.metadata.objectives[0]
     ours, theirs = (np.mean(greedy_values(it, instances, first, lookahead=False)) for it in (shipped, blank))
-    assert (shipped.metadata.network.encoder.prior, shipped.metadata.network.encoder.prior_weights) == (False, {})
+    assert shipped.networks[0].encoders[0].scoring.prior == {}
     assert ours < 0.9 * theirs

@@ -27,6 +27,8 @@ def test_the_stand_in_refuses_what_a_gpu_would():
     "choice",
     [
         "shop=dual",
+        "encoder=operations",
+        "shop=job_shop",
         "method.baseline=both",
         "train.teacher=true",
         *(f"method={name}" for name in ["hmappo", "hdg", "dmrlig", "mocarl", "ddqn"]),
@@ -35,7 +37,9 @@ def test_the_stand_in_refuses_what_a_gpu_would():
 def test_a_learning_step_on_another_device(choice, monkeypatch):
     settings = compose([*TINY, choice, *NARROW, "method.epochs=1"])
     config = MappoConfig().following(settings, reserve=False)
-    request = SampleRequest(0, settings.stage_weights[0], 0.5, teaching=choice == "train.teacher=true")
+    request = SampleRequest(
+        0, settings.stage_weights[0], 0.5, teaching=choice in ("train.teacher=true", "shop=job_shop")
+    )
     moves = BatchedRunner(config=config).sample(request).moves
     monkeypatch.setattr("ray.rllib.core.learner.torch.torch_learner.get_device", lambda *_: DEVICE)
     # torch has no fused kernels for the stand-in, and takes a tensor made from numbers on it for an empty one.

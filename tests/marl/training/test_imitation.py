@@ -107,7 +107,7 @@ def test_a_lessons_graph_is_what_an_agent_without_a_teacher_would_see(name):
             (instance.jobs[j].id, instance.machines[m].id) for j, m in graphs[-1].pairs[:, [PAIR_JOB, PAIR_MACHINE]]
         ]
         alone.step(np.array([pairs.index(done[len(alone.tasks(0, instance))])]))
-    assert all(np.array_equal(a, b) for a, b in zip(lessons.graph, Graph.join(graphs), strict=True))
+    assert all(np.array_equal(a, b) for a, b in zip(lessons.graph.arrays(), Graph.join(graphs).arrays(), strict=True))
 
 
 def test_only_lessons_with_a_right_and_a_wrong_pair_are_kept():

@@ -81,6 +81,30 @@ def test_a_callback_that_would_never_be_called_is_refused():
         marl.rllib_config(TINY).callbacks(on_episode_step=print).build_algo()
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda it: it.training(train_batch_size_per_learner=999), "train_batch_size_per_learner: .* train.envs"),
+        (lambda it: it.training(grad_clip_by="value"), "grad_clip_by: "),
+        (lambda it: it.training(optimizer={"momentum": 0.5}), "optimizer: "),
+        (lambda it: it.env_runners(rollout_fragment_length=7), "rollout_fragment_length: .* train.steps"),
+        (lambda it: it.environment("CartPole-v1"), "env: .* shop"),
+        (lambda it: it.rl_module(model_config={"fcnet_hiddens": [8]}), "model_config: .* encoder"),
+        (lambda it: it.evaluation(evaluation_duration=3), "evaluation_duration: .* train.validation_instances"),
+        (lambda it: it.update_from_dict({"clip_param": 0.1}), "clip_param: .* method.clip"),
+    ],
+)
+def test_a_setting_of_rllibs_that_would_have_no_effect_is_refused(change, message):
+    with pytest.raises(marl.InputError, match=message):
+        change(marl.rllib_config(TINY)).build_algo()
+
+
+def test_the_least_steps_of_an_iteration_are_heeded(built):
+    config = marl.rllib_config([*TINY, "method.baseline=critic", "train.teacher=false"])
+    algorithm = built(config.reporting(min_sample_timesteps_per_iteration=70).build_algo())
+    assert algorithm.train()["num_env_steps_sampled_lifetime"] == 3 * 32
+
+
 def test_tune_sets_our_learning_rate_and_stops_at_its_condition(tmp_path):
     config = marl.rllib_config([*TINY, "method.baseline=critic", "train.teacher=false"])
     config.training(lr=tune.grid_search([0.0123]))
