@@ -64,8 +64,10 @@ class Session:
         solver.parameters.num_workers, solver.parameters.random_seed = self.request.workers, self.request.seed
         # This step of presolve overflows on large coefficients, and then proves what is false (OR-Tools issue 5293).
         solver.parameters.presolve_inclusion_work_limit = 0
-        # On a fine grid, CP-SAT would otherwise raise its bounds step by step, for minutes on a dozen operations.
-        solver.parameters.use_strong_propagation_in_disjunctive = self.model.grid.horizon > _FINE_HORIZON
+        if self.model.grid.horizon > _FINE_HORIZON:
+            # CP-SAT would otherwise raise its bounds step by step, for minutes on a dozen operations.
+            solver.parameters.use_strong_propagation_in_disjunctive = True
+            solver.parameters.linearization_level = 2 if "energy" in self.request.objectives else 1
         status = self._solve(solver, cp)
         if status == cp_model.MODEL_INVALID:
             raise RuntimeError(f"CP-SAT refused the model: {cp.validate() or solver.solution_info()}")

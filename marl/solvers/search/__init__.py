@@ -4,6 +4,7 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -173,6 +174,7 @@ def _needs_interleaving(request: Request) -> bool:
     return False
 
 
+@cache
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
     request = Request(ONE_OPERATION, ["makespan"], threads=1)
