@@ -4,8 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from envs.files import save
+from envs.files.outputs import replacing
 from envs.generators import Generator
-from marl.cli.outputs import replacing
 from marl.cli.printing import printable
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from envs.files import save
+from envs.files.outputs import IsOurs, begins_with, replacing
 from envs.files.sheets.results import write_result_csv, write_result_workbook
 from envs.model.instance import Instance
 from envs.model.schedule import Result, Task
-from marl.cli.outputs import IsOurs, begins_with, replacing
 
 
 def _is_our_workbook(path: Path) -> bool:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from envs.errors import InputError
 from envs.files import Loaded, locate
 from envs.files.folders import without_further_files
+from envs.files.outputs import require_replaceable
 from envs.files.sheets import SUFFIXES, further_files
 from envs.files.text import blamed_on, plain_name
-from marl.cli.outputs import require_replaceable
 from marl.cli.printing import print_table, printable
 from marl.cli.reading import described, read, warn
 from marl.cli.results import ResultFiles
