@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from envs.errors import InputError
 from envs.files.atomic import write_text
+from envs.files.outputs import begins_with, replacing, require_replaceable
 from marl.analysis import agents, answers, plots, tables, yardstick
 from marl.analysis.bootstrap import Difference, differences
 from marl.analysis.costs import costs
@@ -20,6 +21,13 @@ from marl.analysis.playing import ForEachRun, in_turn
 from marl.analysis.runs import find_runs, name_variants
 from marl.analysis.statistics import friedman
 from marl.solvers.solve import require_method
+
+_FILES = {
+    "report.html": begins_with(r"<!doctype html>.{0,400}<title>shopmarl comparison<"),
+    "tables.tex": begins_with(r"\\begin\{table\}\n\\caption\{[^\n]*\n\\begin\{tabular\}\{lr*\}\n\\hline\n"),
+    "results.csv": begins_with("shop,method,run,seed,hindsight,instance,points,"),
+    "marl_eval.json": begins_with(r'\{\n "shopmarl": '),
+}
 
 
 class Section(NamedTuple):
@@ -37,6 +45,7 @@ def compare(
     """One section for each shop. Also returns the runs that were left out, with the reasons."""
     for name in set(options.baselines) - set(OF_RULES):
         require_method(name, has_policy=False, samples=None)
+    require_replaceable(out, _FILES)
     runs, left_out = find_runs(paths)
     if not runs:
         reasons = "; ".join(f"{path}: {reason}" for path, reason in left_out.items())
@@ -47,10 +56,15 @@ def compare(
     for group in by_shop.values():
         name_variants(group)
     sections = [_section(Evaluation(group, options, for_each_run)) for group in by_shop.values()]
-    write_page(out / "report.html", "comparison.html", sections=sections, left_out=left_out, method=yardstick.METHOD)
-    write_text(out / "tables.tex", "\n".join(table.latex() for it in sections for table in (*it.tables, *it.details)))
-    write_results(out / "results.csv", evaluations := [section.evaluation for section in sections])
-    write_marl_eval(out / "marl_eval.json", evaluations)
+    with replacing(out, _FILES) as drafts:
+        write_page(
+            drafts / "report.html", "comparison.html", sections=sections, left_out=left_out, method=yardstick.METHOD
+        )
+        write_text(
+            drafts / "tables.tex", "\n".join(table.latex() for it in sections for table in (*it.tables, *it.details))
+        )
+        write_results(drafts / "results.csv", evaluations := [section.evaluation for section in sections])
+        write_marl_eval(drafts / "marl_eval.json", evaluations)
     return sections, left_out
 
 

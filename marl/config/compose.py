@@ -77,7 +77,7 @@ def _settle_objectives(shop: dict[str, Any]) -> None:
         raise InputError("shop=own: needs your instances; add shop.instances=FILE_OR_FOLDER")
     if shop["objectives"] is None and shop["instances"] is not None:
         reading = build(ShopSettings, shop | {"objectives": ["makespan"]}).reading
-        shop["objectives"] = OwnInstances(str(shop["instances"]), **reading).objectives
+        shop["objectives"] = OwnInstances(str(shop["instances"]), testing=False, **reading).objectives
     elif shop["objectives"] is None:
         generator = build(ShopSettings, shop | {"objectives": ["makespan"]}).generator()
         shop["objectives"] = list(next(generator.series(1, 0, VALIDATION)).objectives)

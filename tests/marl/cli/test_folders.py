@@ -101,3 +101,11 @@ def test_compare_refuses_instances_that_lack_the_data_of_an_objective(folder, tm
     run = api.train(tmp_path / "run", [*TINY, "train.iterations=0"]).parent
     with pytest.raises(api.InputError, match="shops: the objective energy needs powers"):
         api.compare(run, tmp_path / "report", instances=folder)
+
+
+@pytest.mark.parametrize("name", ["report.html", "tables.tex", "results.csv", "marl_eval.json"])
+def test_a_report_never_replaces_a_file_of_the_users(tmp_path, name):
+    (mine := tmp_path / name).write_text("my own work")
+    with pytest.raises(api.InputError, match=f"{name}: would be overwritten"):
+        api.compare(tmp_path / "run", tmp_path)
+    assert mine.read_text() == "my own work"
