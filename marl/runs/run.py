@@ -162,7 +162,9 @@ class Run:
         # Under a time budget, a short run skips validations rather than spend itself on them.
         allowance = VALIDATION_SHARE * counts.seconds if self.settings.train.iterations is None else math.inf
         affordable = self.validating + self.last_validation <= allowance
-        if not (due > counts.validations and affordable) and stage <= counts.stage and progress < 1:
+        # Practice may undo what the teacher taught, so the network is offered as the teacher leaves it.
+        taught = counts.phase(self.settings).lessons <= counts.iteration <= self.mappo.phase.lessons
+        if not (taught or (due > counts.validations and affordable)) and stage <= counts.stage and progress < 1:
             return {}
         counts.validations, began = due, time.perf_counter()
         figures = self._validate()

@@ -9,7 +9,7 @@ import marl as api
 from envs.files.atomic import write_text
 from marl.analysis.runs import find_runs
 from marl.runs import run as runs
-from marl.runs.folder import RunFolder
+from marl.runs.folder import RunFolder, is_lesson
 from marl.runs.writing import WrittenFolder
 from tests.folders import QUICK, contents
 from tests.test_stored import SECOND, STORED
@@ -183,3 +183,10 @@ def test_from_the_state_after_each_write_a_rerun_ends_as_an_unbroken_run(marl, t
         again = [f"resume={state.path}"] if i % 2 and state.begun else [*words, f"hydra.sweep.dir={state.path.parent}"]
         assert marl("train", *again)[0] == 0
         assert outcome(state) == outcome(whole), i
+
+
+@pytest.mark.parametrize("budget", [["train.iterations=5"], ["train.iterations=null", "train.seconds=0.5"]])
+def test_the_network_is_validated_as_the_teacher_leaves_it(tmp_path, budget):
+    api.train(tmp_path, [*QUICK, *budget, "train.teacher=true", "method.imitation.share=0.5"])
+    lessons = [line for line in RunFolder(tmp_path).read_metrics() if is_lesson(line)]
+    assert ["validation/score" in line for line in lessons] == [False] * (len(lessons) - 1) + [True]
