@@ -1,4 +1,4 @@
-"""What the first version of each stored format called things. Only the readers of stored files come here."""
+"""What earlier versions of the stored formats called things. Only the readers of stored files come here."""
 
 from typing import Any
 
@@ -18,8 +18,16 @@ _RENAMED_STATE = {
 }
 
 
-def migrate_config(data: dict[str, Any]) -> None:
-    """Rewrite in place the config of a `run/1`, or the network of a `policy/1`."""
+def migrate_config(data: dict[str, Any], version: str) -> None:
+    """Rewrite in place the config of a run, or the network of a policy, from its version such as `run/1`."""
+    if version.endswith("/1"):
+        _rename(data)
+    hierarchy = data.get("hierarchy")
+    if version.endswith(("/1", "/2")) and isinstance(hierarchy, dict) and hierarchy.get("neighbourhood") is True:
+        hierarchy["neighbourhood"] = "fixed"  # A built-in network read each one, and not the encoder.
+
+
+def _rename(data: dict[str, Any]) -> None:
     groups = {name: group for name, group in data.items() if isinstance(group, dict)}
     for name, renamed in _RENAMED_KEYS.items():
         if name in groups:

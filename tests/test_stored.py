@@ -158,3 +158,13 @@ def test_shop_1_and_schedule_1_open_whole_and_the_rule_gives_that_schedule(shop,
         assert json.loads(again.read_text()) == json.loads(file.read_text())
     assert marl("check", *files)[0] == 0
     assert api.solve(instance, method="spt").schedules == result.schedules
+
+
+@pytest.mark.slow
+def test_a_second_version_with_neighbourhoods_keeps_its_own_network_for_them(marl, tmp_path):
+    run = RunFolder(shutil.copytree(SECOND / "neighbourhood", tmp_path / "run"))
+    for seed, front in enumerate(json.loads((run.path / "fronts.json").read_text())):
+        result = api.solve(api.generate("flexible", seed, jobs=6), policy=run.policy)
+        assert np.array([list(it.objectives.values()) for it in result.schedules]) == pytest.approx(np.array(front))
+    assert (marl("train", f"resume={run.path}")[0], run.finished) == (0, True)
+    assert api.load_policy(run.policy).metadata.network.hierarchy.neighbourhood == "fixed"

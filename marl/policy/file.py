@@ -137,8 +137,8 @@ def load_policy(source: str | Path) -> Policy:
             raise InputError(f"was not written by `marl train`; give a run's {FILE_NAME}")
         data = _header(text)
         version, checksum = data["format"], data.pop("sha256", None)
+        migrate_config(data["network"], version)
         if version == "policy/1":
-            migrate_config(data["network"])
             data, tensors = migrate_state(data), migrate_state(tensors)
         metadata = _metadata(data)
         networks = unfilled(metadata.network, len(metadata.preferences) or 1)

@@ -31,8 +31,7 @@ class RunFolder:
     def read_config(self) -> dict[str, Any]:
         """The settings, under today's names."""
         data = self._stored()
-        if data["format"] == "run/1":
-            migrate_config(data)
+        migrate_config(data, data["format"])
         return {key: value for key, value in data.items() if key not in _RECORD}
 
     def record(self) -> dict[str, Any]:
