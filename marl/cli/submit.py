@@ -12,6 +12,7 @@ from marl.cluster.kubernetes import manifest, submission
 from marl.config.cluster import ClusterSettings
 from marl.config.compose import USERS_HIERARCHIES
 from marl.config.words import quoted
+from marl.runs.preflight import require_objectives
 from marl.runs.reruns import train_unattended
 from marl.runs.trials import Trial, hydra_arguments
 from marl.runs.writing import WrittenFolder
@@ -46,6 +47,8 @@ def submit_run(trial: Trial, words: Sequence[str]) -> None:
         if run.begun:
             raise InputError(f"{run.path}: already holds a run; go on with resume={run.path}, or choose another folder")
         run.require_vacant()
+    if cluster.name == "slurm" or trial.settings.shop.instances is None:  # Only pods see the files on their volume.
+        require_objectives(trial.settings)
     submit(trial.folder, words, cluster)
 
 

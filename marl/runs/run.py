@@ -18,7 +18,7 @@ from marl.config.settings import Settings
 from marl.config.text import at_home
 from marl.runs.callbacks import Iteration, call_back
 from marl.runs.consent import code_in, remember
-from marl.runs.preflight import try_out
+from marl.runs.preflight import require_objectives, try_out
 from marl.runs.progress import save_learning_curves, warning
 from marl.runs.restoring import has_new_budget, identity, own_checkpoint, policy_digest, restore_policy
 from marl.runs.showcase import draw_schedules
@@ -199,6 +199,7 @@ def train_into(
                 return folder.policy
         else:
             folder.require_vacant()
+            require_objectives(settings)
         if not saved:
             starting_weights(settings)  # A wrong file is told before anything is written.
         try_out(settings)

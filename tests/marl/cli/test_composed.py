@@ -141,3 +141,8 @@ def test_pods_keep_their_kernel_cache_off_the_shared_volume(marl):
     for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
         variables = {it["name"]: it.get("value", "") for it in group["template"]["spec"]["containers"][0]["env"]}
         assert (variables["HOME"], [it for it in variables.values() if it.startswith("/runs")]) == ("/home/marl", [])
+
+
+def test_no_job_is_submitted_for_an_objective_without_data(marl):
+    code, _, err = marl("train", "cluster=slurm", "cluster.dry_run=true", "shop.objectives=[tardiness]")
+    assert (code, "tardiness needs due dates" in err) == (2, True)

@@ -190,3 +190,8 @@ def test_the_network_is_validated_as_the_teacher_leaves_it(tmp_path, budget):
     api.train(tmp_path, [*QUICK, *budget, "train.teacher=true", "method.imitation.share=0.5"])
     lessons = [line for line in RunFolder(tmp_path).read_metrics() if is_lesson(line)]
     assert ["validation/score" in line for line in lessons] == [False] * (len(lessons) - 1) + [True]
+
+
+def test_a_run_for_an_objective_without_data_never_begins(marl, tmp_path):
+    err = refused(marl, tmp_path, *QUICK, "shop.objectives=[makespan,tardiness]", f"hydra.run.dir={tmp_path}")
+    assert "shop.objectives: the objective tardiness needs due dates" in err
