@@ -11,11 +11,15 @@ from envs.sim.timing import settle
 
 
 @entry
-def _take_in(batch: Shop, first_new_job: int, quiet_until: float) -> None:
+def _measure(batch: Shop, first_new_job: int) -> None:
     shop = episode(batch, 0)
     for j in range(first_new_job, shop.state.n_jobs):
         measure_job(shop, j)
-    reveal(shop, quiet_until)
+
+
+@entry
+def _reveal(batch: Shop, quiet_until: float) -> None:
+    reveal(episode(batch, 0), quiet_until)
 
 
 @entry
@@ -52,7 +56,7 @@ def add_jobs(simulator: Simulator, new: Shop) -> None:
     room = (int(state["n_active"]) + len(coming)) * len(new.machines)
     simulator.batch = simulator.batch._replace(offers=widened(simulator.batch.offers, room))
     state["n_jobs"], state["n_ops"] = n_jobs + len(new.jobs), n_ops + len(new.ops)
-    _take_in(simulator.batch, n_jobs, float(state["now"]))
+    _measure(simulator.batch, n_jobs)
 
 
 def add_breakdown(simulator: Simulator, machine: int, start: float, duration: float) -> None:
@@ -71,7 +75,7 @@ def add_breakdown(simulator: Simulator, machine: int, start: float, duration: fl
 
 def catch_up(simulator: Simulator, quiet_until: float) -> None:
     """With the arrivals and closures that have come by now. Nothing will be committed before `quiet_until`."""
-    _take_in(simulator.batch, int(simulator.state["n_jobs"][0]), quiet_until)
+    _reveal(simulator.batch, float(quiet_until))
 
 
 def setup_tables(simulator: Simulator, n_jobs: int) -> np.ndarray:

@@ -232,10 +232,10 @@ class Dispatcher:
         while state["next_closure"] < time - slack(time):
             self._set_clock(float(state["next_closure"]))
             growth.catch_up(self._simulator, time)
-        # The caller's sums round otherwise than ours. Keeping to ours breaks each tie as `solve` does.
-        planned = np.append(self._planned(), state["now"])
+        # The caller's sums round otherwise than ours. The clock goes to the first of ours at this moment, and the
+        # simulator takes it from there, so that each tie breaks as in `solve`.
+        planned = np.append(self._planned(), [state["now"], state["next_closure"]])
         self._set_clock(min(planned[abs(planned - time) <= slack(time)], default=time))
-        growth.catch_up(self._simulator, float(state["now"]))
 
     def _set_clock(self, time: float) -> None:
         """What should have begun or ended by then, and was not ordered or reported, is put off."""

@@ -20,6 +20,7 @@ METHODS = [
     "policy",
     "lookahead",
     "machines",
+    "operations",
     "fifo",
     "job3+machine2",
     "cr6",
@@ -42,6 +43,8 @@ ROLLING = [
 def decider(request):
     if request.param == "lookahead":
         return {"method": "policy", "policy": untrained(), "lookahead": True}
+    if request.param == "operations":
+        return {"method": "policy", "policy": untrained("encoder=operations")}
     if request.param == "machines":
         return {"method": "policy", "policy": untrained("hierarchy=machines")}
     if request.param in ("policy", "hmappo", "mocarl", "gdrl"):
