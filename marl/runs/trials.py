@@ -71,15 +71,8 @@ def for_each_trial(words: Sequence[str], task: Callable[[Trial], object]) -> Non
         state = HydraConfig.get()
         try:
             sweep = Path(state.sweep.dir).absolute() if state.mode == RunMode.MULTIRUN else None
-            task(
-                Trial(
-                    config,
-                    Path(state.runtime.output_dir),
-                    sweep,
-                    tuple(state.overrides.task),
-                    dict(state.runtime.choices),
-                )
-            )
+            overrides, choices = tuple(state.overrides.task), dict(state.runtime.choices)
+            task(Trial(config, Path(state.runtime.output_dir), sweep, overrides, choices))
         except (Exception, KeyboardInterrupt) as error:
             raise _Escape from error
 
