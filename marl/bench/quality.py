@@ -66,7 +66,7 @@ def greedy_values(
     return values
 
 
-def _require_generated(policy: Policy) -> None:
+def require_generated(policy: Policy) -> None:
     if policy.metadata.shop not in LARGER:
         raise InputError("that policy was trained on a user's own instances; measure it with `marl compare`")
 
@@ -91,7 +91,7 @@ def against_rules(
 ) -> list[object]:
     """A row of AGAINST_RULES, on shops of `size` times the yardstick's jobs, or else on LARGER ones."""
     policy = load_policy(source)
-    _require_generated(policy)
+    require_generated(policy)
     shop, names = policy.metadata.shop, policy.metadata.objectives
     jobs, machines = YARDSTICK[shop] if size else (LARGER[shop], None)
     low, high = (max(1, round(end * (size or 1))) for end in jobs)
@@ -117,7 +117,7 @@ def against_rules(
 def by_weight(source: str, count: int) -> tuple[list[str], list[list[object]]]:
     """A header and a row for each weight of the spread: the mean objectives on fresh instances."""
     policy = load_policy(source)
-    _require_generated(policy)
+    require_generated(policy)
     names, rows = policy.metadata.objectives, []
     shops = [pack(instance) for instance in Generator(policy.metadata.shop).series(count, 0, EVALUATION)]
     at_once = rows_at_once(shops)

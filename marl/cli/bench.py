@@ -156,7 +156,28 @@ def papers(arguments: Namespace) -> None:
     print_table(["method", "operations/s", "million operations", "hours a run", "runs"], rows)
 
 
-_PARTS = speed, passing, cluster, scale, passes, rules, weights, limits, files, fronts, published, flow, online, papers
+def encoders(arguments: Namespace) -> None:
+    from marl.bench.learning import learning_rates
+
+    print(f"Learning from the teacher on one thread, {arguments.seconds} s for each shop")
+    rows = [row for shop in arguments.shops for row in learning_rates(shop, arguments.seconds)]
+    print_table(["shop", "encoder", "lessons/s", "times the cost of the first"], rows)
+
+
+def budgets(arguments: Namespace) -> None:
+    from marl.bench.learning import steps_between
+
+    if len(arguments.policy) < 2:
+        raise InputError("`budgets` sets each policy against the one before it; give --policy twice or more")
+    print(f"Mean first objective on {arguments.count or 500} fresh instances, in one greedy pass")
+    rows = list(steps_between(arguments.policy, arguments.count or 500))
+    print_table(["policy", "mean", "change from the one before", "its 95% margin"], rows)
+
+
+_PARTS = (
+    *(speed, passing, encoders, budgets, cluster, scale, passes, rules, weights, limits),
+    *(files, fronts, published, flow, online, papers),
+)
 PARTS = {part.__name__: part for part in _PARTS}
 
 

@@ -201,8 +201,8 @@ def parser() -> Parser:
         "parts",
         nargs="*",
         metavar="PART",
-        help="speed, passing, cluster, scale, passes, rules, weights, limits, files, flow, fronts, published, "
-        "online or papers",
+        help="speed, passing, encoders, budgets, cluster, scale, passes, rules, weights, limits, files, flow, fronts, "
+        "published, online or papers",
     )
     bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="default: the shipped")
     bench.add_argument(
@@ -222,14 +222,16 @@ def parser() -> Parser:
     bench.add_argument("--other-generator", action="store_true", help="for rules: shops unlike those trained on")
     bench.add_argument("--lookahead", action=argparse.BooleanOptionalAction, help="for rules; default: as in solve")
     bench.add_argument("--every", type=count, default=1, metavar="N", help="for files: only every N-th of a folder")
-    bench.add_argument("--shops", type=_names, metavar="A,B", help="for passing, rules and fronts; default: all six")
+    bench.add_argument(
+        "--shops", type=_names, metavar="A,B", help="for passing, encoders, rules and fronts; default: all six"
+    )
     bench.add_argument("--seconds", type=count, default=10, metavar="S", help="of each training; default: 10")
     bench.add_argument("--threads", type=count, metavar="N", help="default: as in training and solving")
     bench.add_argument(
         "--count",
         type=count,
         metavar="N",
-        help="fresh instances, for passes, rules, weights, limits, fronts and online",
+        help="fresh instances, for budgets, passes, rules, weights, limits, fronts and online",
     )
     _add_factors(bench)
     _add_reading(bench)

@@ -28,14 +28,16 @@ def usable_gpus() -> list[str]:
 
 
 @cache
-def has_bfloat16(device: "torch.device") -> bool:
-    """In hardware. Where torch only emulates it, it is slower than float32."""
+def quickest_precision(device: "torch.device") -> "torch.dtype":
+    """bfloat16 where the hardware has it. Where torch only emulates it, it is slower than float32."""
     import torch
     from llvmlite.binding import get_host_cpu_features
 
     if device.type == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
-    return device.type == "cpu" and bool(get_host_cpu_features().get("avx512bf16"))
+        native = torch.cuda.is_bf16_supported(including_emulation=False)
+    else:
+        native = device.type == "cpu" and get_host_cpu_features().get("avx512bf16")
+    return torch.bfloat16 if native else torch.float32
 
 
 def compute_repeatably(threads: int) -> None:

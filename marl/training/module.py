@@ -13,7 +13,7 @@ from marl.policy.network import Chooser, Decision, Network, greedy, replaying, s
 from marl.policy.spec import NetworkSpec
 from marl.policy.tensors import on
 from marl.training.experience import Experience
-from marl.training.hardware import has_bfloat16
+from marl.training.hardware import quickest_precision
 from marl.training.imitation.lessons import Lessons
 
 # RLlib wants an observation and an action space, but has none for graphs; the module needs neither.
@@ -26,11 +26,14 @@ class ShopModule(TorchRLModule):
         self.network = Network(NetworkSpec.model_validate(self.model_config["network"]))
         self.has_critic: bool = self.model_config["critic"]
 
-    def decide(self, graph: Graph, choose: Chooser, compute_values: bool = True) -> Decision:
-        """In the quickest precision that the run allows. A stored policy always decides in float32."""
-        quick = self.model_config.get("bfloat16") and has_bfloat16(next(self.network.critics.parameters()).device)
-        precision = torch.bfloat16 if quick else torch.float32
-        return self.network(graph, choose, compute_values and self.has_critic, precision=precision)
+    @property
+    def precision(self) -> torch.dtype:
+        """Of training. Validation and a stored policy always decide in float32."""
+        device = next(self.network.critics.parameters()).device
+        return quickest_precision(device) if self.model_config["bfloat16"] else torch.float32
+
+    def decide(self, graph: Graph, choose: Chooser) -> Decision:
+        return self.network(graph, choose, self.has_critic, precision=self.precision)
 
     def train(self, mode: bool = True) -> "ShopModule":
         """No layer has a mode. RLlib sets it twice a call, and a visit to each layer costs as much as deciding."""
@@ -62,7 +65,7 @@ class ShopModule(TorchRLModule):
         """Fresh moves are for the agents that learn by PPO, and replayed ones for an agent that learns Q-values."""
         out: dict[str, Any] = {}
         if "labels" in batch:
-            out["log_right"] = Lessons.from_columns(batch).log_right(self.network.spec.hierarchy, self.decide)
+            out["log_right"] = Lessons.from_columns(batch).log_right(self.network, self.precision)
         if "actions" in batch:
             moves = Experience.from_columns(batch)
             decision = self.decide(moves.graph, replaying(moves.actions))

@@ -54,7 +54,7 @@ class Validation:
             figures["rule_ratio"] = means[0] / best_rule
         if self.lessons:
             with torch.inference_mode(), one_thread():
-                log_right = torch.cat([it.log_right(network.spec.hierarchy, network) for it in self.lessons])
+                log_right = torch.cat([it.log_right(network) for it in self.lessons])
             figures["imitation"] = -log_right.sum(1).mean()
         return {f"validation/{name}": float(value) for name, value in figures.items()}
 

@@ -1,15 +1,16 @@
 """Lessons: graphs as the agents see them, and beside them the teacher's label for each legal pair."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from envs.api.hierarchy import Candidates, Hierarchy
 from envs.api.rounds import WAIT, Actors
 from envs.observation.graph import PAIRS, Graph
-from marl.policy.network import ILLEGAL, Chooser, Decision, replaying
+from marl.policy.network import ILLEGAL, Network, replaying
 from marl.policy.tensors import on
 from marl.training.imitation.labels import FOLLOWED, WRONG
 
@@ -63,10 +64,10 @@ class Lessons(NamedTuple):
             left.take(agent, actions[-1])
         return np.array(actions).T, answers
 
-    def log_right(self, hierarchy: Hierarchy, decide: Callable[[Graph, Chooser, bool], Decision]) -> Tensor:
+    def log_right(self, network: Network, precision: torch.dtype = torch.float32) -> Tensor:
         """[move, agent]: the logarithm of the summed probability of the agent's right actions."""
-        actions, answers = self.answers(hierarchy)
-        logits = (decision := decide(self.graph, replaying(actions), False)).logits
+        actions, answers = self.answers(network.spec.hierarchy)
+        logits = (decision := network(self.graph, replaying(actions), compute_values=False, precision=precision)).logits
         rights = [it.masked_fill(on(it.device, ~right), ILLEGAL) for it, right in zip(logits, answers, strict=True)]
         return decision.by_agent([a.logsumexp(1) - b.logsumexp(1) for a, b in zip(rights, logits, strict=True)])
 

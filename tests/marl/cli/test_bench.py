@@ -114,3 +114,18 @@ def test_an_objective_agent_that_steers_stands_beside_a_blank_one_above_the_same
     # A blank agent's mixes tie, and a tie goes to the first.
     first, last = always_setting(0), always_setting(4)
     assert last["a blank objective agent"] == first["the objective agent"] != last["the objective agent"]
+
+
+def test_each_budget_is_set_against_the_one_before(marl, tmp_path):
+    marl("train", *TINY, "shop=job_shop", "train.iterations=0", f"hydra.run.dir={tmp_path / 'blank'}")
+    policies = [word for it in (tmp_path / "blank", *["shipped:job_shop"] * 2) for word in ("--policy", it)]
+    blank, trained, again = rows(marl, "budgets", *policies, "--count", 3)[-3:]
+    assert float(trained[2].rstrip("%")) == pytest.approx(100 * (float(trained[1]) / float(blank[1]) - 1), abs=0.02)
+    assert (float(trained[1]) < float(blank[1]), again[1:]) == (True, [trained[1], "+0.00%", "±", "0.00%"])
+
+
+def test_the_encoders_are_timed_side_by_side(marl):
+    found = rows(marl, "encoders", "--shops", "job_shop", "--seconds", 1)[-3:]
+    assert [row[1] for row in found] == ["hgnn", "operations", "operations_large"]
+    first, *_, last = (float(row[2].replace(",", "")) for row in found)
+    assert float(found[-1][3]) == pytest.approx(first / last, abs=0.2)

@@ -57,7 +57,10 @@ def test_the_job_shops_policy_gets_only_what_it_knows():
 def test_jobs_that_come_later_do_not_change_which_policy_schedules_a_job_shop():
     instance = generate("job_shop", jobs=8, machines=5)
     longer = other_future(instance, 200, np.random.default_rng(0))
-    early = [[it for it in solve(each).schedules[0].operations if it.start < 200] for each in (instance, longer)]
+    early = [
+        [(it.job, it.start) for it in solve(each).schedules[0].operations if it.start < 200]
+        for each in (instance, longer)
+    ]
     assert (early[0] == early[1], len(early[0]) > 10) == (True, True)
 
 
