@@ -1,6 +1,7 @@
 """Lookahead: the network names its likeliest pairs, a rule plays each out, and both have a say in the choice."""
 
 import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ class _Named(NamedTuple):
     subgoal: np.ndarray
 
 
-def decide_ahead(network: Network, batch: ShopBatch) -> None:
-    """Make every decision that is due, in every row."""
+def decide_ahead(network: Network, batch: ShopBatch, until: float = math.inf) -> None:
+    """Make every decision that is due, in every row. From the moment `until` on, the network decides alone."""
     shop, scratch = batch.simulator.batch, (np.zeros((MOST_PAIRS, 2)), np.zeros(len(OBJECTIVES)))
     by_scores = all(isinstance(head, EntityHead | ObjectiveHead) for head in network.heads)
     by_scores &= network.spec.hierarchy.n_by_ppo >= len(network.heads) - 1
@@ -36,6 +37,7 @@ def decide_ahead(network: Network, batch: ShopBatch) -> None:
         each, best = np.arange(len(rows)), np.zeros(len(rows), np.int64)
         named = np.ascontiguousarray(pairs, np.int64), np.ascontiguousarray(log_probs, np.float64)
         choose_pairs(best, *named, rows, shop, batch.cache, spare, *scratch)
+        best[batch.simulator.state["now"][rows] >= until] = 0
         batch.step(pairs[each, best], subgoal[each, best])
 
 

@@ -1,5 +1,6 @@
 """Playing whole episodes with a network."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -31,13 +32,15 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def decide(network: Network, batch: ShopBatch, choose: Chooser = greedy, lookahead: bool = False) -> None:
+def decide(
+    network: Network, batch: ShopBatch, choose: Chooser = greedy, lookahead: bool = False, until: float = math.inf
+) -> None:
     """Make every decision that is due, in every row. A network that reads lookahead features needs no other."""
     with torch.inference_mode(), one_thread():
         if lookahead and not network.spec.encoder.reads_lookahead and batch.deciding.any():
             from marl.policy.lookahead import decide_ahead
 
-            decide_ahead(network, batch)
+            decide_ahead(network, batch, until)
         while batch.deciding.any():
             decision = network(batch.observe(), choose, compute_values=False)
             batch.step(decision.pairs, decision.subgoal)
@@ -50,11 +53,12 @@ def play(
     hurried: bool = False,
     lookahead: bool = False,
     bounds: Sequence[Bound] = (),
+    until: float = math.inf,
 ) -> ShopBatch:
-    """Each packed instance under its weights, side by side. Returns the finished batch."""
+    """Each packed instance under its weights, side by side. Lookahead ends at `until`. Returns the finished batch."""
     batch = network.spec.batch(len(episodes))
     for b, (shop, weights) in enumerate(episodes):
         batch.load(b, shop, weights, bounds[b] if bounds else None)
     batch.stats["hurried"] = hurried
-    decide(network, batch, choose, lookahead)
+    decide(network, batch, choose, lookahead, until)
     return batch

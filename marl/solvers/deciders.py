@@ -1,5 +1,6 @@
 """What makes a live shop's decisions: a rule, or a policy that is chosen and played as `solve` would."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,20 +64,21 @@ class PolicyDecider:
             self._objectives = list(self._policy.metadata.objectives) or shop.objectives
         self._weights = _weights(shop, self._objectives, weights)
         # This also refuses now what the first decision would.
-        self._ahead = self._policy_for(shop).looks_ahead(lookahead)
+        self._policy_for(shop).looks_ahead(lookahead)
         self._playing: tuple[Network, ShopBatch] | None = None
-        self._seen = 0
+        self._seen, self._until = 0, math.inf
 
     def decide(self, simulator: Simulator, known: Instance) -> None:
         """Make the decisions that are due. `known` has all the jobs that have been told of."""
         from marl.policy.play import decide
+        from marl.solvers.policy import lookahead_until
 
         network, batch = self._playing = self._playing or self._begin(simulator, known)
-        if self._ahead and (new := known.jobs[self._seen :]):
-            self._ahead = self._policy_for(known).looks_ahead_on(known.model_copy(update={"jobs": new}), self._asked)
-            self._seen = len(known.jobs)
+        if new := known.jobs[self._seen :]:
+            until = lookahead_until(self._policy_for(known), known.model_copy(update={"jobs": new}), self._asked)
+            self._seen, self._until = len(known.jobs), min(self._until, until)
         batch.refresh(0)
-        decide(network, batch, lookahead=self._ahead)
+        decide(network, batch, lookahead=simulator.state["now"][0] < self._until)
 
     def _policy_for(self, shop: Instance) -> "Policy":
         return chosen_policy(self._policy, shop, self._objectives, self._weights)
@@ -84,7 +86,6 @@ class PolicyDecider:
     def _begin(self, simulator: Simulator, known: Instance) -> "tuple[Network, ShopBatch]":
         """Which shipped policy fits depends on the jobs, so it is chosen at the first decision."""
         self._policy = self._policy_for(known)
-        self._ahead = self._policy.looks_ahead(self._asked)
         ((network, (weights,)),) = self._policy.passes(self._weights[None])
         batch = network.spec.batch(1)
         batch.load(0, pack_idle(self._shop), weights)

@@ -1,10 +1,13 @@
 """Schedules from a trained policy: one greedy pass for each weight, and samples if asked."""
 
+import math
 from collections.abc import Iterator
 
 from envs.api.wishes import Bound
 from envs.generators import random_stream
+from envs.model.instance import Instance
 from envs.model.schedule import Schedule
+from envs.model.tolerance import slack
 from envs.sim.pack import pack
 from marl.policy.file import Policy
 from marl.policy.network import Chooser, greedy, sampling
@@ -34,12 +37,20 @@ def by_policy(request: Request, policy: Policy) -> list[Schedule]:
     return request.keep_best(schedules)
 
 
+def lookahead_until(policy: Policy, instance: Instance, asked: bool | None) -> float:
+    """A job whose least waits rule lookahead out does so from its release on, since it is unknown before."""
+    if policy.looks_ahead_on(instance, asked):
+        return math.inf
+    if not policy.looks_ahead(asked) or "closures" in instance.constraints():
+        return -math.inf
+    release = min(job.release for job in instance.jobs if any(op.least_wait for op in job.operations[:-1]))
+    return release - slack(release)
+
+
 def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> Iterator[Schedule]:
     packed = pack(request.instance)
-    rows, lookahead = (
-        rows_at_once([packed]),
-        choose is greedy and policy.looks_ahead_on(request.instance, request.lookahead),
-    )
+    rows, until = rows_at_once([packed]), lookahead_until(policy, request.instance, request.lookahead)
+    lookahead = choose is greedy and packed.jobs["release"].min() < until
     for network, weights in policy.passes(request.all_weights()):
         for first in range(0, len(weights) * count, rows):
             # The greedy pass always runs. Sampling leaves half of a time limit to the search.
@@ -47,6 +58,6 @@ def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> It
                 return
             numbers = range(first, min(first + rows, len(weights) * count))
             episodes = [(packed, weights[number % len(weights)]) for number in numbers]
-            batch = play(network, episodes, choose, hurried=choose is not greedy, lookahead=lookahead)
+            batch = play(network, episodes, choose, hurried=choose is not greedy, lookahead=lookahead, until=until)
             for b in request.best(batch.stats["estimates"]):
                 yield request.scored(batch.tasks(b, request.instance))

@@ -7,6 +7,8 @@ import pytest
 import marl
 from envs.errors import InputError
 from envs.generators import generate
+from envs.model.instance import Instance
+from envs.model.validation import build
 from marl.solvers.measuring import solve_in_set
 from tests.live import run_live
 from tests.shops import job, op, shop
@@ -84,6 +86,15 @@ def test_a_dispatcher_looks_ahead_only_where_solve_does():
     plan = finish(dispatcher(instance, policy="shipped:flexible"))
     assert plan == marl.solve(instance, policy="shipped:flexible").schedules[0].operations
     assert max(task.end for task in plan) == 15
+
+
+def test_least_waits_end_lookahead_only_once_their_job_is_released():
+    early, later = generate("flexible", 1, 10, 5), job("late", op(M1=3) | {"least_wait": 2}, op(M2=1), release=150)
+    instance = build(Instance, early.model_dump() | {"jobs": [*early.jobs, later]})
+    options = {"policy": "shipped:flexible"}
+    solved, unaware = (marl.solve(it, weights=[1, 1], **options).schedules[0].operations for it in (instance, early))
+    assert run_live(instance, options)[0] == solved
+    assert [t for t in solved if t.setup_start < 150] == [t for t in unaware if t.setup_start < 150]
 
 
 @pytest.mark.parametrize("name", ["blocking", "dual"])
