@@ -57,6 +57,7 @@ def _add_factors(command: argparse.ArgumentParser) -> None:
         ("no-wait-share", float, "for dynamic"),
         ("arrival-gap", float, "the mean time between arrivals, for dynamic and dual_dynamic"),
         ("tightness", float, "of due dates, for the same"),
+        ("varied-share", float, "of the instances, which then have other routes and times; for job_shop"),
         ("closed-share", float, "of the machines, which then close each day; for flexible and dynamic"),
         ("families", int, "of jobs, with setups between them; for the same"),
     ):
