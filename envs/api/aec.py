@@ -45,7 +45,7 @@ class ShopEnv(AECEnv):
     `reset` takes an `instance` and five `weights` as options.
 
     Args:
-        shop: A generator's name, for a new instance at each reset; or one instance, its file, or a folder of files.
+        shop: A generator's name, for a new instance at each reset; or an instance, a list, a file or a folder.
         hierarchy: `full`, `job_machine` or `flat`.
         weights: One for each of the instance's objectives. Without them, each episode draws its own.
         jobs: A number or `[low, high]`, for a generator.

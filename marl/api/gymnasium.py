@@ -64,7 +64,7 @@ def gym_env(shop: str | Path | Instance = "flexible", **options: Any) -> ShopGym
     The mask is in `info["action_mask"]`, and `action_masks()` returns it too.
 
     Args:
-        shop: A generator's name, for a new instance at each reset; or one instance, its file, or a folder of files.
+        shop: A generator's name, for a new instance at each reset; or an instance, a list, a file or a folder.
         **options: Those of `env`. By default, `hierarchy="flat"` picks a job and its machine in one step, and
             `observation="flat"` suits an MLP. In any other hierarchy, the one agent takes every turn.
 

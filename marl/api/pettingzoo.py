@@ -34,7 +34,7 @@ def env(
     The turns and rewards are those of `ShopEnv`. An observation is a dict of `observation` and `action_mask`.
 
     Args:
-        shop: A generator's name, for a new instance at each reset; or one instance, its file, or a folder of files.
+        shop: A generator's name, for a new instance at each reset; or an instance, a list, a file or a folder.
         hierarchy: Any name in `conf/hierarchy` but `machines`, a YAML file of your own, or a dict with the same keys.
         weights: One for each of the instance's objectives. Without them, each episode draws its own.
         jobs: A number or `[low, high]`, for a generator.
@@ -86,7 +86,7 @@ def parallel_env(
     and `action_mask`. All agents get the same reward.
 
     Args:
-        shop: A generator's name, for a new instance at each reset; or one instance, its file, or a folder of files.
+        shop: A generator's name, for a new instance at each reset; or an instance, a list, a file or a folder.
         weights: One for each of the instance's objectives. Without them, each episode draws its own.
         jobs: A number or `[low, high]`, for a generator.
         machines: The same for machines. There is an agent for each of the most, and those that are absent only wait.

@@ -1,1 +1,1 @@
-"""The first phase of training, in which the agents imitate the search. docs/training.md describes it."""
+"""The first phase of training, in which the agents imitate the search. docs/agents.md describes it."""
