@@ -118,10 +118,13 @@ def advance(shop: Shop) -> None:
             if min(event, moment) > state.horizon + slack(state.horizon):
                 state.status = WAITING
                 return
-            state.now = max(state.now, min(event, moment))
+            before, state.now = state.now, max(state.now, min(event, moment))
             if event <= state.now + slack(state.now):
                 reveal(shop, min(moment, arrival, state.horizon))
                 continue
+            if state.now > before + slack(before) and state.next_closure < np.inf:
+                # A setup that would have fitted in before a closure may no longer do so.
+                make_offers(shop)
         # The first decision is asked even when it is forced, so that every episode has one.
         if state.n_legal > 1 or state.n_log == 0:
             state.status = DECIDING

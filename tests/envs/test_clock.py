@@ -107,3 +107,10 @@ def test_the_dispatcher_takes_times_as_the_caller_writes_them():
     assert live.dispatch(0.1) == [("start", "A", 2, "M", 0.3)]
     live.complete("A", 2, 0.1 + 0.2)
     assert live.dispatch(0.3) == [("start", "A", 3, "M", 1.3)]
+
+
+def test_a_choice_counts_the_closure_that_a_setup_can_no_longer_avoid():
+    """By 11, when it is decided, the setup on N would run into the closure and the work end at 18, not at 16."""
+    machines = {"N": {"first_setup": [3], "closed": [{"start": 12, "duration": 2}]}}
+    instance = shop(job("A", op(M=14), op(M=3, N=2)), machines=machines)
+    assert times(marl.solve(instance, "fifo").schedules[0])["A2"] == ("M", 14, 14, 17, 17)
