@@ -29,6 +29,9 @@ def fingerprint(view, case=None):
         batch.step(np.zeros(1, int))
     graph = Graph.join(graphs)
     kinds = graph.shop, graph.jobs, graph.machines, graph.factories, graph.edges
+    for table in graph.tables:
+        # Edges count by the rows that they join, so that their wiring is held too.
+        kinds += table.features, table.ends * table.features[:, :1]
     return np.concatenate([rows.sum(0, dtype=float) for rows in kinds]).round(4).tolist()
 
 
@@ -37,10 +40,11 @@ def test_features_1_keep_their_meaning(view):
     assert fingerprint(view) == pytest.approx(json.loads((STORED / "features-1.json").read_text())[view], abs=2e-3)
 
 
-def test_features_2_keep_their_meaning():
-    stored = json.loads((STORED / "features-2.json").read_text())
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_features_keep_their_meaning(version):
+    stored = json.loads((STORED / f"features-{version}.json").read_text())
     for case, sums in stored.items():
-        assert fingerprint("jobs/2", case) == pytest.approx(sums, abs=2e-3)
+        assert fingerprint(f"jobs/{version}", case) == pytest.approx(sums, abs=2e-3)
 
 
 @pytest.mark.parametrize("shop", ["flexible", "dynamic", "blocking", "dual_dynamic"])
@@ -168,3 +172,6 @@ def test_a_second_version_with_neighbourhoods_keeps_its_own_network_for_them(mar
         assert np.array([list(it.objectives.values()) for it in result.schedules]) == pytest.approx(np.array(front))
     assert (marl("train", f"resume={run.path}")[0], run.finished) == (0, True)
     assert api.load_policy(run.policy).metadata.network.hierarchy.neighbourhood == "fixed"
+    sweep = "-m", f"hydra.sweep.dir={tmp_path}", "hydra.sweep.subdir=run", "tracking.mode=disabled"
+    code, out, _ = marl("train", *sweep, "hierarchy=machines", "hierarchy.neighbourhood=true")
+    assert (code, "Skipping" in out) == (0, True)

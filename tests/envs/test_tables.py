@@ -65,6 +65,7 @@ def routes(instance):
         ("setup time,run time,setup unit,run unit", "30,2,min,h", 2.5),
         ("qty,uom,time per piece (h),setup", "5,kg,1,2", 7),
         ("duration,status,customer,cost,move time", "2,Released,x,80,0", 2),
+        *(("duration,status", f"2,{it}", 2) for it in ("Not started", "not done", "Firm planned", "Open", "-")),
         ("duration,ignore qty,Ignore: move time", "2,10,5", 2),
     ],
 )
@@ -90,6 +91,9 @@ def test_the_time_of_a_step(read, titles, cells, right):
         ("duration,predecessor", "2,B", "an order of work"),
         ("duration,Operation status", "2,In progress", "not yet begun"),
         ("duration,state", "2,cancelled", "not yet begun"),
+        *(("duration,status", f"2,{it}", "not yet begun") for it in ("CNF REL", "Finished OK", "Erledigt", "Hold")),
+        ("duration,no of units", "2,10", "seems to give a quantity"),
+        ("duration,queue time", "2,5", "a wait"),
         ("duration,done?", "2,x", "not yet begun"),
         ("duration,% complete", "2,50%", "not yet begun"),
         ("duration,remaining", "2,1", "not yet begun"),

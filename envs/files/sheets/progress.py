@@ -15,11 +15,18 @@ _TITLES = {
     "done": r"done|completed|complete$|finished$|progress|produced|(qty|quantity) (finished|confirmed)",
     "status": r"status|state",
 }
+# The first that a cell holds counts. `open` says nothing of whether a step has begun.
 _STATES = {
-    "dropped": r"cancell?ed|deleted|void|scrapped|on hold",
+    "dropped": r"cancell?ed|deleted|void|scrapped|hold",
+    "waiting": r"(not|to be)( yet)? (started|begun)",
+    "open": r"(not|to be)( yet)? (done|completed?|finished)|incomplete",
+    "running": r"running|started|wip|in (process|work)|progress|ongoing|partial\w*|pcnf",
     "done": r"done|completed?|finished|closed|cnf|teco",
-    "running": r"running|started|wip|(work )?in (progress|process|work)|progress|ongoing|partial\w*( \w+)?|pcnf",
 }
+_OPEN = re.compile(
+    r"\W*|\d.*|n/?a|no?|.*\b(open|new|draft|created|crtd|planned|firm\w*|scheduled|released?|rel|approved|submitted|active|"
+    r"ready|pending|waiting|queued?|to ?do|backlog|ok|normal|rush|urgent|late|overdue|on (time|track))\b.*"
+)
 _CURE = (
     "Delete the steps that are not to be planned, and give one that is running its `actual start` and the duration "
     f"that it really takes; or to leave the column out, {TO_IGNORE}"
@@ -66,4 +73,7 @@ def _agrees(row: Row, key: str, kind: str, planned: str, end: float, left: float
     text = re.sub("[-_]", " ", folded(str(row.cell(key))))
     if kind == "done" and (amount or re.fullmatch(r"y|yes|true|x|✓|[0-9]+[ ./][0-9].*", text)):
         return planned == "done" or (planned == "running" and amount is not None)
-    return next((state for state, words in _STATES.items() if re.fullmatch(words, text)), planned) == planned
+    if state := next((state for state, words in _STATES.items() if re.search(rf"\b({words})\b", text)), None):
+        return state in ("open", planned)
+    # A status that is not known may mean done, as `confirmed` does in some systems.
+    return planned != "waiting" or "status" not in row.table.columns[key].words or bool(_OPEN.fullmatch(text))

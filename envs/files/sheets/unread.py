@@ -33,7 +33,7 @@ ROUTING = [
     Sign("(actual|real) (start|begin)\\w*|started", "the start of work", "head it `actual start`", "fixed"),
     Sign("set ?up|changeover", "a setup", "head it `setup`", "setup"),
     Sign(
-        "wait|waiting|dry|drying|cooling|cure|curing",
+        "wait|waiting|queue|dry|drying|cooling|cure|curing",
         "a wait",
         "head it `least wait`, on the step before the wait",
         "least_wait",
@@ -66,7 +66,9 @@ ROUTING = [
         (0, 1),
     ),
 ]
-QUANTITY = Sign("qty|quantity|pieces|pcs|demand|^count$|menge", "a quantity", "head it `quantity`", "quantity", (0, 1))
+QUANTITY = Sign(
+    "qty|quantity|pieces|pcs|demand|^count$|units|menge|anzahl", "a quantity", "head it `quantity`", "quantity", (0, 1)
+)
 MACHINES = [
     Sign(
         f"^(count|quantity|qty|units|capacity|copies|parallel)$|(no|number) of {_MACHINE}",

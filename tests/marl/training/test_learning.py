@@ -92,6 +92,15 @@ def test_a_run_that_samples_while_it_learns_resumes_bit_for_bit(tmp_path, baseli
     assert alike(latest_weights(folder), latest_weights(tmp_path / "whole"))
 
 
+def test_a_run_that_imitates_with_muon_resumes_bit_for_bit(tmp_path):
+    words = [*TINY, "shop=job_shop", "shop.machines=4", "train.iterations=14", "method.imitation.share=0.9"]
+    marl.train(tmp_path / "whole", words := [*words, "method.imitation.instances=2"])
+    crashed(folder := tmp_path / "cut", words, 11)
+    assert WrittenFolder(folder).checkpoints.read()["algorithm"]["learner"]["muon"]
+    train_into(resumed(folder, []), folder, resume=True)
+    assert alike(latest_weights(folder), latest_weights(tmp_path / "whole"))
+
+
 @pytest.mark.slow
 def test_two_workers_teach_two_learners_and_then_play_groups(tmp_path):
     words = ["cluster.runners=2", "cluster.learners=2", "method.baseline=group", "method.imitation.share=0.5"]
