@@ -175,3 +175,11 @@ def test_a_second_version_with_neighbourhoods_keeps_its_own_network_for_them(mar
     sweep = "-m", f"hydra.sweep.dir={tmp_path}", "hydra.sweep.subdir=run", "tracking.mode=disabled"
     code, out, _ = marl("train", *sweep, "hierarchy=machines", "hierarchy.neighbourhood=true")
     assert (code, "Skipping" in out) == (0, True)
+
+
+@pytest.mark.parametrize("shop", ["flexible", "dynamic"])
+def test_policy_2_gives_the_schedules_that_it_gave_among_closures_and_setups(shop):
+    for seed, stored in json.loads((SECOND / "closures.json").read_text())[shop].items():
+        instance = api.generate(f"{shop}:closed_share=0.5:families=4", int(seed), jobs=10)
+        result = api.solve(instance, policy=SECOND / "policy.safetensors", weights=[1] * len(instance.objectives))
+        assert result.schedules[0].objectives == pytest.approx(stored)

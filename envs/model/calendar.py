@@ -28,13 +28,21 @@ def merged(spans: Iterable[Span]) -> list[Span]:
     return found
 
 
+def repeat_after(start: float, duration: float, every: float, moment: float) -> Span:
+    """The first that ends after the moment. Stored policies break ties by how these very sums round."""
+    repeats = max(0.0, (moment - start - duration) // every)
+    while start + repeats * every + duration <= moment:
+        repeats += 1
+    return start + repeats * every, start + repeats * every + duration
+
+
 class Calendar:
     """The spans in which a machine does no work. Those that overlap or touch make one."""
 
     def __init__(self, closed: Iterable[Closure], breakdowns: Iterable[Breakdown] = ()) -> None:
-        spans = [(it.start, it.start + it.duration, it.every) for it in closed if it.duration]
-        spans += [(it.start, it.start + it.duration, 0.0) for it in breakdowns]
-        self.once = merged((start, end) for start, end, every in spans if not every)
+        spans = [(it.start, it.duration, it.every) for it in closed if it.duration]
+        spans += [(it.start, it.duration, 0.0) for it in breakdowns]
+        self.once = merged((start, start + duration) for start, duration, every in spans if not every)
         self.repeating = [span for span in spans if span[2]]
         self.period = max((every for _, _, every in self.repeating), default=0.0)
         # Callers go through time in order, so the last answer of `after` is mostly the next one too.
@@ -44,8 +52,8 @@ class Calendar:
     def shifts(self) -> list[float]:
         """How long each opening in one period lasts, once all the repeating closures have begun."""
         spans = merged(
-            (down, down + end - start)
-            for start, end, every in self.repeating
+            (down, down + duration)
+            for start, duration, every in self.repeating
             for down in (start % every + every * np.arange(-1, 2 * round(self.period / every) + 1)).tolist()
         )
         openings = [(up, down - up) for (_, up), (down, _) in pairwise(spans) if up >= 0]
@@ -105,11 +113,8 @@ class Calendar:
     def _piece_after(self, moment: float) -> Span:
         place = bisect_right(self.once, moment, key=lambda span: span[1])
         first = self.once[place] if place < len(self.once) else NEVER
-        for start, end, every in self.repeating:
-            repeats = max(0, math.floor((moment - end) / every))
-            while end + repeats * every <= moment:
-                repeats += 1
-            first = min(first, (start + repeats * every, end + repeats * every))
+        for closure in self.repeating:
+            first = min(first, repeat_after(*closure, moment))
         return first
 
 

@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 
 from envs.kernel import inlined, kernel
-from envs.model import tolerance
+from envs.model import calendar, tolerance
 from envs.sim.records import CLOSURE
 
-slack = inlined(tolerance.slack)
+slack, _repeat_after = inlined(tolerance.slack), inlined(calendar.repeat_after)
 
 
 def closure_table(
     calendars: Sequence[tuple[list[tuple[float, float]], list[tuple[float, float, float]]]], machines: np.ndarray
 ) -> np.ndarray:
     """From each machine's closures that come once, in order, and those that repeat. `machines` gets their places."""
-    rows: list[tuple[float, float, float]] = []
+    rows: list[tuple[float, float, float, float]] = []
     places = []
     for once, repeating in calendars:
         places.append((len(rows), len(rows) + len(once), len(rows) + len(once) + len(repeating)))
-        rows += [*((start, end, 0.0) for start, end in once), *repeating]
+        rows += [(start, end, end - start, 0.0) for start, end in once]
+        rows += [(start, start + duration, duration, every) for start, duration, every in repeating]
     machines["first_closure"], machines["first_repeating"], machines["stop_closure"] = zip(*places, strict=True)
     return np.array(rows, CLOSURE)
 
@@ -40,11 +41,9 @@ def _piece_after(closures: np.ndarray, machine: Any, moment: float) -> tuple[flo
         down, up = closures[first].start, closures[first].end
     for i in range(machine.first_repeating, machine.stop_closure):
         it = closures[i]
-        repeats = max(0.0, np.floor((moment - it.end) / it.every))
-        while it.end + repeats * it.every <= moment:
-            repeats += 1
-        if it.start + repeats * it.every < down:
-            down, up = it.start + repeats * it.every, it.end + repeats * it.every
+        start, end = _repeat_after(it.start, it.duration, it.every, moment)
+        if start < down:
+            down, up = start, end
     return down, up
 
 

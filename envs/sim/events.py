@@ -74,9 +74,18 @@ def _needed_from(shop: Shop, m: int) -> float:
     return begin
 
 
+@inlined
+def _last_closures_from(shop: Shop, m: int, needed: float) -> float:
+    """A moment after which only the last few of the machine's closures come before it is needed."""
+    machine, period = shop.machines[m], np.inf
+    for closure in shop.closures[machine.first_repeating : machine.stop_closure]:
+        period = min(period, closure.every)
+    return needed - 2 * period if needed < np.inf else needed
+
+
 @kernel
 def _close(shop: Shop, moment: float, quiet_until: float) -> None:
-    """Take the closures that begin by the moment. A machine skips all those that end before it is next needed."""
+    """Take the closures that begin by the moment. An idle machine skips all but the last, which set `last_event`."""
     shop.state.next_closure = np.inf
     for m in range(shop.state.n_machines):
         machine = shop.machines[m]
@@ -84,7 +93,8 @@ def _close(shop: Shop, moment: float, quiet_until: float) -> None:
             needed = min(quiet_until, _needed_from(shop, m))
             if needed < machine.opens:
                 _pause(shop, m, machine.closes, machine.opens)
-            machine.closes, machine.opens = closure_after(shop.closures, machine, max(needed, machine.opens))
+            since = max(_last_closures_from(shop, m, needed), machine.opens)
+            machine.closes, machine.opens = closure_after(shop.closures, machine, since)
         shop.state.next_closure = min(shop.state.next_closure, machine.closes)
 
 
@@ -93,6 +103,8 @@ def reveal(shop: Shop, quiet_until: float) -> None:
     """Take in all that has happened by now. Nothing will be committed before `quiet_until`."""
     state = shop.state
     moment = state.now + slack(state.now)
+    if min(_next_arrival(shop), _next_breakdown(shop), state.next_closure) <= moment:
+        state.last_event = state.now
     while _next_arrival(shop) <= moment:
         _arrive(shop)
     if state.next_closure <= moment:
@@ -118,13 +130,10 @@ def advance(shop: Shop) -> None:
             if min(event, moment) > state.horizon + slack(state.horizon):
                 state.status = WAITING
                 return
-            before, state.now = state.now, max(state.now, min(event, moment))
+            state.now = state.last_event = max(state.now, min(event, moment))
             if event <= state.now + slack(state.now):
                 reveal(shop, min(moment, arrival, state.horizon))
                 continue
-            if state.now > before + slack(before) and state.next_closure < np.inf:
-                # A setup that would have fitted in before a closure may no longer do so.
-                make_offers(shop)
         # The first decision is asked even when it is forced, so that every episode has one.
         if state.n_legal > 1 or state.n_log == 0:
             state.status = DECIDING

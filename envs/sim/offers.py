@@ -4,7 +4,7 @@ import numpy as np
 
 from envs.kernel import inlined, kernel
 from envs.sim.records import SAME_MACHINE, Shop
-from envs.sim.timing import around_closures, available, carry_time, has_previous, ready_time, setup_time
+from envs.sim.timing import around_closures, available, carry_time, free_after, has_previous, ready_time, setup_time
 
 
 @inlined
@@ -64,8 +64,11 @@ def _offer_operation(shop: Shop, op: int) -> None:
         offer.begin = max(floor, offer.start - offer.setup)
         offer.end = offer.start + offer.work
         if shop.machines[machine].first_closure < shop.machines[machine].stop_closure:
-            # Whoever chooses sees a pause as a later start.
-            start = max(around_closures(shop, machine, floor, offer.setup), offer.arrival)
+            # Whoever chooses sees a pause as a later start. One pass makes its offers at the last event, and stored
+            # policies rest on that, so a live shop judges the setup from then too.
+            host = shop.machines[machine]
+            floor = max(shop.state.last_event, host.down_until, free_after(shop, host.last))
+            start = max(around_closures(shop, machine, floor, offer.setup), offer.start)
             offer.end = around_closures(shop, machine, start, offer.work)
             offer.start = offer.end - offer.work
         job.begin, job.finish = min(job.begin, offer.begin), min(job.finish, offer.end)

@@ -21,7 +21,8 @@ def record(floats: str = "", ints: str = "", vectors: str = "") -> np.dtype:
 STATE = record(
     # horizon: no decision later than this is made. first_finish: the earliest end on offer.
     # next_closure: the least of the machines' `closes`.
-    floats="now horizon next_closure first_finish transport_power carried tardiness",
+    # last_event: the latest decision, arrival, breakdown or closure. Only a live shop's clock also stops in between.
+    floats="now last_event horizon next_closure first_finish transport_power carried tardiness",
     ints="status n_jobs n_machines n_factories n_ops n_breakdowns n_active n_offers n_legal "
     "first_use has_transport setup_stride seed "
     # How far the arrivals, the breakdowns and the log have got; `open` is the first entry that may still move.
@@ -56,7 +57,7 @@ MACHINE = record(
 FACTORY = record(floats="workload", ints="n_jobs")
 BREAKDOWN = record(floats="start duration", ints="machine")
 # A machine has those that come once, in order, and then the first time of each that repeats.
-CLOSURE = record(floats="start end every")
+CLOSURE = record(floats="start end duration every")
 OFFER = record(floats="setup work carry arrival begin start end", ints="job op option mate_option machine")
 
 

@@ -8,6 +8,7 @@ from envs.errors import InputError
 from envs.model.calendar import Calendar
 from envs.model.parts import Closure
 from envs.model.schedule import Schedule, Task
+from tests.live import run_live
 from tests.shops import job, op, shop, times
 
 EVENING, MORNING = 1798228800, 1798264800
@@ -109,8 +110,10 @@ def test_the_dispatcher_takes_times_as_the_caller_writes_them():
     assert live.dispatch(0.3) == [("start", "A", 3, "M", 1.3)]
 
 
-def test_a_choice_counts_the_closure_that_a_setup_can_no_longer_avoid():
-    """By 11, when it is decided, the setup on N would run into the closure and the work end at 18, not at 16."""
+def test_a_dispatcher_judges_a_setup_before_a_closure_as_solve_does():
+    """Both judge the setup on N at 0, their last event, though the dispatcher's clock has since stopped at 11."""
     machines = {"N": {"first_setup": [3], "closed": [{"start": 12, "duration": 2}]}}
     instance = shop(job("A", op(M=14), op(M=3, N=2)), machines=machines)
-    assert times(marl.solve(instance, "fifo").schedules[0])["A2"] == ("M", 14, 14, 17, 17)
+    solved = marl.solve(instance, "fifo").schedules[0]
+    assert times(solved)["A2"] == ("N", 11, 16, 18, 18)
+    assert run_live(instance, {"method": "fifo"})[0] == solved.operations

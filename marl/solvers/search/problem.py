@@ -119,9 +119,9 @@ def _calendar(shop: records.Shop, m: int) -> tuple[list[Span], list[tuple[float,
     """What stops the machine once, and what does so again and again."""
     first, repeating, stop = shop.machines[["first_closure", "first_repeating", "stop_closure"]][m].tolist()
     breakdowns = shop.breakdowns[shop.breakdowns["machine"] == m][["start", "duration"]].tolist()
-    once = [(start, end) for start, end, _ in shop.closures[first:repeating].tolist()]
+    once = shop.closures[first:repeating][["start", "end"]].tolist()
     once += [(start, start + duration) for start, duration in breakdowns]
-    return merged(once), shop.closures[repeating:stop].tolist()
+    return merged(once), shop.closures[repeating:stop][["start", "duration", "every"]].tolist()
 
 
 def _twins(shop: records.Shop, routes: list[np.ndarray]) -> np.ndarray:

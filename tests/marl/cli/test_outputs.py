@@ -103,3 +103,12 @@ def test_generate_keeps_an_instance_that_was_edited(marl):
     before = contents()
     code, _, error = marl(*words, 3)
     assert (code, f"{edited}: would be overwritten" in error, contents()) == (2, True, before)
+
+
+def test_a_folder_that_cannot_be_locked_still_gets_its_results(marl, tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError("as NFS does for a folder")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    code = marl("solve", "case:guide_roller", "--method", "spt", "--no-plots", "--out", tmp_path)[0]
+    assert (code, (tmp_path / "guide_roller.json").is_file()) == (0, True)
