@@ -30,7 +30,7 @@ class ShopModule(TorchRLModule):
     def precision(self) -> torch.dtype:
         """Of training. Validation and a stored policy always decide in float32."""
         device = next(self.network.critics.parameters()).device
-        return quickest_precision(device) if self.model_config["bfloat16"] else torch.float32
+        return quickest_precision(device) if self.model_config.get("bfloat16") else torch.float32
 
     def decide(self, graph: Graph, choose: Chooser) -> Decision:
         return self.network(graph, choose, self.has_critic, precision=self.precision)
