@@ -27,7 +27,7 @@ def files_of(folder: Path) -> list[Path]:
         found = [it for it in found if not sheets.is_other_table(it)]
     if not found:
         raise InputError(f"{folder}: holds no instances; give a folder of files that `marl solve` reads")
-    warn_of_unused(folder, sorted(set(files) - set(found)), "hold no instance")
+    warn_of_unused(folder, sorted(set(files) - {*found, folder / "best_known.csv"}), "hold no instance")
     return found
 
 
