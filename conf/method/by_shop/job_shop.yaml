@@ -1,7 +1,7 @@
-# Chosen on generated validation instances.
-lr: 0.0003
+# Here the teacher does nearly all the work, so it gets most of the budget, and mostly fresh lessons.
+lr: 0.0002
 gamma: 1.0
-gae_lambda: 1.0
+gae_lambda: 0.99
 baseline: group
 lookahead: false
 imitation:
