@@ -11,7 +11,7 @@ from envs.observation.nodes import reaches, squash, time_left
 from envs.sim.records import BLOCK, NO_WAIT, Shop, record
 from envs.sim.timing import around_closures, available, carry_time, has_previous, ready_time, setup_time
 
-MOST_OPERATIONS = 128
+MOST_OPERATIONS = 512
 _BISECTIONS = 10
 # An operation node's own numbers. urgency: its tail or, where tardiness counts most, that less its due date.
 TOKEN = record(floats="head time tail urgency", ints="op")

@@ -71,7 +71,7 @@ def test_mates_are_joined():
 
 def test_a_large_shop_shows_the_operations_that_come_first():
     found = first_tables(marl.generate("job_shop", 0, 100, 20))
-    assert MOST_OPERATIONS - 8 < len(found[OPERATION].features) <= MOST_OPERATIONS
+    assert 0.97 * MOST_OPERATIONS < len(found[OPERATION].features) <= MOST_OPERATIONS
     assert found[OPERATION].features[:, features.OPERATION.names.index("next")].sum() == 64
 
 
