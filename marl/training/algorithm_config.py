@@ -41,18 +41,8 @@ _HEEDED = (
 )
 # Ours, and those that RLlib changes by itself.
 _BOOKKEEPING = (
-    *(
-        "class",
-        "algo_class",
-        "settings",
-        "shipment",
-        "paced",
-        "_is_frozen",
-        "_is_atari",
-        "simple_optimizer",
-        "policies",
-    ),
-    *("_prior_exploration_config", "_rl_module_spec", "__stdout_file__", "__stderr_file__"),
+    *("class", "algo_class", "settings", "shipment", "paced", "_is_frozen", "_is_atari", "simple_optimizer"),
+    *("policies", "_prior_exploration_config", "_rl_module_spec", "__stdout_file__", "__stderr_file__"),
 )
 # What does the work of one that is refused.
 _INSTEAD = {
