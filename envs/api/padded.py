@@ -15,7 +15,6 @@ class Layout:
         if rules:
             empty = empty._replace(pairs=np.pad(empty.pairs, ((0, 0), (0, 2))))
         self._arrays = [plain(array) for array in empty.arrays()]
-        self.shapes = [array.shape for array in self._arrays]
         self.bounds = np.cumsum([0, *(array.size for array in self._arrays)])
         self.size = int(self.bounds[-1])
 

@@ -99,7 +99,7 @@ class ImitationSettings(Part):
     final_lr_share: Fraction = 0.2
     """That rate falls in a line to this share of itself."""
     muon: bool = False
-    """Whether the hidden layers imitate with the Muon optimiser, which needs fewer lessons than Adam."""
+    """Whether the hidden layers imitate with the Muon optimiser instead of Adam."""
 
 
 class MethodSettings(Part):

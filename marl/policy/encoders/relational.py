@@ -1,7 +1,7 @@
 """Message passing over many kinds of node and edge at once, as one sparse product for each layer.
 
 This is Schlichtkrull et al.'s relational graph convolution, with a weight on each edge. torch-geometric's `RGCNConv`
-visits the relations in turn and copies a message for each edge, which on a CPU costs more than all else together.
+visits the relations in turn and copies a message for each edge.
 """
 
 from collections.abc import Sequence
