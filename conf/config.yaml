@@ -36,6 +36,7 @@ train:
   steps: 32
   reuse: 4
   bfloat16: true
+  deterministic: true
   validations: 8
   validation_instances: 48
 

@@ -29,6 +29,11 @@ class Agent(Part):
     """What scores its candidates."""
 
     @property
+    def picks_entities(self) -> bool:
+        """Whether its actions are jobs, factories, machines or pairs."""
+        return self.name != "objective" and not self.rules
+
+    @property
     def bits(self) -> list[int]:
         """For each of its rules, the bit that marks the pairs which that rule takes."""
         compiled = COMPILED[self.name] if self.rules else ()

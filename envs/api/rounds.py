@@ -39,6 +39,7 @@ class Actors:
         turn = _ranks(graph) - MOST_ACTORS * candidates.graph.counts[graph, DECISIONS].astype(np.int64)
         acts = turn % np.bincount(graph)[graph] < MOST_ACTORS
         self.graph, self._slot, self._shape = graph[acts], _ranks(graph[acts]), (graphs, MOST_ACTORS)
+        self.counts = np.bincount(self.graph, minlength=graphs)
         self.places = places[acts]
         """[actor, action]: its pair's place among those that are left, or -1."""
         self.mask = (self.places >= 0) | (np.arange(places.shape[1]) == WAIT)

@@ -50,22 +50,26 @@ class Graph(NamedTuple):
     def arrays(self) -> list[np.ndarray]:
         return [*self[:-1], *(array for table in self.tables for array in table)]
 
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in self.arrays())
+
     @staticmethod
     def from_arrays(arrays: Sequence[np.ndarray]) -> "Graph":
         starts = range(len(_CORE), len(arrays), len(Table._fields))
         tables = tuple(Table._make(arrays[start : start + len(Table._fields)]) for start in starts)
         return Graph._make([*arrays[: len(_CORE)], tables])
 
-    def columns(self, prefix: str = "") -> dict[str, np.ndarray]:
+    def columns(self) -> dict[str, np.ndarray]:
         names = [*_CORE, *(f"table_{i}_{name}" for i in range(len(self.tables)) for name in Table._fields)]
-        return {prefix + name: array for name, array in zip(names, self.arrays(), strict=True)}
+        return dict(zip(names, self.arrays(), strict=True))
 
     @staticmethod
-    def from_columns(columns: Mapping[str, np.ndarray], prefix: str = "") -> "Graph":
+    def from_columns(columns: Mapping[str, np.ndarray]) -> "Graph":
         tables: list[Table] = []
-        while (start := f"{prefix}table_{len(tables)}_") + "counts" in columns:
+        while (start := f"table_{len(tables)}_") + "counts" in columns:
             tables.append(Table._make(columns[start + name] for name in Table._fields))
-        return Graph._make([*(columns[prefix + name] for name in _CORE), tuple(tables)])
+        return Graph._make([*(columns[name] for name in _CORE), tuple(tables)])
 
     @staticmethod
     def join(graphs: Sequence["Graph"]) -> "Graph":

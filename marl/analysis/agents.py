@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from torch import Tensor, nn
 
 from envs.api.batch import ShopBatch
-from envs.api.hierarchy import Agent, Candidates, Hierarchy
+from envs.api.hierarchy import Agent, Hierarchy
 from envs.api.wishes import AS_WISHED, Wishes, mixes
 from envs.charts.gantt import gantt
 from envs.model.instance import Instance
@@ -24,6 +24,7 @@ from marl.analysis.tables import Table
 from marl.policy.file import Policy
 from marl.policy.network import Network
 from marl.policy.play import decide, one_thread
+from marl.policy.turns import Seen, Turn
 
 _AGENTS = ("objective", "job", "factory", "machine")
 _MOST_INSTANCES = 10
@@ -41,15 +42,14 @@ class RuleInPlace(nn.Module):
         super().__init__()
         self.agent, self.batch = agent, batch
 
-    def forward(self, encoded: object, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        if self.agent.name == "objective" and self.batch.wishes:
-            return torch.eye(n_actions)[AS_WISHED]
+    def forward(self, encoded: object, seen: Seen, turn: Turn) -> Tensor:
         if self.agent.name == "objective":
-            return torch.as_tensor(left.graph.shop[:, :n_actions])
-        ends, unmarked = self.batch.pairs()["end"][left.left], left.graph.pairs[left.left, JOB_MARKS] == 0
+            return torch.eye(len(OBJECTIVES))[AS_WISHED] if self.batch.wishes else seen.shop[:, : len(OBJECTIVES)]
+        left = turn.left.numpy()
+        unmarked, ends = self.batch.observe().pairs[left, JOB_MARKS] == 0, self.batch.pairs()["end"][left]
         ranks = np.lexsort((ends, unmarked & (self.agent.name == "job"))).argsort()
-        scores = np.full((len(subgoal), n_actions), -len(ranks), np.float32)
-        np.maximum.at(scores, (left.owner[left.left], left.actions(self.agent)), -ranks)
+        scores = np.full(turn.mask.shape, -len(ranks), np.float32)
+        np.maximum.at(scores, (turn.owners.numpy(), turn.actions.numpy()), -ranks)
         return torch.as_tensor(scores)
 
 

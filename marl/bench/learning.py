@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from statistics import median
 
 import numpy as np
 import torch
@@ -13,43 +12,29 @@ from marl.analysis.statistics import margin
 from marl.bench.quality import YARDSTICK, greedy_values, require_generated
 from marl.config.compose import compose
 from marl.policy.file import load_policy
-from marl.policy.network import Network
-from marl.policy.play import one_thread
-from marl.training.hardware import keep_freed_memory, quickest_precision
-from marl.training.imitation.course import Course
-from marl.training.learning.optimizers import Optimizers
 
-ENCODERS = ("hgnn", "operations", "operations_large")
+# Each with the method that trains it.
+ENCODERS = {it: f"encoder={it}" for it in ("hgnn", "operations", "operations_large")}
+PAPERS_ENCODERS = {"gin": "method=mocarl", "hgnn_operations": "method=hdg", "mlp": "method=hmappo"}
 _AT_ONCE = 100
 
 
-class _Student:
-    def __init__(self, shop: str, encoder: str) -> None:
-        self.settings = settings = compose([f"shop={shop}", f"encoder={encoder}"])
-        self.network, self.lessons = Network(settings.network), Course(settings, 0, []).teach(0, None)
-        self.optimizers = Optimizers(self.network, settings.method.imitation.muon)
+def learner_rates(shop: str | None, seconds: float, teaching: bool) -> Iterator[list[object]]:
+    """On a shop, our encoders; on none, the papers' on their own shops. On each device, they learn in turn."""
+    from marl.training.rates import Stopwatch
 
-    def step(self, rng: np.random.Generator) -> float:
-        """The seconds for each lesson of one minibatch, with its cutting."""
-        began, method = time.perf_counter(), self.settings.method
-        lessons = self.lessons.select(rng.permutation(self.lessons.size)[: method.minibatch])
-        self.network.zero_grad()
-        (-lessons.log_right(self.network, quickest_precision(torch.device("cpu"))).sum(1).mean()).backward()
-        self.optimizers.step(method.imitation.lr, imitating=True)
-        return (time.perf_counter() - began) / lessons.size
-
-
-def learning_rates(shop: str, seconds: float) -> Iterator[list[object]]:
-    """Each encoder's lessons a second on one thread, as the median of steps that they take in turn."""
-    keep_freed_memory()
-    students, rng, rounds = [_Student(shop, it) for it in ENCODERS], np.random.default_rng(0), []
-    with one_thread():
+    chosen = {name: [it, f"shop={shop}"] for name, it in ENCODERS.items()}
+    chosen = chosen if shop else {name: [it, "train.envs=4"] for name, it in PAPERS_ENCODERS.items()}
+    for gpu in (None, *range(torch.cuda.device_count())):
+        watches = [Stopwatch(compose(it), teaching, gpu) for it in chosen.values()]
         ends = time.perf_counter() + seconds
         while time.perf_counter() < ends:
-            rounds.append([student.step(rng) for student in students])
-    rates = [1 / median(times) for times in zip(*rounds, strict=True)]
-    for name, rate in zip(ENCODERS, rates, strict=True):
-        yield [shop, name, f"{rate:,.0f}", f"{rates[0] / rate:.1f}"]
+            for watch in watches:
+                watch.lap()
+        device = "one CPU core" if gpu is None else torch.cuda.get_device_name(gpu)
+        for name, watch in zip(chosen, watches, strict=True):
+            rates, names = watch.rates(), (watch.learner.settings.shop.name, "lessons" if teaching else "play", name)
+            yield [*names, device, f"{rates.learner:,.0f}", f"{rates.worker:,.0f}", f"{rates.fed:.2f}"]
 
 
 def steps_between(sources: Sequence[str], count: int) -> Iterator[list[object]]:

@@ -37,18 +37,13 @@ def passing(arguments: Namespace) -> None:
 
 
 def cluster(arguments: Namespace) -> None:
-    from marl.bench.scaling import measure, project
+    from marl.bench.scaling import replayed, through_ray
 
-    costs = measure(arguments.seconds)
-    print(f"Measured, for one fragment of {costs.fragment_bytes / 1e6:.0f} MB")
-    print_table(["part", "ms"], [[name, f"{1000 * value:.1f}"] for name, value in list(costs._asdict().items())[:7]])
-    print("\nA model, not a measurement: the share of its time that a worker samples, with learners of one core")
-    rows = []
-    for workers in (8, 64, 512):
-        for learners in (1, workers, 2 * workers):
-            share, limit = project(costs, workers, learners)
-            rows.append([workers, learners, f"{share:.0%}", limit])
-    print_table(["workers", "learners", "efficiency", "most of the rest"], rows)
+    print("The fragments of many workers, replayed into one learner on one core")
+    rows = list(replayed(["method.baseline=critic", "train.teacher=false"]))
+    print_table(["workers", "MB an iteration", "µs a decision", "times the first", "peak GiB"], rows)
+    print(f"\nReinforcement learning on two cores, {arguments.seconds} s each")
+    print_table(["where", "operations/s", "share"], list(through_ray(["train.teacher=false"], arguments.seconds)))
 
 
 def scale(arguments: Namespace) -> None:
@@ -156,12 +151,14 @@ def papers(arguments: Namespace) -> None:
     print_table(["method", "operations/s", "million operations", "hours a run", "runs"], rows)
 
 
-def encoders(arguments: Namespace) -> None:
-    from marl.bench.learning import learning_rates
+def learner(arguments: Namespace) -> None:
+    from marl.bench.learning import learner_rates
 
-    print(f"Learning from the teacher on one thread, {arguments.seconds} s for each shop")
-    rows = [row for shop in arguments.shops for row in learning_rates(shop, arguments.seconds)]
-    print_table(["shop", "encoder", "lessons/s", "times the cost of the first"], rows)
+    print("Decisions a second: of a learner on each device, and of a worker on one core")
+    cases = [(shop, teaching) for shop in arguments.named_shops or ["job_shop"] for teaching in (True, False)]
+    cases += [(None, False)] * (not arguments.named_shops)
+    rows = [row for shop, teaching in cases for row in learner_rates(shop, arguments.seconds, teaching)]
+    print_table(["shop", "from", "encoder", "device", "learner", "worker", "workers that it keeps up with"], rows)
 
 
 def budgets(arguments: Namespace) -> None:
@@ -175,14 +172,14 @@ def budgets(arguments: Namespace) -> None:
 
 
 _PARTS = (
-    *(speed, passing, encoders, budgets, cluster, scale, passes, rules, weights, limits),
+    *(speed, passing, learner, budgets, cluster, scale, passes, rules, weights, limits),
     *(files, fronts, published, flow, online, papers),
 )
 PARTS = {part.__name__: part for part in _PARTS}
 
 
 def run(arguments: Namespace) -> int:
-    arguments.shops = arguments.shops or list(SHOPS)
+    arguments.named_shops, arguments.shops = arguments.shops, arguments.shops or list(SHOPS)
     for kind, names, known in (("part", arguments.parts, PARTS), ("shop", arguments.shops, SHOPS)):
         for name in names:
             if name not in known:

@@ -125,6 +125,8 @@ class MethodSettings(Part):
     group: int = Field(8, ge=2, strict=True)
     """The number of episodes in a group, all of one instance under one weight."""
     imitation: ImitationSettings = ImitationSettings()
+    muon: bool = False
+    """Whether the hidden layers learn from rewards with the Muon optimiser instead of Adam."""
     clip: Positive
     """The range around 1 to which PPO clips its ratios."""
     entropy: Weight
@@ -137,6 +139,8 @@ class MethodSettings(Part):
     """The number of passes over each iteration's decisions."""
     minibatch: Count
     """The number of decisions in a gradient step, on each learner."""
+    batch_exponent: Fraction = 0.0
+    """The minibatch grows by this power of the workers for each learner, and both rates by half that power."""
     subgoal_share: Fraction
     """The share of the lower agents' reward that is in the objective agent's subgoal."""
     advantage_scaling: float = Field(0.0, ge=0, le=1)
@@ -173,6 +177,8 @@ class TrainSettings(Part):
     """The number of episodes on each instance, where there are no groups. Whole ones keep it for so many iterations."""
     bfloat16: bool = False
     """Whether an encoder that can, such as `operations`, trains in bfloat16 on a CPU or GPU that has it."""
+    deterministic: bool = True
+    """Whether torch keeps to algorithms that repeat exactly. On a GPU, those sort before each sum over edges."""
     validations: Count
     """The number of validations after the first. Those that would take over 5% of a time budget are skipped."""
     validation_instances: Count

@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from envs.api.hierarchy import Agent, Candidates
-from envs.api.rounds import Actors
+from envs.api.hierarchy import Agent
+from envs.api.rounds import WAIT
 from envs.api.wishes import AS_WISHED, HAS_LIMIT, WISH
 from envs.model.objectives import OBJECTIVES
 from marl.policy.encoders.parts import Encoded, Linear, Scoring, mlp
-from marl.policy.tensors import on, summed
+from marl.policy.tensors import summed
+from marl.policy.turns import Seen, Turn
 
 # Scores stay within this of 0, so that their exponentials can be summed as they are.
 _LARGEST_SCORE = 30.0
@@ -39,14 +39,16 @@ class Head(nn.Module):
         super().__init__()
         self.agent = agent
 
-    def candidates(self, encoded: Encoded, left: Candidates) -> tuple[Tensor, Tensor, Tensor]:
-        """Of the pairs that are left: their embeddings, their graphs, and the actions that keep them."""
+    def candidates(self, encoded: Encoded, turn: Turn) -> Tensor:
+        """The embeddings of the pairs that are left."""
         own = encoded.machine_pairs is not None and self.agent.name in ("machine", "machines")
-        pairs, device = encoded.machine_pairs if own else encoded.pairs, encoded.pairs.device
+        pairs = encoded.machine_pairs if own else encoded.pairs
         assert pairs is not None
-        if len(left.left) < pairs.shape[0]:
-            pairs = pairs.index_select(0, on(device, left.left))
-        return pairs, on(device, left.owner[left.left]), on(device, left.actions(self.agent).astype(np.int64))
+        return _left(pairs, turn)
+
+
+def _left(of_pairs: Tensor, turn: Turn) -> Tensor:
+    return of_pairs.index_select(0, turn.left) if turn.left.shape[0] < of_pairs.shape[0] else of_pairs
 
 
 class ObjectiveHead(Head):
@@ -57,9 +59,8 @@ class ObjectiveHead(Head):
         self.net = mlp(spec.width, spec.width, len(OBJECTIVES))
         start_small(self.net[-1])
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        weights = torch.as_tensor(left.graph.shop[:, : len(OBJECTIVES)], device=subgoal.device)
-        return self.net(encoded.graphs) + weights.clamp(min=1e-6).log()
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        return self.net(encoded.graphs) + seen.shop[:, : len(OBJECTIVES)].clamp(min=1e-6).log()
 
 
 class SteeringHead(Head):
@@ -76,11 +77,11 @@ class SteeringHead(Head):
         self.level = nn.Parameter(torch.zeros(len(OBJECTIVES)))
         self.tilt = nn.Parameter(torch.zeros(spec.shop_features + WISH))
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
         """Its decisions do not train the encoder."""
-        shop, steps = on(subgoal.device, left.graph.shop), torch.arange(n_actions, device=subgoal.device) - AS_WISHED
-        seen = torch.cat([shop[:, :-1] - 0.5, _SLACK_GAIN * (shop[:, -1:] - 0.5)], 1)
-        limited = _STEERING_GAIN * (self.level + (seen @ self.tilt)[:, None] * steps)
+        shop, steps = seen.shop, torch.arange(len(OBJECTIVES), device=seen.shop.device) - AS_WISHED
+        centred = torch.cat([shop[:, :-1] - 0.5, _SLACK_GAIN * (shop[:, -1:] - 0.5)], 1)
+        limited = _STEERING_GAIN * (self.level + (centred @ self.tilt)[:, None] * steps)
         return torch.where(
             shop[:, HAS_LIMIT, None] > 0, limited, self.net(torch.cat([encoded.graphs.detach(), shop], 1))
         )
@@ -92,8 +93,9 @@ class RuleHead(Head):
         self.net = mlp(spec.width + len(OBJECTIVES), spec.width, len(agent.rules))
         start_small(self.net[-1])
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        return self.net(torch.cat([encoded.graphs, nn.functional.one_hot(subgoal, len(OBJECTIVES)).float()], 1))
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        one_hot = turn.subgoal[:, None] == torch.arange(len(OBJECTIVES), device=turn.subgoal.device)
+        return self.net(torch.cat([encoded.graphs, one_hot.float()], 1))
 
 
 class EntityHead(Head):
@@ -118,42 +120,41 @@ class EntityHead(Head):
         rows = [prior] * len(OBJECTIVES) if self.gated else prior
         self.prior = nn.Parameter(torch.tensor(rows)) if spec.scoring.prior is not None else None
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        pairs, owners, actions = self.candidates(encoded, left)
-        odds = pairs.new_full((subgoal.shape[0] * n_actions,), 1e-20)
-        cells, own = actions.add(owners, alpha=n_actions), self.odds(pairs, owners, left, subgoal)
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        own = self.odds(encoded, seen, turn)
+        odds, cells = own.new_full((turn.mask.numel(),), 1e-20), turn.actions.add(turn.owners, alpha=turn.mask.shape[1])
         # An action's Q-value is that of its best pair.
         odds = (
             odds.index_add_(0, cells, own)
             if self.agent.learner == "ppo"
             else odds.scatter_reduce(0, cells, own, "amax")
         )
-        return odds.log().view(subgoal.shape[0], n_actions)
+        return odds.log().view_as(turn.mask)
 
-    def odds(self, pairs: Tensor, owners: Tensor, left: Candidates, subgoal: Tensor) -> Tensor:
+    def odds(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
         """Of each pair that is left. They do not depend on which others are."""
-        hidden = self.hidden(pairs) + self.subgoal.index_select(0, subgoal).index_select(0, owners)
+        told = self.subgoal.index_select(0, turn.subgoal).index_select(0, turn.owners)
+        hidden = self.hidden(self.candidates(encoded, turn)) + told
         scores = self.score(self.activation(hidden))
         # Scores are over _LARGEST_SCORE until the tanh. torch takes its scalars as arguments far quicker than alone.
         if self.prior is None:
             scores = scores * (self.gain / _LARGEST_SCORE)
         else:
-            edges = on(subgoal.device, left.graph.edges[left.edge[left.left]])
+            edges = seen.batch.edges.index_select(0, _left(seen.batch.pairs, turn))
             prior = self.prior.T if self.gated else self.prior[:, None]
             scores = scores.addmm(edges, prior, beta=self.gain / _LARGEST_SCORE, alpha=1 / _LARGEST_SCORE)
         if self.gated:
-            scores = scores * on(subgoal.device, left.graph.shop[left.owner[left.left], : len(OBJECTIVES)])
+            scores = scores * seen.shop.index_select(0, turn.owners)[:, : len(OBJECTIVES)]
         return (scores.sum(1).tanh() * _LARGEST_SCORE).exp()
 
 
 class MachinesHead(EntityHead):
     """Every machine has these weights. Waiting has the score 0."""
 
-    def scores(self, encoded: Encoded, left: Candidates, subgoal: Tensor, actors: Actors) -> Tensor:
-        """[actor, action]"""
-        scores = self.odds(*self.candidates(encoded, left)[:2], left, subgoal).log()
-        places = on(scores.device, actors.places % (len(scores) + 1))
-        return nn.functional.pad(scores, (0, 1)).index_select(0, places.ravel()).view(places.shape)
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        assert turn.places is not None
+        scores = self.odds(encoded, seen, turn).log().index_select(0, turn.places[WAIT + 1 :].T.ravel())
+        return nn.functional.pad(scores.view(len(turn.mask), -1), (1, 0))
 
 
 class LstmHead(Head):
@@ -164,20 +165,17 @@ class LstmHead(Head):
         self.lstm = nn.LSTM(spec.width, spec.width, batch_first=True)
         self.score = Linear(spec.width, 1)
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        pairs, owners, actions = self.candidates(encoded, left)
-        cells, place, counts = torch.unique(owners * n_actions + actions, return_inverse=True, return_counts=True)
-        graphs = cells // n_actions
-        turns = torch.arange(len(cells), device=cells.device) - torch.searchsorted(graphs, graphs)
-        sequences = pairs.new_zeros(len(subgoal), int(turns.max()) + 1, pairs.shape[1])
-        sequences[graphs, turns] = summed(pairs, place, len(cells)) / counts[:, None]
-        scores = self.score(self.lstm(sequences)[0][graphs, turns])[:, 0]
-        return scores.new_zeros(len(subgoal) * n_actions).index_put((cells,), scores).view(len(subgoal), n_actions)
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        (graphs, actions), ranks = turn.mask.shape, (turn.mask.cumsum(1) - 1).clamp(min=0)
+        places = turn.owners * actions + ranks[turn.owners, turn.actions]
+        pairs = self.candidates(encoded, turn)
+        counts = summed(pairs.new_ones(len(pairs), 1), places, graphs * actions).clamp(min=1)
+        sequences = (summed(pairs, places, graphs * actions) / counts).view(graphs, actions, -1)
+        return self.score(self.lstm(sequences)[0])[:, :, 0].gather(1, ranks)
 
 
-def dueling(value: Tensor, advantages: Tensor, mask: np.ndarray) -> Tensor:
+def dueling(value: Tensor, advantages: Tensor, legal: Tensor) -> Tensor:
     """Q = V + A - the mean of A over the legal actions."""
-    legal = torch.as_tensor(mask, device=advantages.device)
     return value + advantages - (advantages * legal).sum(1, keepdim=True) / legal.sum(1, keepdim=True)
 
 
@@ -187,10 +185,8 @@ class DuelingHead(Head):
         self.advantages, self.value = advantages, mlp(spec.width, spec.width, 1)
         start_small(self.value[-1])
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        return dueling(
-            self.value(encoded.graphs), self.advantages(encoded, left, subgoal, n_actions), left.mask(self.agent)
-        )
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        return dueling(self.value(encoded.graphs), self.advantages(encoded, seen, turn), turn.mask)
 
 
 class DdpgHead(Head):
@@ -200,8 +196,8 @@ class DdpgHead(Head):
         super().__init__(spec, agent)
         self.actor, self.critic = actor, critic
 
-    def forward(self, encoded: Encoded, left: Candidates, subgoal: Tensor, n_actions: int) -> Tensor:
-        return self.actor(encoded, left, subgoal, n_actions)
+    def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        return self.actor(encoded, seen, turn)
 
 
 def build_head(spec: HeadSpec, agent: Agent) -> Head:

@@ -15,6 +15,8 @@ from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import PAIRS, SUBGOAL, Graph
 from marl.policy.heads import EntityHead, ObjectiveHead
 from marl.policy.network import ILLEGAL, Chooser, Network, greedy
+from marl.policy.tensors import ON_CPU
+from marl.policy.turns import as_seen, as_turn
 
 
 class _Named(NamedTuple):
@@ -45,17 +47,19 @@ def _likeliest(network: Network, graph: Graph, count: int) -> _Named:
     """Where every head scores pairs, one pass gives the probability of all of them."""
     hierarchy, graphs = network.spec.hierarchy, len(graph.counts)
     every, each = Candidates(graph, hierarchy), np.arange(graphs)
-    encoded, subgoal = network.encode(graph, every)[1], graph.counts[:, SUBGOAL].astype(np.int64)
+    seen = as_seen(every, hierarchy, network.kinds, ON_CPU)
+    encoded, subgoal = network.encode(seen), graph.counts[:, SUBGOAL].astype(np.int64)
     group, log_probs, taken = every.owner, np.zeros(len(every.owner)), copy.copy(every)
     for i, (agent, head) in enumerate(zip(hierarchy.agents, network.heads, strict=True)):
         its = encoded[i % len(encoded)]
         if agent.name == "objective":
             mask = every.mask(agent)
-            logits = head(its, every, torch.from_numpy(subgoal), 0) if mask.sum() > graphs else torch.zeros(mask.shape)
-            subgoal = greedy(i, logits.masked_fill(torch.from_numpy(~mask), ILLEGAL))
+            turn = as_turn(every, agent, mask, subgoal, ON_CPU)
+            logits = head(its, seen, turn) if mask.sum() > graphs else torch.zeros(mask.shape)
+            subgoal = greedy(i, logits.where(turn.mask, ILLEGAL))
         elif (actions := every.actions(agent)).any():
             assert isinstance(head, EntityHead)
-            odds = head.odds(*head.candidates(its, every)[:2], every, torch.from_numpy(subgoal)).numpy()
+            odds = head.odds(its, seen, as_turn(every, agent, every.mask(agent), subgoal, ON_CPU)).numpy()
             # The pairs that agree on the earlier agents' actions, and those that agree on this one's too.
             earlier, group = group, np.unique(group * (actions.max() + 1) + actions, return_inverse=True)[1]
             own = np.log(np.bincount(group, odds)[group] / np.bincount(earlier, odds)[earlier])

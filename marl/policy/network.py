@@ -1,7 +1,9 @@
 """The agents as one network: an encoder, a head for each agent, and a critic."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -9,15 +11,14 @@ from torch import Tensor, nn
 
 from envs.api.hierarchy import Candidates, Hierarchy
 from envs.api.rounds import WAIT, Actors
-from envs.api.wishes import WISH
 from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import PAIRS, SUBGOAL, Graph
 from marl.policy.encoders import build_encoder, fixed_neighbourhood
-from marl.policy.encoders.neighbourhood import neighbourhoods
 from marl.policy.encoders.parts import Encoded, Scoring, mlp
-from marl.policy.heads import DdpgHead, HeadSpec, MachinesHead, build_head, start_small
+from marl.policy.heads import DdpgHead, HeadSpec, build_head, start_small
 from marl.policy.spec import NetworkSpec
-from marl.policy.tensors import GraphBatch, as_tensors, on
+from marl.policy.tensors import on, placed
+from marl.policy.turns import Script, Seen, Turn, as_seen, as_turn, at_once
 
 ILLEGAL = -1e9
 # Logits this close are a tie, which goes to the first: rounding, which varies with the batch, must not decide.
@@ -28,42 +29,43 @@ Chooser = Callable[[int, Tensor, bool], np.ndarray]
 at once, and not graphs."""
 
 
-class Decision(NamedTuple):
-    """Machines that act at once count as one agent. Its logits have a row for each, and its action a column."""
+@dataclass
+class Scores:
+    """Machines that act at once count as one agent. Its logits have a row for each."""
 
-    actions: np.ndarray  # [graph, agent]
-    has_choice: np.ndarray  # [graph, agent]: it had more than one legal action
     logits: list[Tensor]  # for each agent, [graph, action]
+    taken: list[Tensor]  # for each agent, [graph]
     values: Tensor  # [graph, critic, objective]
-    pairs: np.ndarray  # [graph]: what the actions come to
-    subgoal: np.ndarray  # [graph]
-    q_values: list[Tensor]  # for each agent that learns them, [graph, action]
     actor_graphs: Tensor | None  # [machine that acts at once]
-
-    def moves(self) -> np.ndarray:
-        """For each graph: its `pairs`, the subgoal, then the actions."""
-        return np.column_stack([self.pairs, self.subgoal, self.actions])
 
     def by_agent(self, values: list[Tensor]) -> Tensor:
         """[graph, agent], from a value for each row of each agent's logits."""
         if self.actor_graphs is not None:
-            values = [*values[:-1], values[-1].new_zeros(len(self.actions)).index_add(0, self.actor_graphs, values[-1])]
+            values = [*values[:-1], values[-1].new_zeros(len(self.values)).index_add(0, self.actor_graphs, values[-1])]
         return torch.stack(values, 1)
 
     def log_probs(self) -> Tensor:
         """[graph, agent]"""
-        taken, device = replaying(self.actions), self.values.device
-        machines = None if self.actor_graphs is None else len(self.logits) - 1
-        chosen = [
-            it.log_softmax(1).gather(1, on(device, taken(i, it, i == machines)[:, None]))
-            for i, it in enumerate(self.logits)
-        ]
-        return self.by_agent([it[:, 0] for it in chosen])
+        each = zip(self.logits, self.taken, strict=True)
+        return self.by_agent([logits.log_softmax(1).gather(1, taken[:, None])[:, 0] for logits, taken in each])
 
     def entropies(self) -> Tensor:
         """[graph, agent]"""
         log_probs = [logits.log_softmax(1) for logits in self.logits]
         return -self.by_agent([(each.exp() * each).sum(1) for each in log_probs])
+
+
+@dataclass
+class Decision(Scores):
+    actions: np.ndarray  # [graph, agent]. Machines that act at once have a column each
+    has_choice: np.ndarray  # [graph, agent]: it had more than one legal action
+    pairs: np.ndarray  # [graph]: what the actions come to
+    subgoal: np.ndarray  # [graph]
+    q_values: list[Tensor]  # for each agent that learns them, [graph, action]
+
+    def moves(self) -> np.ndarray:
+        """For each graph: its `pairs`, the subgoal, then the actions."""
+        return np.column_stack([self.pairs, self.subgoal, self.actions])
 
 
 def greedy(agent: int, logits: Tensor, at_once: bool = False) -> np.ndarray:
@@ -143,27 +145,43 @@ class Network(nn.Module):
         self.neighbourhood = fixed_neighbourhood(spec)
         for encoder in self.encoders:
             if hasattr(encoder, "embeds_pairs"):
-                wanted: Any = any(not it.rules and it.name != "objective" for it in hierarchy.agents)
+                wanted: Any = any(it.picks_entities for it in hierarchy.agents)
                 encoder.embeds_pairs = wanted
 
-    def encode(
-        self, graph: Graph, candidates: Candidates, precision: torch.dtype = torch.float32
-    ) -> tuple[GraphBatch, list[Encoded]]:
-        device = next(self.critics.parameters()).device
-        if self.spec.hierarchy.steering:
-            graph = graph._replace(shop=np.ascontiguousarray(graph.shop[:, :-WISH]))
-        batch = as_tensors(graph, candidates.edge, device, self.kinds)._replace(precision=precision)
+    @property
+    def device(self) -> torch.device:
+        return next(self.critics.parameters()).device
+
+    def encode(self, seen: Seen, precision: torch.dtype = torch.float32) -> list[Encoded]:
+        batch = seen.batch._replace(precision=precision)
         encoded = [encoder(batch) for encoder in self.encoders]
-        if not (hierarchy := self.spec.hierarchy).neighbourhood:
-            return batch, encoded
         if self.neighbourhood:
             own = self.neighbourhood(batch)
+        elif seen.neighbourhoods:
+            encoder = self.encoders[(len(self.heads) - 1) % len(encoded)]
+            own = encoder(seen.neighbourhoods._replace(precision=precision)).pairs.index_select(0, seen.own_pairs)
         else:
-            local, edges = neighbourhoods(graph, candidates.edge)
-            seen = as_tensors(local, in_order := np.sort(edges), device, self.kinds)._replace(precision=precision)
-            own = self.encoders[(len(hierarchy.agents) - 1) % len(encoded)](seen).pairs
-            own = own.index_select(0, on(device, in_order.searchsorted(edges)))
-        return batch, [it._replace(machine_pairs=own) for it in encoded]
+            return encoded
+        return [it._replace(machine_pairs=own) for it in encoded]
+
+    def score(self, script: Script, compute_values: bool = True, precision: torch.dtype = torch.float32) -> Scores:
+        """Decisions that were made, as the network would weigh them now."""
+        seen, turns, taken = script
+        encoded = self.encode(seen, precision)
+        logits = [self._logits(i, encoded, seen, turn) for i, turn in enumerate(turns)]
+        return Scores(logits, taken, self._values(encoded, seen, compute_values), turns[-1].actor_graphs)
+
+    def _logits(self, i: int, encoded: list[Encoded], seen: Seen, turn: Turn) -> Tensor:
+        agent = self.spec.hierarchy.agents[i]
+        if agent.picks_entities and not turn.left.shape[0]:
+            return ~turn.mask * ILLEGAL
+        return self.heads[i](encoded[i % len(encoded)], seen, turn).where(turn.mask, ILLEGAL)
+
+    def _values(self, encoded: list[Encoded], seen: Seen, wanted: bool) -> Tensor:
+        if not wanted:
+            return seen.shop[:, :0]
+        read = encoded[-1:] if self.spec.hierarchy.critics == "central" else encoded
+        return torch.stack([it(read[i % len(read)].graphs, seen.batch.shop) for i, it in enumerate(self.critics)], 1)
 
     def forward(
         self,
@@ -178,55 +196,49 @@ class Network(nn.Module):
         Without `compute_values`, no critic runs, and the values are empty. With `copies`, the agents decide that
         many times in a row on each graph, from the one encoding.
         """
-        hierarchy = self.spec.hierarchy
-        candidates = Candidates(graph, hierarchy)
-        batch, encoded = self.encode(graph, candidates, precision)
-        device = batch.shop.device
+        hierarchy, device = self.spec.hierarchy, self.device
+        candidates, place = Candidates(graph, hierarchy), partial(placed, device)
+        encoded = self.encode(seen := as_seen(candidates, hierarchy, self.kinds, place), precision)
         if copies > 1:
             chosen = np.arange(len(graph.counts)).repeat(copies)
             rows = graph.rows(chosen)
             encoded = [each.select(on(device, chosen), on(device, rows[PAIRS])) for each in encoded]
             candidates = Candidates(graph := graph.select(chosen, rows), hierarchy)
+            seen = as_seen(candidates, hierarchy, self.kinds, place)
         subgoal = graph.counts[:, SUBGOAL].astype(np.int64)
         # A mix reaches the agents under it as their weights, from the next decision on.
         told = 0 * subgoal if hierarchy.steering else subgoal
         actions: list[np.ndarray] = []
-        has_choice, all_logits, q_values, actor_graphs = [], [], [], None
+        has_choice, logits, q_values, actor_graphs = [], [], [], None
         for i, (agent, head) in enumerate(zip(hierarchy.agents, self.heads, strict=True)):
-            if isinstance(head, MachinesHead):
-                actors = Actors(candidates)
-                logits = head.scores(encoded[i % len(encoded)], candidates, on(device, told), actors)
-                all_logits.append(logits.masked_fill(on(device, ~actors.mask), ILLEGAL))
+            if agent.name == "machines":
+                turn = at_once(candidates, agent, actors := Actors(candidates), told, place)
+                logits.append(self._logits(i, encoded, seen, turn))
                 opened = actions[hierarchy.names.index("factory")] if "factory" in hierarchy.names else 0 * subgoal
-                chosen = choose(i, all_logits[-1], True)
-                picks, actor_graphs = actors.picks(chosen, opened), on(device, actors.graph)
-                actions.append(actors.by_graph(chosen))
+                actions.append(choose(i, logits[-1], True))
+                picks, actor_graphs = actors.picks(actions[-1], opened), turn.actor_graphs
                 has_choice.append(np.ones(len(subgoal), bool))
                 break
             mask = candidates.mask(agent)
             has_choice.append(mask.sum(1) > 1)
-            logits = on(device, np.where(mask, np.float32(0), np.float32(ILLEGAL)))
             if has_choice[-1].any() or agent.learner != "ppo":
-                seen = encoded[i % len(encoded)], candidates, on(device, told), mask.shape[1]
-                logits = logits + head(*seen)
-                actions.append(choose(i, logits, False))
+                logits.append(self._logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, told, place)))
+                actions.append(choose(i, logits[-1], False))
                 if agent.learner != "ppo" and compute_values:
-                    q_values.append(head.critic(*seen) if isinstance(head, DdpgHead) else logits)
+                    own = encoded[i % len(encoded)]
+                    q_values.append(head.critic(own, seen, turn) if isinstance(head, DdpgHead) else logits[-1])
             else:
+                logits.append(on(device, np.where(mask, np.float32(0), np.float32(ILLEGAL))))
                 actions.append(mask.argmax(1))
-            all_logits.append(logits)
             candidates.take(agent, actions[-1])
             if agent.name == "objective":
                 subgoal = actions[-1]
                 told = told if hierarchy.steering else subgoal
-        read = encoded[-1:] if hierarchy.critics == "central" else encoded
-        by_critic = [
-            critic(read[i % len(read)].graphs, batch.shop) for i, critic in enumerate(self.critics) if compute_values
-        ]
-        values = torch.stack(by_critic, 1) if compute_values else batch.shop[:, :0]
-        pairs = candidates.pairs() if actor_graphs is None else picks
-        taken = np.column_stack(actions)
-        return Decision(taken, np.array(has_choice).T, all_logits, values, pairs, subgoal, q_values, actor_graphs)
+        scores = logits, [on(device, it) for it in actions], self._values(encoded, seen, compute_values), actor_graphs
+        if hierarchy.at_once:
+            actions[-1] = actors.by_graph(actions[-1])
+        pairs = picks if hierarchy.at_once else candidates.pairs()
+        return Decision(*scores, np.column_stack(actions), np.array(has_choice).T, pairs, subgoal, q_values)
 
 
 def unfilled(spec: NetworkSpec, count: int) -> list[Network]:

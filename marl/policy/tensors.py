@@ -1,14 +1,15 @@
 """A batch of graphs as torch-geometric wants it: tensors, with rows counted across the batch."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch_geometric.data import HeteroData
 
-from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, Graph
+from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, PAIRS, Graph
 from envs.observation.kinds import Kind
 
 _CPU = torch.device("cpu")
@@ -113,52 +114,70 @@ def on(device: torch.device, array: np.ndarray) -> Tensor:
     return torch.from_numpy(array) if device == _CPU else torch.as_tensor(array, device=device)
 
 
+class Placing(Protocol):
+    def __call__(
+        self, values: np.ndarray, counts: np.ndarray | None = None, *into: np.ndarray | None, local: bool = False
+    ) -> Any:
+        """What becomes of an array that has `counts` rows for each graph. None is one for each.
+
+        An array of row numbers has its rows along the last axis, and `into` has the counts of what they number. They
+        count across the batch or, if `local`, from the start of their own graph.
+        """
+
+
+def placed(device: torch.device, values: np.ndarray, counts: Any = None, *into: Any, local: bool = False) -> Tensor:
+    if local:
+        starts = np.array([it.cumsum() - it for it in into]).repeat(counts, 1)
+        values = np.add(starts, values, out=starts)
+    return on(device, values)
+
+
+ON_CPU: Placing = partial(placed, _CPU)
+
+
 def _shares(counts: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(counts, 1, dtype=np.float32)
 
 
-def _further(graph: Graph, kinds: Sequence[Kind], device: torch.device) -> tuple[dict, dict]:
+def _further(graph: Graph, kinds: Sequence[Kind], place: Placing) -> tuple[dict, dict]:
     """The `nodes` and `relations` of a GraphBatch."""
     tables = {kind.name: table for kind, table in zip(kinds, graph.tables, strict=True)}
     counts = dict(zip(("job", "machine", "factory"), graph.counts.T, strict=False))
     counts |= {name: table.counts for name, table in tables.items() if isinstance(name, str)}
-    starts = {name: its.cumsum() - its for name, its in counts.items()} if tables else {}
     nodes, relations = {}, {}
-    for name, table in tables.items():
+    for name, (own, features, ends) in tables.items():
         if isinstance(name, str):
-            owners, ones = np.arange(len(table.counts)).repeat(table.counts), np.ones((len(table.ends), 1), np.float32)
-            nodes[name] = Nodes(
-                *[on(device, it) for it in (table.features, owners, _shares(table.counts)[:, None], ones)]
-            )
+            owners, ones = np.arange(len(own)).repeat(own), np.ones((len(ends), 1), np.float32)
+            shares = place(_shares(own)[:, None])
+            nodes[name] = Nodes(place(features, own), place(owners, own, None), shares, place(ones, own))
         else:
-            ends = np.array([starts[name[0]], starts[name[2]]]).repeat(table.counts, 1)
-            ends += table.ends.T
-            relations[name] = Edges(on(device, ends), on(device, table.features))
+            index = place(ends.T, own, counts[name[0]], counts[name[2]], local=True)
+            relations[name] = Edges(index, place(features, own))
     return nodes, relations
 
 
-def as_tensors(
-    graph: Graph, pair_edges: np.ndarray, device: torch.device = _CPU, kinds: Sequence[Kind] = ()
-) -> GraphBatch:
+def as_tensors(graph: Graph, pair_edges: np.ndarray, place: Placing = ON_CPU, kinds: Sequence[Kind] = ()) -> GraphBatch:
     def nodes(features: np.ndarray, kind: int, receivers: np.ndarray) -> Nodes:
-        arc_share = _shares(np.bincount(receivers, minlength=len(features))[:, None])
-        return Nodes(*[on(device, array) for array in (features, owners[kind], shares[:, kind, None], arc_share)])
+        arc_share, own = _shares(np.bincount(receivers, minlength=len(features))[:, None]), rows[kind]
+        owned = place(owners[kind], own, None)
+        return Nodes(place(features, own), owned, place(shares[:, kind, None]), place(arc_share, own))
 
     counts = graph.counts.astype(np.int64)
-    starts, shares, numbers = counts.cumsum(0) - counts, _shares(counts), np.arange(len(counts))
-    owners = [numbers.repeat(counts[:, kind]) for kind in range(EDGES + 1)]
+    starts, shares, numbers, rows = counts.cumsum(0) - counts, _shares(counts), np.arange(len(counts)), [*counts.T]
+    owners = [numbers.repeat(rows[kind]) for kind in range(EDGES + 1)]
     jobs, machines = (graph.ends[:, kind] + starts[owners[EDGES], kind] for kind in (JOBS, MACHINES))
     (housed,) = (graph.homes >= 0).nonzero()
-    factories = graph.homes[housed] + starts[owners[MACHINES][housed], FACTORIES]
+    homes = owners[MACHINES][housed]
+    factories, with_homes = graph.homes[housed] + starts[homes, FACTORIES], np.bincount(homes, minlength=len(counts))
     return GraphBatch(
-        on(device, graph.shop),
+        place(graph.shop),
         nodes(graph.jobs, JOBS, jobs),
         nodes(graph.machines, MACHINES, machines),
         nodes(graph.factories, FACTORIES, factories),
-        on(device, graph.edges),
-        on(device, np.array((jobs, machines))),
-        on(device, np.array((machines, jobs))),
-        on(device, np.array((housed, factories))),
-        on(device, pair_edges),
-        *_further(graph, kinds, device),
+        place(graph.edges, rows[EDGES]),
+        place(np.array((jobs, machines)), rows[EDGES], rows[JOBS], rows[MACHINES]),
+        place(np.array((machines, jobs)), rows[EDGES], rows[MACHINES], rows[JOBS]),
+        place(np.array((housed, factories)), with_homes, rows[MACHINES], rows[FACTORIES]),
+        place(pair_edges, rows[PAIRS], rows[EDGES]),
+        *_further(graph, kinds, place),
     )

@@ -29,7 +29,6 @@ from marl.training.selection import Selection
 from marl.training.session import algorithm
 from marl.training.signals import TIME_WARNING, Stopped, deferred_signals
 from marl.training.start import starting_weights
-from marl.training.validation import Validation
 
 if TYPE_CHECKING:
     from marl.training.algorithm import Mappo
@@ -44,7 +43,7 @@ VALIDATION_SHARE = 0.05
 class Run:
     def __init__(self, settings: Settings, folder: WrittenFolder, mappo: "Mappo", saved: dict[str, Any] | None) -> None:
         self.settings, self.folder, self.mappo, self.weights = settings, folder, mappo, settings.stage_weights
-        self.validation, self.selection = Validation(settings), Selection(settings)
+        self.validation, self.selection = mappo.validation, Selection(settings)
         self.counts = Counts(**saved["counts"]) if saved else Counts(weight=self.weights[0])
         self.callback_states: dict[str, dict[str, Any]] = json.loads(saved.get("callbacks", "{}")) if saved else {}
         self.validating = self.last_validation = 0.0
@@ -179,6 +178,7 @@ class Run:
         """A run keeps the best network that it validates, so it never ends with one worse than its first."""
         counts, network = self.counts, self.mappo.network
         figures = self.validation(network, self.weights[counts.stage])
+        counts.add_held_out_loss(figures.get("validation/imitation"))
         self.improved |= self.selection.offer(counts.stage, figures["validation/score"], network, counts.operations)
         return figures
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import ray
+import torch
 from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.callbacks.utils import make_callback
 from ray.rllib.core import COMPONENT_ENV_RUNNER, COMPONENT_EVAL_ENV_RUNNER, COMPONENT_LEARNER_GROUP
@@ -79,7 +80,8 @@ class Mappo(NoLogFolder, Algorithm):
             # The other cores of its allocation are the workers'.
             threads = cluster.driver_cores
         threads -= settings.overlaps and not cluster.runners
-        compute_repeatably(max(1, threads))
+        torch.set_num_threads(max(1, threads))
+        compute_repeatably(settings.train.deterministic)
 
     def cleanup(self) -> None:
         self.rollouts.close()
@@ -144,7 +146,7 @@ class Mappo(NoLogFolder, Algorithm):
         config, told = self.config, {"algorithm": self, "metrics_logger": self.metrics}
         make_callback("on_evaluate_start", self.callbacks, config.callbacks_on_evaluate_start, kwargs=told)
         self._begin()
-        figures = self._validation(self.network, self.counts.weight)
+        figures = self.validation(self.network, self.counts.weight)
         told["evaluation_metrics"] = results = {key.removeprefix("validation/"): it for key, it in figures.items()}
         make_callback("on_evaluate_end", self.callbacks, config.callbacks_on_evaluate_end, kwargs=told)
         return results
@@ -157,8 +159,9 @@ class Mappo(NoLogFolder, Algorithm):
         return selection.policy()
 
     @cached_property
-    def _validation(self) -> Validation:
-        return Validation(self.config.settings)
+    def validation(self) -> Validation:
+        rollouts = self.rollouts
+        return Validation(self.config.settings, rollouts.examine if isinstance(rollouts, RemoteRollouts) else None)
 
     def _begin(self) -> None:
         """Not in `setup`, since an algorithm that is restored needs no `train.start_from`, which may have gone."""
@@ -183,10 +186,10 @@ class Mappo(NoLogFolder, Algorithm):
             if self.config.settings.overlaps:
                 self.rollouts.begin(self._request(self.done + 1))
             waited = time.perf_counter() - began
-            teaching, moves = fragments[0].teaching, [fragment.moves for fragment in fragments]
+            teaching = fragments[0].teaching
             # A fragment of lessons may still have been under way when their time ran out.
             progress = 1.0 if teaching and self.done >= self.phase.lessons else self.phase.progress
-            figures = self.learners.learn(moves, self.done + 1, progress, teaching)
+            figures = self.learners.learn(fragments, self.done + 1, progress)
         self._fetch_weights()
         self.done += 1
         counters.count(self.metrics, fragments, self.config.settings.hierarchy.names, int(figures.pop("moves", 0)))

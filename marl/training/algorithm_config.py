@@ -94,8 +94,6 @@ class MappoConfig(AlgorithmConfig):
             custom_resources_per_learner={name: 1 for name in needs if name not in ("CPU", "GPU")},
         )
         self.resources(num_cpus_for_main_process=cluster.driver_cores)
-        # An agent that had no choice in a minibatch has no gradient.
-        self.framework(torch_ddp_kwargs={"find_unused_parameters": True})
         # A worker that is being replaced must not hold up the others.
         self.fault_tolerance(env_runner_health_probe_timeout_s=0.05)
         self.rl_module(rl_module_spec=self.get_default_rl_module_spec())

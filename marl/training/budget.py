@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from marl.config.settings import Settings
 
+# The teacher stops after so many validations in a row that found no lower held-out loss.
+_PATIENCE = 3
+
 
 class Phase(NamedTuple):
     """What an iteration is told."""
@@ -26,6 +29,8 @@ class Counts:
     weight: float | None = None
     taught: float | None = None  # the share of the budget that had gone when the last lesson was learnt
     stopped_under: float | None = None  # the budget when a callback ended the run; under another, it goes on
+    least_loss: float | None = None  # on the held-out lessons
+    stalled: int = 0  # validations since that
 
     def progress(self, settings: Settings) -> float:
         train = settings.train
@@ -53,10 +58,16 @@ class Counts:
         if not self.operations:
             self.taught = self.progress(settings) * len(settings.stage_weights)
 
+    def add_held_out_loss(self, loss: float | None) -> None:
+        if loss is not None and (self.least_loss is None or loss < self.least_loss):
+            self.least_loss, self.stalled = loss, 0
+        elif loss is not None:
+            self.stalled += 1
+
     def _lessons(self, settings: Settings) -> float:
         """Once the agents practise, the teacher never comes back."""
         train, share = settings.train, settings.method.imitation.share
-        if not train.teacher or self.operations:
+        if not train.teacher or self.operations or self.stalled >= _PATIENCE:
             return 0
         if train.iterations is not None:
             return int(share * train.iterations)

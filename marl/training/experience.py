@@ -50,15 +50,11 @@ class Experience(NamedTuple):
 
     def episodes(self, first: int, stop: int, envs: int) -> "Experience":
         """Of a fragment, which lists its `envs` episodes step by step."""
-        if stop - first == envs:
-            return self
         part = self.select(np.arange(len(self.actions)).reshape(-1, envs)[:, first:stop].ravel())
         return part._replace(onward=np.minimum(part.onward, stop - first))
 
     def stretch(self, first: int, stop: int) -> "Experience":
-        """Of a fragment of whole episodes."""
-        if stop - first == self.size:
-            return self
+        """Of a fragment that lists whole episodes one after the other."""
         part = self.select(np.arange(first, stop))
         part.onward[-1:] *= -1
         return part
@@ -83,12 +79,9 @@ class Experience(NamedTuple):
             expected[:, 0] = np.sqrt(advantage_stats.squared_advantages[0].sum() / advantage_stats.moves) + 1e-8
         return self._replace(advantages=(self.advantages / expected).astype(np.float32))
 
-    def columns(self, prefix: str = "") -> dict[str, np.ndarray]:
-        """For an RLlib SampleBatch, which takes its length from the first column."""
-        names = (prefix + name for name in self._fields[1:])
-        return dict(zip(names, self[1:], strict=True)) | self.graph.columns(prefix)
+    def columns(self) -> dict[str, np.ndarray]:
+        return dict(zip(self._fields[1:], self[1:], strict=True)) | self.graph.columns()
 
     @staticmethod
-    def from_columns(columns: Mapping[str, np.ndarray], prefix: str = "") -> "Experience":
-        graph = Graph.from_columns(columns, prefix)
-        return Experience(graph, *(columns[prefix + name] for name in Experience._fields[1:]))
+    def from_columns(columns: Mapping[str, np.ndarray]) -> "Experience":
+        return Experience(Graph.from_columns(columns), *(columns[name] for name in Experience._fields[1:]))

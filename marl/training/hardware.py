@@ -40,15 +40,14 @@ def quickest_precision(device: "torch.device") -> "torch.dtype":
     return torch.bfloat16 if native else torch.float32
 
 
-def compute_repeatably(threads: int) -> None:
+def compute_repeatably(wanted: bool = True) -> None:
     """RLlib asks for deterministic algorithms only in builds without CUDA, yet CPU threads race in all builds."""
     import torch
 
     os.environ.setdefault("CUBLAS_WORKSPACE_CONFIG", ":4096:8")
-    torch.use_deterministic_algorithms(True, warn_only=True)
+    torch.use_deterministic_algorithms(wanted, warn_only=True)
     # Or every new tensor is filled with NaN before it is written.
     torch.utils.deterministic.fill_uninitialized_memory = False  # type: ignore[attr-defined]
-    torch.set_num_threads(threads)
 
 
 def keep_freed_memory() -> None:

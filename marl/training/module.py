@@ -11,14 +11,10 @@ from envs.api.wishes import HAS_LIMIT
 from envs.observation.graph import Graph
 from marl.policy.network import Chooser, Decision, Network, greedy, replaying, sampling
 from marl.policy.spec import NetworkSpec
-from marl.policy.tensors import on
-from marl.training.experience import Experience
 from marl.training.hardware import quickest_precision
-from marl.training.imitation.lessons import Lessons
 
 # RLlib wants an observation and an action space, but has none for graphs; the module needs neither.
 SPACES: tuple[gym.Space, gym.Space] = gym.spaces.Dict({}), gym.spaces.Discrete(1)
-REPLAYED = "replayed_"
 
 
 class ShopModule(TorchRLModule):
@@ -29,8 +25,7 @@ class ShopModule(TorchRLModule):
     @property
     def precision(self) -> torch.dtype:
         """Of training. Validation and a stored policy always decide in float32."""
-        device = next(self.network.critics.parameters()).device
-        return quickest_precision(device) if self.model_config.get("bfloat16") else torch.float32
+        return quickest_precision(self.network.device) if self.model_config.get("bfloat16") else torch.float32
 
     def decide(self, graph: Graph, choose: Chooser) -> Decision:
         return self.network(graph, choose, self.has_critic, precision=self.precision)
@@ -64,16 +59,14 @@ class ShopModule(TorchRLModule):
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
         """Fresh moves are for the agents that learn by PPO, and replayed ones for an agent that learns Q-values."""
         out: dict[str, Any] = {}
-        if "labels" in batch:
-            out["log_right"] = Lessons.from_columns(batch).log_right(self.network, self.precision)
-        if "actions" in batch:
-            moves = Experience.from_columns(batch)
-            decision = self.decide(moves.graph, replaying(moves.actions))
-            out |= {"log_probs": decision.log_probs(), "entropies": decision.entropies()}
-            out |= {"values": decision.values} if self.has_critic else {}
-        if REPLAYED + "actions" in batch:
-            moves = Experience.from_columns(batch, REPLAYED)
-            out |= self._q_values(self.network(moves.graph, replaying(moves.actions)))
+        if exercise := batch.get("exercise"):
+            out["log_right"] = exercise.log_right(self.network, self.precision)
+        if fresh := batch.get("fresh"):
+            scores = self.network.score(fresh.script, self.has_critic, self.precision)
+            out |= {"log_probs": scores.log_probs(), "entropies": scores.entropies()}
+            out |= {"values": scores.values} if self.has_critic else {}
+        if replayed := batch.get("replayed"):
+            out |= self._q_values(self.network(replayed.graph, replaying(replayed.actions)))
         return out
 
     def _q_values(self, decision: Decision) -> dict[str, torch.Tensor]:
@@ -81,7 +74,7 @@ class ShopModule(TorchRLModule):
         hierarchy, taken = self.network.spec.hierarchy, []
         out: dict[str, Any] = {}
         for i, values in enumerate(decision.q_values, hierarchy.n_by_ppo):
-            taken.append(values.gather(1, on(values.device, decision.actions[:, [i]])))
+            taken.append(values.gather(1, decision.taken[i][:, None]))
             if hierarchy.agents[i].learner == "ddpg":
                 expected = (decision.logits[i].softmax(1) * values.detach()).sum(1).mean()
                 out["expected_q"] = out.get("expected_q", 0.0) + expected

@@ -111,7 +111,7 @@ def test_graphs_with_tables_are_joined_cut_and_stored_whole():
     for b, name in enumerate(("job_shop", "dual", "flexible")):
         batch.load(b, marl.generate(name, jobs=5), EVEN)
     graph = batch.observe()
-    again = Graph.join([Graph.from_columns(graph.select(np.array([b])).columns("a_"), "a_") for b in range(3)])
+    again = Graph.join([Graph.from_columns(graph.select(np.array([b])).columns()) for b in range(3)])
     assert all(np.array_equal(*pair) for pair in zip(graph.arrays(), again.arrays(), strict=True))
 
 

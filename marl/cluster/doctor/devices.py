@@ -48,17 +48,11 @@ def gradient(config: Any, moves: Any, threads: int = 1, gpu: int | None = None) 
     """Of a blank network of the config's seed, in a whole step of RLlib's learner."""
     import torch
 
-    from marl.training.experience import Shard
-    from marl.training.hardware import compute_repeatably
-    from marl.training.learning.learner import UpdateContext
+    from marl.training.rates import blank_learner, learn_once
 
-    compute_repeatably(threads)
-    torch.manual_seed(config.seed)
-    config = config.copy(copy_frozen=False).learners(num_gpus_per_learner=int(gpu is not None), local_gpu_idx=gpu or 0)
-    learner = config.learner_class(config=config, module_spec=config.rl_module_spec.as_multi_rl_module_spec())
-    learner.build()
-    learner.learn(UpdateContext(1, 0.0, 1, learner.receive([Shard(moves, 0, config.settings.train.envs)])))
-    return torch.cat([it.grad.ravel() for it in learner.network.parameters() if it.grad is not None]).cpu().numpy()
+    torch.set_num_threads(threads)
+    learn_once(learner := blank_learner(config, gpu), moves, 1)
+    return learner.optimizers.gradient.cpu().numpy()
 
 
 def _compared(device: str, found: np.ndarray, reference: np.ndarray) -> Finding:

@@ -13,7 +13,7 @@ def mgda_weights(gradients: Tensor) -> Tensor:
     gram = (gradients @ gradients.T).double()
     mix = torch.full_like(gram[0], 1 / len(gram))
     for _ in range(1 if len(gram) <= 2 else 200):
-        step = torch.eye(len(gram), device=gram.device)[(gram @ mix).argmin()] - mix
+        step = (torch.arange(len(gram), device=gram.device) == (gram @ mix).argmin()).double() - mix
         mix = mix + step * (-(mix @ gram @ step) / (step @ gram @ step).clamp(min=1e-30)).clamp(0, 1)
     return mix.to(gradients.dtype)
 

@@ -11,8 +11,11 @@ from marl.policy.encoders.parts import Linear, RowSum, Sizes
 from marl.policy.tensors import GraphBatch
 
 
-def neighbourhoods(graph: Graph, pair_edges: np.ndarray) -> tuple[Graph, np.ndarray]:
-    """A graph for each machine that has a legal pair, which any encoder can read. And the pairs' edges in those."""
+def neighbourhoods(graph: Graph, pair_edges: np.ndarray) -> tuple[Graph, np.ndarray, np.ndarray]:
+    """A graph for each machine that has a legal pair, which any encoder can read.
+
+    Then the pairs' edges in those, and the whole graph that each is a part of.
+    """
     owners = np.arange(len(graph.counts)).repeat(graph.counts[:, EDGES])
     jobs, machines = (graph.ends + (graph.counts.cumsum(0) - graph.counts)[owners, :2]).T
     edges = np.flatnonzero(np.isin(machines, machines[pair_edges]))
@@ -27,7 +30,7 @@ def neighbourhoods(graph: Graph, pair_edges: np.ndarray) -> tuple[Graph, np.ndar
     shop[:, len(OBJECTIVES) :], ends[:, JOBS] = 0, places[edges] - firsts.repeat(sizes)
     nodes = graph.jobs[jobs[edges]], graph.machines[own], np.full(len(own), -1), graph.factories[:0]
     tables = tuple(Table(0 * sizes, it.features[:0], it.ends[:0]) for it in graph.tables)
-    return Graph(shop, counts, *nodes, graph.edges[edges], ends, graph.pairs[:0], tables), places[pair_edges]
+    return Graph(shop, counts, *nodes, graph.edges[edges], ends, graph.pairs[:0], tables), places[pair_edges], whole
 
 
 class FixedNeighbourhood(nn.Module):

@@ -1,6 +1,6 @@
 """Lessons: graphs as the agents see them, and beside them the teacher's label for each legal pair."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,9 @@ from torch import Tensor
 from envs.api.hierarchy import Candidates, Hierarchy
 from envs.api.rounds import WAIT, Actors
 from envs.observation.graph import PAIRS, Graph
-from marl.policy.network import ILLEGAL, Network, replaying
-from marl.policy.tensors import on
+from marl.policy.network import ILLEGAL, Network
+from marl.policy.tensors import Placing
+from marl.policy.turns import Script, as_script
 from marl.training.imitation.labels import FOLLOWED, WRONG
 
 
@@ -64,16 +65,22 @@ class Lessons(NamedTuple):
             left.take(agent, actions[-1])
         return np.array(actions).T, answers
 
+    def as_exercise(self, network: Network, place: Placing) -> "Exercise":
+        hierarchy = network.spec.hierarchy
+        actions, answers = self.answers(hierarchy)
+        script = as_script(self.graph, actions, hierarchy, network.kinds, place, len(answers))
+        actors = (actions[:, len(answers) - 1 :] >= 0).sum(1)
+        return Exercise(script, [*map(place, answers[:-1]), place(answers[-1], actors)])
+
+
+class Exercise(NamedTuple):
+    """Lessons as tensors."""
+
+    script: Script
+    answers: list[Tensor]
+
     def log_right(self, network: Network, precision: torch.dtype = torch.float32) -> Tensor:
         """[move, agent]: the logarithm of the summed probability of the agent's right actions."""
-        actions, answers = self.answers(network.spec.hierarchy)
-        logits = (decision := network(self.graph, replaying(actions), compute_values=False, precision=precision)).logits
-        rights = [it.masked_fill(on(it.device, ~right), ILLEGAL) for it, right in zip(logits, answers, strict=True)]
-        return decision.by_agent([a.logsumexp(1) - b.logsumexp(1) for a, b in zip(rights, logits, strict=True)])
-
-    def columns(self) -> dict[str, np.ndarray]:
-        return self.graph.columns() | {"labels": self.labels}
-
-    @staticmethod
-    def from_columns(columns: Mapping[str, np.ndarray]) -> "Lessons":
-        return Lessons(Graph.from_columns(columns), columns["labels"])
+        scores = network.score(self.script, False, precision)
+        each = zip(scores.logits, self.answers, strict=True)
+        return scores.by_agent([it.where(right, ILLEGAL).logsumexp(1) - it.logsumexp(1) for it, right in each])

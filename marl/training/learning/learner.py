@@ -1,10 +1,10 @@
 """The RLlib Learner of every method: minibatches of graphs, the losses, and the optimiser."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,23 +19,37 @@ from envs.errors import InputError
 from envs.model.objectives import OBJECTIVES, columns
 from marl.config.settings import Settings
 from marl.policy.arrays import as_torch, plain
+from marl.policy.turns import Script, as_script
 from marl.training.experience import AdvantageStats, Experience, Shard
 from marl.training.hardware import compute_repeatably
 from marl.training.imitation.lessons import Lessons
 from marl.training.learning import losses
+from marl.training.learning.cutting import Cutter
 from marl.training.learning.minibatch import Minibatch, checked_loss
 from marl.training.learning.optimizers import Optimizers
+from marl.training.learning.records import Records
 from marl.training.learning.replay import Replay
-from marl.training.module import REPLAYED
 from marl.training.ray.rllib_private import OwnMinibatches
 
 # A steering agent has so few decisions that, with only `method.entropy`, it settles on one mix within minutes.
 _STEERING_ENTROPY = 0.05
 
 
-def as_batch(columns: dict[str, np.ndarray]) -> MultiAgentBatch:
-    batch = SampleBatch(columns)
-    return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, batch.count)
+def _as_batch(parts: dict[str, Any]) -> MultiAgentBatch:
+    """RLlib would take a tuple for a column, and count its rows."""
+    batch = SampleBatch()
+    dict.update(batch, parts)
+    return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, 0)
+
+
+class Fresh(NamedTuple):
+    """An Experience as tensors, for the agents that learn by PPO."""
+
+    script: Script
+    has_choice: Tensor
+    log_probs: Tensor
+    advantages: Tensor
+    targets: Tensor
 
 
 class UpdateContext(NamedTuple):
@@ -45,6 +59,8 @@ class UpdateContext(NamedTuple):
     progress: float
     minibatches: int
     advantage_stats: AdvantageStats
+    load: int = 0
+    growth: float = 1.0  # of the minibatch
 
 
 class MappoLearner(OwnMinibatches, TorchLearner):
@@ -55,15 +71,17 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         self.policy_loss = self.loss.bound(self.settings.loss.options)
         self.count = max(self.settings.cluster.learners, 1)
         if self.settings.cluster.learners:
-            compute_repeatably(self.settings.cluster.threads or 1)
+            torch.set_num_threads(self.settings.cluster.threads or 1)
         super().build()
+        compute_repeatably(self.settings.train.deterministic)
         self.rank = torch.distributed.get_rank() if self.count > 1 else 0
         self.network, hierarchy = self.module[DEFAULT_MODULE_ID].unwrapped().network, self.settings.hierarchy
         self.replay = Replay(self.network, self.settings.method) if hierarchy.learns_q else None
         self.by_ppo = hierarchy.names[: hierarchy.n_by_ppo]
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
-        self.optimizers = Optimizers(self.module[module_id].unwrapped().network, self.settings.method.imitation.muon)
+        method = self.settings.method
+        self.optimizers = Optimizers(self.module[module_id].unwrapped().network, method.muon or method.imitation.muon)
         self.register_optimizer(module_id=module_id, optimizer=self.optimizers.adam, params=self.optimizers.parameters)
 
     def receive(self, shards: list[Shard]) -> AdvantageStats:
@@ -79,132 +97,124 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         return AdvantageStats(self.received.size if self.received else 0, 0, 0)
 
     def _part(self, moves: Experience | Lessons, first: int, stop: int) -> Any:
+        """Q-learning needs each move's next one. Otherwise, a part has moves from all through the episodes."""
         envs = self.settings.train.envs
+        if stop - first == envs:
+            return moves
         if isinstance(moves, Experience) and not self.settings.whole_episodes:
             return moves.episodes(first, stop, envs)
-        first, stop = first * moves.size // envs, stop * moves.size // envs
-        if isinstance(moves, Experience):
-            return moves.stretch(first, stop)
-        return moves if stop - first == moves.size else moves.select(np.arange(first, stop))
+        if isinstance(moves, Experience) and self.replay:
+            return moves.stretch(first * moves.size // envs, stop * moves.size // envs)
+        turns = np.arange(moves.size) % envs
+        return moves.select(np.flatnonzero((first <= turns) & (turns < stop)))
 
     def learn(self, context: UpdateContext) -> dict[str, float]:
         """From the moves received. Returns the means of the losses and of the signs of learning."""
-        method, self.context, moves, self.received = self.settings.method, context, self.received, None
+        method, moves = self.settings.method, self.received
         assert moves is not None
-        if isinstance(moves, Lessons):
-            lr = method.imitation.lr * (1 - (1 - method.imitation.final_lr_share) * context.progress)
-        else:
-            apart = getattr(self.loss.target, "scales_objectives_apart", False)
-            moves = moves.standardised(context.advantage_stats, apart, self.settings.hierarchy.steering)
-            lr = method.lr * (1 - (1 - method.final_lr_share) * context.progress)
-        # DDP takes the plain mean of the learners' gradients, though one may have more moves than another.
-        self.loss_weight = moves.size * self.count / context.advantage_stats.moves
-        self.step = partial(self.optimizers.step, lr, isinstance(moves, Lessons))
-        self.records: dict[str, list[float]] = defaultdict(list)
-        self.update(batch=as_batch(moves.columns()))
-        return {name: float(np.mean(values)) for name, values in self.records.items()}
+        phase = method.imitation if isinstance(moves, Lessons) else method
+        lr = phase.lr * (1 - (1 - phase.final_lr_share) * context.progress) * math.sqrt(context.growth)
+        self.step, self.records = partial(self.optimizers.step, lr, phase.muon), Records(self.device)
+        # Of the mean over all learners' moves, since one may have more than another.
+        self.share = moves.size / context.advantage_stats.moves
+        del moves
+        # The learners sum their gradients themselves. DDP's own sum waits for parameters that a minibatch did not use.
+        with self.module[DEFAULT_MODULE_ID].no_sync() if self.count > 1 else nullcontext():
+            self.update(batch=_as_batch({}), minibatches=map(_as_batch, self._minibatches(context)))
+        figures = self.records.means()
+        if not math.isfinite(figures["gradient_norm"]):
+            iteration = context.iteration
+            raise InputError(f"the loss is NaN or infinite in iteration {iteration}; train with a lower method.lr")
+        return figures
 
-    def minibatches(self, whole: MultiAgentBatch) -> Iterator[MultiAgentBatch]:
-        batch = whole[DEFAULT_MODULE_ID]
-        rng = np.random.default_rng([self.settings.seed, self.context.iteration])
-        if "labels" in batch:
-            lessons = Lessons.from_columns(batch)
-            for chosen in np.array_split(rng.permutation(lessons.size), self.context.minibatches):
-                yield as_batch(lessons.select(chosen).columns())
-            return
-        moves = Experience.from_columns(batch)
-        if self.replay:
-            self.replay.add(moves)
-        for _ in range(self.settings.method.epochs):
-            for chosen in np.array_split(rng.permutation(moves.size), self.context.minibatches):
-                minibatch = moves.select(chosen).columns() if self.by_ppo else {}
-                if self.replay:
-                    minibatch |= self.replay.draw(rng).columns(REPLAYED)
-                yield as_batch(minibatch)
+    def _minibatches(self, context: UpdateContext) -> Iterator[dict[str, Any]]:
+        """Once the moves are on the device, the host lets go of them."""
+        moves, self.received, hierarchy = self.received, None, self.settings.hierarchy
+        assert moves is not None
+        rng, place = np.random.default_rng([self.settings.seed, context.iteration, context.load]), Cutter(moves.size)
+        epochs = 1 if isinstance(moves, Lessons) else self.settings.method.epochs
+        chosen = [it for _ in range(epochs) for it in np.array_split(rng.permutation(moves.size), context.minibatches)]
+        if isinstance(moves, Lessons):
+            return place.cut({"exercise": moves.as_exercise(self.network, place)}, chosen, self.device)
+        apart = getattr(self.loss.target, "scales_objectives_apart", False)
+        moves = moves.standardised(context.advantage_stats, apart, hierarchy.steering)
+        parts: Iterator[dict[str, Any]] = repeat({}, len(chosen))
+        if agents := len(self.by_ppo):
+            script = as_script(moves.graph, moves.actions, hierarchy, self.network.kinds, place, agents)
+            own = (place(it[:, :agents]) for it in (moves.has_choice, moves.log_probs, moves.advantages))
+            parts = place.cut({"fresh": Fresh._make([script, *own, place(moves.targets)])}, chosen, self.device)
+        if not (replay := self.replay):
+            return parts
+        replay.add(moves)
+        return (it | {"replayed": replay.draw(rng)} for it in parts)
 
     def compute_loss_for_module(self, *, batch: dict[str, Any], fwd_out: dict[str, Any], **kwargs: Any) -> Tensor:
         if "log_right" in fwd_out:
             imitation = -fwd_out["log_right"].mean(0)
-            self._record("imitation", self.settings.hierarchy.names, imitation)
-            # With no choice in the minibatch the loss is a constant, yet the other learners wait for a gradient.
-            return imitation.sum() * self.loss_weight + 0 * self.optimizers.parameters[0].sum()
-        loss = self._ppo_loss(batch, fwd_out) if self.by_ppo else 0.0
+            self.records.add("imitation", self.settings.hierarchy.names, imitation)
+            return imitation.sum()
+        loss = self._ppo_loss(batch["fresh"], fwd_out) if self.by_ppo else 0.0
         if "q" in fwd_out:
-            targets = torch.as_tensor(batch[REPLAYED + "rewards"], device=self.device)
+            targets = torch.as_tensor(batch["replayed"].rewards, device=self.device)
             error = torch.nn.functional.smooth_l1_loss(fwd_out["q"], targets)
-            self._record("loss", ["q"], error[None])
+            self.records.log("loss/q", error)
             loss = loss + error - fwd_out.get("expected_q", 0.0)
-        return torch.as_tensor(loss) * self.loss_weight
+        return torch.as_tensor(loss)
 
-    def _ppo_loss(self, batch: dict[str, Any], out: dict[str, Tensor]) -> Tensor:
-        method, agents = self.settings.method, slice(len(self.by_ppo))
-        has_choice, old_log_probs, advantages = (
-            torch.as_tensor(batch[name][:, agents], device=self.device)
-            for name in ("has_choice", "log_probs", "advantages")
-        )
-        weights = torch.as_tensor(batch["shop"][:, : len(OBJECTIVES)], device=self.device)
-
+    def _ppo_loss(self, fresh: Fresh, out: dict[str, Tensor]) -> Tensor:
+        method, weights = self.settings.method, fresh.script.seen.shop[:, : len(OBJECTIVES)]
         named = columns(objectives := self.settings.shop.objectives)
         minibatch = Minibatch(
             agents=self.by_ppo,
-            log_probs=out["log_probs"][:, agents],
-            old_log_probs=old_log_probs,
-            advantages=advantages.sum(2),
-            has_choice=has_choice,
+            log_probs=out["log_probs"],
+            old_log_probs=fresh.log_probs,
+            advantages=fresh.advantages.sum(2),
+            has_choice=fresh.has_choice,
             clip=method.clip,
             objectives=[*objectives],
-            objective_advantages=advantages[:, :, named],
-            weights=weights[:, named],
-            gradient=self._gradient,
-            log=self._log,
+            objective_advantages=torch.stack([fresh.advantages[:, :, k] for k in named], 2),
+            weights=torch.stack([weights[:, k] for k in named], 1),
+            gradient=lambda loss: self._gradient(loss, again=True) * self.count,
+            log=self.records.log,
         )
         policy = self.policy_loss(minibatch)
         if not self.loss.built_in:
             policy = checked_loss(self.loss, policy, minibatch)
-        self._record("loss", self.by_ppo if policy.dim() else ["policy"], policy.reshape(-1))
-        entropy = losses.mean_over_choices(out["entropies"][:, agents], has_choice)
-        kl, clipped = losses.drift(out["log_probs"][:, agents].detach(), old_log_probs, has_choice, method.clip)
+        self.records.add("loss", self.by_ppo if policy.dim() else ["policy"], policy.reshape(-1))
+        entropy = losses.mean_over_choices(out["entropies"], fresh.has_choice)
+        kl, clipped = losses.drift(out["log_probs"].detach(), fresh.log_probs, fresh.has_choice, method.clip)
         for kind, values in (("entropy", entropy), ("kl", kl), ("clip_fraction", clipped)):
-            self._record(kind, self.by_ppo, values)
+            self.records.add(kind, self.by_ppo, values)
         loss = policy.sum() - method.entropy * entropy.sum()
         if self.settings.hierarchy.steering:
             loss = loss - _STEERING_ENTROPY * entropy[0]
         if "values" not in out:
-            # As for lessons without a choice.
-            return loss + 0 * self.optimizers.parameters[0].sum()
-        value = losses.value_loss(out["values"], torch.as_tensor(batch["targets"], device=self.device), weights)
-        self._record("loss", ["value"], value[None])
+            return loss
+        self.records.log("loss/value", value := losses.value_loss(out["values"], fresh.targets, weights))
         return loss + method.value_weight * value
 
-    def _gradient(self, loss: Tensor) -> Tensor:
-        parameters = self.optimizers.parameters
-        # With no choice in the minibatch the loss is a constant, yet the other learners wait for this one's gradient.
-        parts = torch.autograd.grad(
-            loss + 0 * parameters[0].sum(), parameters, retain_graph=True, materialize_grads=True
-        )
-        gradient = torch.cat([part.ravel() for part in parts]) * self.loss_weight
+    def _gradient(self, loss: Tensor, again: bool = False) -> Tensor:
+        """Of the mean over all learners, as one vector. With no choice in the minibatch, the loss is a constant."""
+        if loss.requires_grad:
+            parts = torch.autograd.grad(loss, self.optimizers.parameters, retain_graph=again, materialize_grads=True)
+            gradient = torch.cat([part.ravel() for part in parts])
+        else:
+            gradient = torch.zeros_like(self.optimizers.gradient)
         if self.count > 1:
-            torch.distributed.all_reduce(gradient)
+            torch.distributed.all_reduce(gradient.mul_(self.share))
         return gradient
 
-    def _log(self, name: str, value: Any) -> None:
-        self.records[str(name)].append(float(value.detach() if isinstance(value, Tensor) else value))
-
-    def _record(self, kind: str, names: Any, values: Tensor) -> None:
-        for name, value in zip(names, values.tolist(), strict=True):
-            self.records[f"{kind}/{name}"].append(value)
+    def compute_gradients(self, loss_per_module: dict[str, Tensor], **kwargs: Any) -> dict[Any, Any]:
+        self.optimizers.gradient.copy_(self._gradient(loss_per_module.pop(DEFAULT_MODULE_ID)))
+        return {}
 
     def postprocess_gradients(self, gradients_dict: dict[Any, Any]) -> dict[Any, Any]:
-        parameters = self.optimizers.parameters
-        norm = float(torch.nn.utils.clip_grad_norm_(parameters, self.settings.method.grad_clip, foreach=True))
-        self.records["gradient_norm"].append(norm)
-        if not math.isfinite(norm):
-            iteration = self.context.iteration
-            raise InputError(f"the loss is NaN or infinite in iteration {iteration}; train with a lower method.lr")
+        self.records.log("gradient_norm", norm := self.optimizers.gradient.norm())
+        self.optimizers.gradient.mul_((self.settings.method.grad_clip / (norm + 1e-6)).clamp(max=1))
         return gradients_dict
 
     def apply_gradients(self, gradients_dict: dict[Any, Any]) -> None:
-        """RLlib would check each tensor for NaN twice, which the norm above has already done."""
+        """RLlib would wait for a check of each tensor for NaN. `learn` checks the norms, once."""
         self.step()
 
     def weights(self) -> dict[str, Any] | None:

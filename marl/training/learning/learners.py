@@ -15,8 +15,12 @@ from envs.errors import InputError
 from marl.training.experience import AdvantageStats, Shard
 from marl.training.learning.learner import MappoLearner, UpdateContext
 from marl.training.ray.rllib_private import local_learner, remote_learners
+from marl.training.sampling.runners import Fragment
 
 Figures = dict[str, float]
+# A learner takes about so much of an iteration's moves at once, however many workers made them.
+LOAD_BYTES = 512 * 2**20
+_SUMMED = ("time/transfer", "time/learning", "moves")
 
 
 def shards(fragments: Sequence[Any], envs: int, learners: int) -> list[list[Shard]]:
@@ -54,22 +58,34 @@ class Learners:
     def each(self, call: Callable[[MappoLearner], Any]) -> list[Any]:
         return self.call([call] * self.count)
 
-    def learn(
-        self, fragments: Sequence[Any], iteration: int, progress: float, teaching: bool = False
-    ) -> Figures | None:
-        """Fragments go straight from the workers to the learners. None if a learner's all died with their workers."""
+    def learn(self, fragments: Sequence[Fragment], iteration: int, progress: float) -> Figures | None:
+        """Moves go straight to the learners, a load at a time. None if they died with their workers."""
+        envs, size = self.settings.train.envs, sum(fragment.bytes for fragment in fragments)
+        loads = max(1, min(math.ceil(size / self.count / LOAD_BYTES), len(fragments) * envs // self.count))
+        parts = shards([fragment.moves for fragment in fragments], envs, loads * self.count)
+        growth = max(1, len(fragments) / self.count) ** self.settings.method.batch_exponent
+        told = partial(UpdateContext, iteration, progress, growth=growth)
+        each = [
+            self._learn_from(parts[load * self.count : (load + 1) * self.count], growth, partial(told, load=load))
+            for load in range(loads)
+        ]
+        if not (results := [it for it in each if it]):
+            # A shop with hardly a choice may have no lesson for some learner.
+            return {} if fragments[0].teaching else None
+        return _means(results) | {name: sum(it[name] for it in results) for name in _SUMMED}
+
+    def _learn_from(self, parts: list[list[Shard]], growth: float, told: Callable[..., UpdateContext]) -> Figures:
         began = time.perf_counter()
-        parts = shards(fragments, self.settings.train.envs, self.count)
         all_stats: list[AdvantageStats] = self.call([partial(MappoLearner.receive, shards=part) for part in parts])
         received, counts = time.perf_counter(), [advantage_stats.moves for advantage_stats in all_stats]
         if not min(counts):
-            # A shop with hardly a choice may have no lesson for some learner.
-            return {} if teaching else None
-        minibatches = min(math.ceil(max(counts) / self.settings.method.minibatch), min(counts))
-        context = UpdateContext(
-            iteration, progress, minibatches, AdvantageStats(*map(sum, zip(*all_stats, strict=True)))
-        )
-        results = self.each(partial(MappoLearner.learn, context=context))
-        figures = {name: fmean(result[name] for result in results if name in result) for name in results[0]}
-        times = {"time/transfer": received - began, "time/learning": time.perf_counter() - received}
-        return figures | times | {"moves": sum(counts)}
+            return {}
+        minibatches = min(math.ceil(max(counts) / self.settings.method.minibatch / growth), *counts)
+        context = told(minibatches, AdvantageStats(*map(sum, zip(*all_stats, strict=True))))
+        figures = _means(self.each(partial(MappoLearner.learn, context=context)))
+        spent = received - began, time.perf_counter() - received, sum(counts)
+        return figures | dict(zip(_SUMMED, spent, strict=True))
+
+
+def _means(results: Sequence[Figures]) -> Figures:
+    return {name: fmean(result[name] for result in results if name in result) for name in results[0]}

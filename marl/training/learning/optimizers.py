@@ -1,4 +1,4 @@
-"""The optimisers of a learner: Adam, and for imitation perhaps Muon."""
+"""The optimisers of a learner: Adam, and perhaps Muon."""
 
 from typing import Any
 
@@ -13,24 +13,31 @@ _WEIGHT_DECAY = 0.03
 
 
 class Optimizers:
-    def __init__(self, network: nn.Module, muon: bool) -> None:
-        self.parameters = list(network.parameters())
-        self._names: dict[torch.Tensor, str] = {parameter: name for name, parameter in network.named_parameters()}
-        self.adam = torch.optim.Adam(self.parameters, betas=(0.9, 0.99), eps=1e-6, fused=True)
-        self._all: dict[str, torch.optim.Optimizer] = {"adam": self.adam}
-        self._matrices = [it for it in self.parameters if muon and it.dim() == 2 and min(it.shape) >= _LEAST_SIDE]
-        if self._matrices:
-            # Its steps are as large as Adam's, so that one rate serves both.
-            options: dict[str, Any] = {"weight_decay": _WEIGHT_DECAY, "adjust_lr_fn": "match_rms_adamw"}
-            self._all["muon"] = torch.optim.Muon(self._matrices, **options)
+    """Every parameter has a gradient in every step, so no step depends on which of them a minibatch used."""
 
-    def step(self, lr: float, imitating: bool) -> None:
-        for optimizer in self._all.values():
-            optimizer.param_groups[0]["lr"] = lr
-        if imitating and self._matrices:
+    def __init__(self, network: nn.Module, muon: bool) -> None:
+        self._names: dict[torch.Tensor, str] = {it: name for name, it in network.named_parameters() if it.requires_grad}
+        self.parameters = list(self._names)
+        sizes = [it.numel() for it in self.parameters]
+        self.gradient = self.parameters[0].new_zeros(sum(sizes))
+        for parameter, part in zip(self.parameters, self.gradient.split(sizes), strict=True):
+            parameter.grad = part.view_as(parameter)
+        matrices = [it for it in self.parameters if muon and it.dim() == 2 and min(it.shape) >= _LEAST_SIDE]
+        others = [it for it in self.parameters if it not in set(matrices)]
+        groups = [{"params": others}, {"params": matrices}]
+        self.adam = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-6, fused=True)
+        self._all: dict[str, torch.optim.Optimizer] = {"adam": self.adam}
+        if matrices:
+            # Its steps are as large as Adam's, so that one rate serves both.
+            self._all["muon"] = torch.optim.Muon(matrices, weight_decay=_WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw")
+
+    def step(self, lr: float, muon: bool) -> None:
+        """Along `gradient`."""
+        others, matrices = self.adam.param_groups
+        others["lr"], matrices["lr"] = lr, 0.0 if muon else lr
+        if muon and matrices["params"]:
+            self._all["muon"].param_groups[0]["lr"] = lr
             self._all["muon"].step()
-            # Adam passes over what has no gradient.
-            self._all["muon"].zero_grad()
         self.adam.step()
 
     def snapshot(self) -> dict[str, Any]:
@@ -42,6 +49,7 @@ class Optimizers:
 
     def restore(self, saved: dict[str, Any]) -> None:
         for kind, optimizer in self._all.items():
-            number = {self._names[it]: i for i, it in enumerate(optimizer.param_groups[0]["params"])}
+            parameters = [it for group in optimizer.param_groups for it in group["params"]]
+            number = {self._names[it]: i for i, it in enumerate(parameters)}
             state = {number[name]: as_torch(moments) for name, moments in saved[kind].items()}
             optimizer.load_state_dict({"state": state, "param_groups": optimizer.state_dict()["param_groups"]})

@@ -76,10 +76,8 @@ class NoLogFolder:
 class OwnMinibatches:
     """For a Learner. RLlib would slice and count every column alike, but graphs have rows of their own."""
 
-    minibatches: Any
-
-    def _create_iterator_if_necessary(self, *, training_data: Any, **kwargs: Any) -> Iterator[Any]:
-        return self.minibatches(training_data.batch)
+    def _create_iterator_if_necessary(self, *, minibatches: Iterator[Any], **kwargs: Any) -> Iterator[Any]:
+        return minibatches
 
     def _log_steps_trained_metrics(self, batch: Any) -> None:
         """The algorithm counts the steps."""

@@ -2,7 +2,7 @@
 
 import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from statistics import median
@@ -13,6 +13,7 @@ from ray.rllib.env.env_runner_group import EnvRunnerGroup
 
 from marl.config.settings import Settings
 from marl.policy.arrays import as_torch, plain
+from marl.training.exams import Marks
 from marl.training.sampling.runners import BatchedRunner, Fragment, SampleRequest
 
 
@@ -37,6 +38,11 @@ def _sample(request: SampleRequest, weights: ray.ObjectRef, runner: BatchedRunne
     fragment = runner.sample(request)
     began = time.perf_counter()
     return fragment._replace(moves=ray.put(fragment.moves), storing_seconds=time.perf_counter() - began)
+
+
+def _examine(part: range, weight: float | None, weights: ray.ObjectRef, runner: BatchedRunner) -> tuple[range, Any]:
+    runner.module.set_state(ray.get(weights))
+    return part, runner.exam(part)(runner.module.network, weight)
 
 
 class LocalRollouts:
@@ -93,6 +99,15 @@ class RemoteRollouts:
 
     def each(self, call: Callable[[BatchedRunner], Any]) -> list[Any]:
         return _raised(self.group.foreach_env_runner(partial(_caught, call), local_env_runner=False))
+
+    def examine(self, parts: Sequence[range], weight: float | None) -> dict[range, Marks | None]:
+        """With the driver's copy of the weights. A worker first ends the fragment that it has under way."""
+        weights, healthy = ray.put(self.group.local_env_runner.module.get_state()), self.group.healthy_env_runner_ids()
+        asked = {worker: part for worker, part in enumerate(parts, 1) if worker in healthy}
+        calls = [partial(_caught, partial(_examine, part, weight, weights)) for part in asked.values()]
+        if not asked:
+            return {}
+        return dict(_raised(self.group.foreach_env_runner(calls, local_env_runner=False, remote_worker_ids=[*asked])))
 
     def snapshot(self) -> dict[str, Any]:
         """Workers that overlap are not held up for their episodes, and begin new ones when the run resumes."""

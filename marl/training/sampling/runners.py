@@ -1,6 +1,7 @@
 """RLlib EnvRunners. A fragment is a few steps of many episodes, groups of whole episodes, or the teacher's lessons."""
 
 import time
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -18,6 +19,7 @@ from ray.rllib.utils import force_list
 from envs.generators import TRAINING, random_stream
 from marl.config.settings import Settings
 from marl.policy.play import one_thread
+from marl.training.exams import Exam
 from marl.training.imitation.course import Course
 from marl.training.module import SPACES, ShopModule
 from marl.training.sampling.episodes import Episodes
@@ -45,6 +47,7 @@ class SampleRequest(NamedTuple):
 
 class Fragment(NamedTuple):
     moves: Any  # an Experience or Lessons, or Ray's reference to one
+    bytes: int
     operations: int
     returns: list[float]  # of the episodes that ended
     simulator_seconds: float
@@ -69,6 +72,7 @@ class BatchedRunner(EnvRunner):
         self.episodes = Episodes(self.settings, self.worker_index or 0)
         self.vector_env: VectorEnv | None = None
         self.course: Course | None = None
+        self.exam = lru_cache(1)(partial(Exam, self.settings))
         self.callbacks = [kind() for kind in force_list(config.callbacks_class) if kind is not RLlibCallback]
 
     def prepare(self, request: SampleRequest, saved: dict[str, Any] | None = None) -> VectorEnv:
@@ -105,7 +109,7 @@ class BatchedRunner(EnvRunner):
         vector_env, began = self.prepare(request), time.perf_counter()
         if request.teaching and self.course:
             lessons = self.course.teach(request.iteration, request.weight)
-            return Fragment(lessons, 0, [], time.perf_counter() - began, 0.0, 0.0, teaching=True)
+            return Fragment(lessons, lessons.graph.nbytes, 0, [], time.perf_counter() - began, 0.0, 0.0, teaching=True)
         vector_env.weight, vector_env.returns, self.course = request.weight, [], None
         rng = random_stream(self.settings.seed, TRAINING, self.episodes.worker, request.iteration, *_ACTIONS)
         with torch.inference_mode(), one_thread():
@@ -117,9 +121,8 @@ class BatchedRunner(EnvRunner):
             )
             moves, explained = played.experience(None if self.settings.whole_episodes else self.graph)
         simulating = time.perf_counter() - began - played.network_seconds
-        fragment = Fragment(
-            moves, played.operations, vector_env.returns, simulating, played.network_seconds, pace, explained
-        )
+        times = simulating, played.network_seconds, pace
+        fragment = Fragment(moves, moves.graph.nbytes, played.operations, vector_env.returns, *times, explained)
         choices, logged = tuple(moves.has_choice.sum(0).tolist()), self._call_back(fragment)
         return fragment._replace(decisions=moves.size, choices=choices, logged=logged)
 

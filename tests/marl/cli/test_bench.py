@@ -5,8 +5,9 @@ import marl as api
 from envs.generators import SHOPS
 from marl.bench.limits import under_limits
 from marl.bench.scale import pass_times
-from marl.bench.scaling import Costs, project
+from marl.bench.scaling import replayed
 from marl.bench.speed import seconds_to_pass
+from marl.config.compose import compose
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
 
@@ -57,11 +58,11 @@ def test_the_seconds_to_pass_the_best_rule():
     assert seconds_to_pass([*words, "train.seconds=0.5", "method.lr=1e-12", "train.teacher=false"]) is None
 
 
-def test_the_model_of_a_cluster_worked_by_hand():
-    costs = Costs(1.0, 0.3, 0.0, 0.0, 0.0, 0.5, 0.01, fragment_bytes=0, weight_bytes=0, minibatches=1)
-    # One learner takes 8 x 0.5 s, and the driver makes 2 + 8 calls. Validation takes 5% of all.
-    assert project(costs, workers=8, learners=1) == (pytest.approx(0.95 / 4.1), "learning")
-    assert project(costs, workers=8, learners=8) == (pytest.approx(0.95 / 1.08), "the driver")
+def test_the_fragments_of_many_workers_are_replayed_into_one_learner():
+    one, many = replayed([*TINY, "method.baseline=critic", "train.steps=64"], (1, 32))
+    assert (one[0], one[3], many[0]) == (1, "1.00", 32)
+    assert float(many[1]) == pytest.approx(32 * float(one[1]), abs=16)
+    assert float(many[3]) == pytest.approx(float(many[2]) / float(one[2]), abs=0.03)
 
 
 @pytest.mark.parametrize("name", ["flexible", "dynamic"])
@@ -124,8 +125,12 @@ def test_each_budget_is_set_against_the_one_before(marl, tmp_path):
     assert (float(trained[1]) < float(blank[1]), again[1:]) == (True, [trained[1], "+0.00%", "±", "0.00%"])
 
 
-def test_the_encoders_are_timed_side_by_side(marl):
-    found = rows(marl, "encoders", "--shops", "job_shop", "--seconds", 1)[-3:]
-    assert [row[1] for row in found] == ["hgnn", "operations", "operations_large"]
-    first, *_, last = (float(row[2].replace(",", "")) for row in found)
-    assert float(found[-1][3]) == pytest.approx(first / last, abs=0.2)
+def test_the_learner_is_timed_with_each_encoder_and_starts_no_ray(marl, monkeypatch):
+    monkeypatch.setattr("ray.init", lambda *_, **__: pytest.fail("Ray was started"))
+    monkeypatch.setattr("marl.bench.learning.compose", lambda words: compose([*words, *TINY]))
+    found = rows(marl, "learner", "--shops", "job_shop", "--seconds", 1)[-6:]
+    names = ["hgnn", "operations", "operations_large"]
+    assert [row[1:3] for row in found] == [[phase, name] for phase in ("lessons", "play") for name in names]
+    for row in found:
+        learner, worker, fed = (float(it.replace(",", "")) for it in row[-3:])
+        assert fed == pytest.approx(learner / worker, rel=0.02, abs=0.01)

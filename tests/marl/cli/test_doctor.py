@@ -6,6 +6,31 @@ import pytest
 import torch
 
 from marl.cluster.doctor import devices, machine
+from marl.cluster.doctor.advice import layout
+from marl.config.compose import compose
+from tests.networks import TINY
+
+
+@pytest.fixture(autouse=True)
+def brief_advice(monkeypatch):
+    monkeypatch.setattr("marl.cluster.doctor.advice._BRIEF", ["shop=job_shop", *TINY])
+
+
+@pytest.mark.parametrize(
+    ("cores", "gpus", "fed", "wanted"),
+    [
+        (2, 0, 0.8, None),
+        (1, 1, 30, None),
+        (16, 0, 0.5, (5, 10)),
+        (16, 1, 30, (15, 0)),
+        (64, 4, 20, (60, 3)),
+        (64, 1, 9, (9, 0)),
+    ],
+)
+def test_the_advice_gives_each_learner_the_workers_that_it_keeps_up_with(cores, gpus, fed, wanted):
+    cluster = compose(words := layout(cores, gpus, fed)).cluster
+    assert ((cluster.runners, cluster.learners) if words else None) == wanted
+    assert cluster.cores <= cores
 
 
 def test_a_sound_machine(marl, tmp_path):
@@ -13,6 +38,7 @@ def test_a_sound_machine(marl, tmp_path):
     subjects = {line.split()[1] for line in out.splitlines() if line.startswith("  ok")}
     assert (code, subjects) == (0, {"system", "setting", "install", "cache", "folder", "learning"}), out
     assert (f"torch {torch.__version__}" in out, list(tmp_path.iterdir())) == (True, [])
+    assert out.splitlines()[-2].startswith("Advice: with `operations`, a learner on one core keeps up with ")
 
 
 def test_each_fault_is_named_and_no_secret_is(marl, tmp_path, monkeypatch):

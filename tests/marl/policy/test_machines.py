@@ -55,7 +55,7 @@ def test_of_too_many_machines_each_acts_within_two_rounds():
 @pytest.mark.parametrize(("each", "waits"), [(0.3, True), (0.4, False)])
 def test_a_greedy_machine_waits_only_if_that_is_likelier_than_all_its_jobs(each, waits, choose, monkeypatch):
     (network,) = untrained("hierarchy=machines").networks
-    monkeypatch.setattr(network.heads[-1], "odds", lambda pairs, *_: torch.full((len(pairs),), each))
+    monkeypatch.setattr(network.heads[-1], "odds", lambda encoded, seen, turn: torch.full(turn.left.shape, each))
     batch = network.spec.batch(1)
     batch.load(0, shop(*(job(name, op(M=1)) for name in "ABC")), np.eye(5)[0])
     assert (network(batch.observe(), choose).actions[0, 1] == WAIT) == waits

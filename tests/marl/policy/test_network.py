@@ -111,7 +111,7 @@ def test_factories_use_attention_in_hdg_and_mlps_in_gdrl():
 
 
 def test_dueling_by_hand():
-    values = dueling(torch.tensor([[10.0]]), torch.tensor([[1.0, 3.0, 50.0]]), np.array([[True, True, False]]))
+    values = dueling(torch.tensor([[10.0]]), torch.tensor([[1.0, 3.0, 50.0]]), torch.tensor([[True, True, False]]))
     assert values[0, :2].tolist() == [9, 11]
 
 

@@ -6,11 +6,10 @@ import torch
 
 from marl.config.compose import compose
 from marl.training.algorithm_config import MappoConfig
-from marl.training.experience import Shard
-from marl.training.learning.learner import UpdateContext
+from marl.training.rates import blank_learner, learn_once
 from marl.training.sampling.runners import BatchedRunner, SampleRequest
 from tests.networks import NARROW, TINY
-from tests.other_device import DEVICE, Elsewhere, OtherDevice
+from tests.other_device import DEVICE, TRAFFIC, Elsewhere, OtherDevice
 
 
 def test_the_stand_in_refuses_what_a_gpu_would():
@@ -24,35 +23,68 @@ def test_the_stand_in_refuses_what_a_gpu_would():
 
 
 @pytest.mark.parametrize(
-    "choice",
+    ("copies", "waits", "step"),
     [
-        "shop=dual",
-        "encoder=operations",
-        "shop=job_shop",
-        "method.baseline=both",
-        "train.teacher=true",
-        *(f"method={name}" for name in ["hmappo", "hdg", "dmrlig", "mocarl", "ddqn"]),
+        (1, 0, lambda it: it + torch.ones(2).to(DEVICE)),
+        (1, 0, lambda it: it[[0, 1]]),
+        (0, 1, lambda it: float(it.sum())),
+        (0, 1, lambda it: bool(it.any())),
+        (0, 1, lambda it: it.cpu()),
+        (0, 1, lambda it: it.tolist()),
+        (0, 1, lambda it: it[it > 0]),
+        (0, 1, lambda it: it.long().repeat_interleave(it.long())),
+        (0, 0, lambda it: it * 2 + it.new_ones(2)),
     ],
 )
+def test_the_stand_in_counts_copies_and_waits(copies, waits, step):
+    with OtherDevice():
+        away = torch.ones(2).to(DEVICE)
+        TRAFFIC.clear()
+        step(away)
+    assert (TRAFFIC["copies"], TRAFFIC["waits"]) == (copies, waits)
+
+
+def learnt(config, moves, minibatches):
+    learner = blank_learner(config)
+    before = learner.weights()
+    TRAFFIC.clear()
+    losses = learn_once(learner, moves, minibatches)
+    return learner, before, losses, dict(TRAFFIC)
+
+
+OURS = [
+    "shop=dual",
+    "encoder=operations shop=dual",
+    "shop=job_shop train.teacher=true",
+    "method.baseline=both",
+    "train.teacher=true",
+    "loss=mgda",
+    "hierarchy=full_separate shop=dynamic",
+    "hierarchy=full_rules",
+    "hierarchy.steering=true",
+    "hierarchy=machines hierarchy.neighbourhood=true shop=blocking",
+    "method=hmappo",
+]
+
+
+@pytest.mark.parametrize("choice", [*OURS, *(f"method={name}" for name in ["hdg", "dmrlig", "mocarl", "ddqn"])])
 def test_a_learning_step_on_another_device(choice, monkeypatch):
-    settings = compose([*TINY, choice, *NARROW, "method.epochs=1"])
+    settings = compose([*TINY, *choice.split(), *NARROW, "method.epochs=2"])
     config = MappoConfig().following(settings, reserve=False)
-    request = SampleRequest(
-        0, settings.stage_weights[0], 0.5, teaching=choice in ("train.teacher=true", "shop=job_shop")
-    )
+    request = SampleRequest(0, settings.stage_weights[0], 0.5, teaching="train.teacher=true" in choice)
     moves = BatchedRunner(config=config).sample(request).moves
+    on_the_cpu = learnt(config, moves, 3)[2]
     monkeypatch.setattr("ray.rllib.core.learner.torch.torch_learner.get_device", lambda *_: DEVICE)
     # torch has no fused kernels for the stand-in, and takes a tensor made from numbers on it for an empty one.
-    adam, as_tensor, clip = torch.optim.Adam, torch.as_tensor, torch.nn.utils.clip_grad_norm_
+    adam, as_tensor = torch.optim.Adam, torch.as_tensor
     monkeypatch.setattr(torch.optim, "Adam", lambda *args, **keys: adam(*args, **keys | {"fused": False}))
-    monkeypatch.setattr(torch.nn.utils, "clip_grad_norm_", lambda *args, **keys: clip(*args, foreach=False))
     monkeypatch.setattr(torch, "as_tensor", lambda data, device=None: as_tensor(data).to(device))
     with OtherDevice():
-        learner = config.learner_class(config=config, module_spec=config.rl_module_spec.as_multi_rl_module_spec())
-        learner.build()
+        learner, before, losses, traffic = learnt(config, moves, 3)
         assert all(isinstance(parameter, Elsewhere) for parameter in learner.network.parameters())
-        before = learner.weights()
-        losses = learner.learn(UpdateContext(1, 0.0, 1, learner.receive([Shard(moves, 0, 4)])))
         after = learner.snapshot()["network"]
-    assert np.isfinite(list(losses.values())).all()
+    assert losses == pytest.approx(on_the_cpu, rel=0.02, abs=2e-3)
     assert any(not np.array_equal(before[name], after[name]) for name in before)
+    if choice in OURS:
+        # The moves go there, and the figures come back.
+        assert traffic == {"copies": 1, "waits": 1}

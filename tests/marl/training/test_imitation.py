@@ -12,6 +12,7 @@ from envs.generators import SHOPS, generate
 from envs.observation.graph import PAIR_JOB, PAIR_MACHINE, PAIRS, Graph
 from envs.sim.pack import pack
 from marl.config.compose import compose
+from marl.policy.tensors import ON_CPU
 from marl.training.algorithm_config import MappoConfig
 from marl.training.imitation.course import Course
 from marl.training.imitation.labels import FOLLOWED, PLAN, RIGHT, WRONG
@@ -71,7 +72,8 @@ def test_the_loss_is_minus_the_logarithm_of_the_right_actions_summed_probability
     module = MappoConfig().following(compose(["hierarchy=job_machine"]), reserve=False).rl_module_spec.build()
     for parameter in module.parameters():
         torch.nn.init.zeros_(parameter)
-    found = module.forward_train(first_lesson(THREE_JOBS, THEIR_PLAN).columns())["log_right"]
+    exercise = first_lesson(THREE_JOBS, THEIR_PLAN).as_exercise(module.network, ON_CPU)
+    found = module.forward_train({"exercise": exercise})["log_right"]
     assert found[0].tolist() == pytest.approx([math.log(2 / 3), math.log(1 / 2)], abs=1e-5)
 
 
@@ -126,5 +128,5 @@ def test_a_course_is_made_again_from_its_snapshot_and_keeps_within_its_memory():
     again = Course(settings, 0, first.snapshot()).teach(6, None)
     assert all(
         np.array_equal(a, b)
-        for a, b in zip(*(it.columns().values() for it in (again, first.teach(6, None))), strict=True)
+        for a, b in zip(*([*it.graph.arrays(), it.labels] for it in (again, first.teach(6, None))), strict=True)
     )

@@ -2,6 +2,8 @@
 
 import ipaddress
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -11,18 +13,25 @@ import torch
 
 from envs.errors import InputError
 from marl.config.compose import compose
+from marl.policy.arrays import plain
 from marl.runs.folder import RunFolder
 from marl.runs.resuming import resumed
 from marl.runs.run import train_into
 from marl.runs.writing import WrittenFolder
+from marl.training.algorithm_config import MappoConfig
+from marl.training.experience import Shard
+from marl.training.learning.learner import UpdateContext
 from marl.training.learning.learners import shards
+from marl.training.rates import blank_learner
 from marl.training.sampling.episodes import Episodes
-from marl.training.sampling.runners import SampleRequest
+from marl.training.sampling.runners import BatchedRunner, SampleRequest
 from marl.training.session import algorithm
+from marl.training.validation import Validation
 from tests.networks import NARROW, TINY
 
 pytestmark = pytest.mark.slow
 
+CONF = Path(__file__).parents[3] / "conf"
 IN_FRAGMENTS = [*TINY, "method.baseline=critic"]
 
 
@@ -70,7 +79,7 @@ def test_a_fragment_that_is_cut_by_the_clock_has_one_step_at_least_and_twice_the
         fragments = [mappo.env_runner.sample(SampleRequest(0, None, 0.0, seconds)) for seconds in (1e-9, None, 1e9)]
         steps = [len(fragment.moves.actions) / settings.train.envs for fragment in fragments]
         assert steps == [1, settings.train.steps, 2 * settings.train.steps]
-        assert np.isfinite(mappo.learners.learn([fragment.moves for fragment in fragments], 1, 0.0)["loss/value"])
+        assert np.isfinite(mappo.learners.learn(fragments, 1, 0.0)["loss/value"])
 
 
 def test_workers_that_overlap_all_sample_for_the_middle_ones_time():
@@ -105,9 +114,9 @@ def test_two_learners_take_the_same_full_batch_step_as_one(baseline):
         with algorithm(compose([*overrides, f"cluster.learners={learners}", f"method.baseline={baseline}"])) as mappo:
             mappo.prepare()
             if not learners:
-                start, moves = mappo.snapshot(), mappo.env_runner.sample(SampleRequest(0, None, 0.0)).moves
+                start, fragment = mappo.snapshot(), mappo.env_runner.sample(SampleRequest(0, None, 0.0))
             mappo.load_network(start["learner"]["network"])
-            mappo.learners.learn([moves], 1, 0.0)
+            mappo.learners.learn([fragment], 1, 0.0)
             found.append((mappo.learners.each(gradient), mappo.snapshot()["learner"]["network"]))
             require_loopback_only()
     ((one,), weights), ((first, second), joint_weights) = found
@@ -117,6 +126,46 @@ def test_two_learners_take_the_same_full_batch_step_as_one(baseline):
     # Adam's first step is the learning rate, 0.005, wherever the gradient is not tiny.
     assert max(np.abs(weights[name] - joint_weights[name]).max() for name in weights) < 1e-4
     assert max(np.abs(weights[name] - start["learner"]["network"][name]).max() for name in weights) > 4e-3
+
+
+def one_step(config, moves, learner=None):
+    """With a new learner, which joins the others' group if it is in one of their processes."""
+    new, envs = blank_learner(config), config.settings.train.envs
+    before, stats = plain(dict(new.network.state_dict())), new.receive([Shard(moves, 0, envs)])
+    if learner:
+        new.receive(shards([moves], envs, 2)[new.rank])
+    new.learn(UpdateContext(1, 0.0, 1, stats))
+    moved = any(not np.array_equal(it, new.network.state_dict()[name]) for name, it in before.items())
+    return new.optimizers.gradient.numpy(), moved
+
+
+def test_every_hierarchy_loss_and_phase_takes_with_two_learners_the_step_that_one_would():
+    choices = [f"hierarchy={it.stem}" for it in sorted((CONF / "hierarchy").glob("*.yaml"))]
+    choices += [f"{it} train.teacher=true" for it in choices if not compose([it]).hierarchy.learns_q]
+    choices += ["loss=mgda", "hierarchy.steering=true", "shop=job_shop", "shop=job_shop train.teacher=true"]
+    with algorithm(compose([*TINY, "hierarchy=full_separate", "cluster.learners=2"])) as mappo:
+        mappo.train()
+        for choice in choices:
+            words = [*TINY, *NARROW, "train.envs=5", "method.grad_clip=1e9", *choice.split()]
+            one, two = (MappoConfig().following(compose([*words, f"cluster.learners={n}"]), False) for n in (0, 2))
+            moves = BatchedRunner(config=one).sample(SampleRequest(0, None, 0.5, teaching="teacher" in choice)).moves
+            (first, moved), (second, _) = mappo.learners.each(partial(one_step, two, moves))
+            assert (moved, np.array_equal(first, second)) == (True, True), choice
+            # Each learner replays moves of its own.
+            if not one.settings.hierarchy.learns_q:
+                alone = one_step(one, moves)[0]
+                assert np.linalg.norm(first - alone) < 0.02 * np.linalg.norm(alone), choice
+
+
+def test_workers_validate_as_the_driver_would_and_it_stands_in_for_one_that_is_gone():
+    words = [*TINY, "train.validation_instances=10", "train.teacher=true"]
+    with algorithm(compose([*words, "cluster.runners=2", "cluster.overlap=true"])) as mappo:
+        mappo.train()
+        alone = pytest.approx(Validation(compose(words))(mappo.network, None))
+        assert mappo.validation(mappo.network, None) == alone
+        assert (mappo.validation.parts, mappo.validation.exam.cache_info().currsize) == ([range(4), range(4, 10)], 0)
+        next(it for it in family() if "".join(it.cmdline()).startswith("ray::BatchedRunner")).kill()
+        assert mappo.validation(mappo.network, None) == alone
 
 
 def test_two_learners_keep_their_own_replay_buffers_and_one_can_go_on_from_them(tmp_path):

@@ -1,0 +1,55 @@
+"""What changes with the number of workers, and what does not."""
+
+import numpy as np
+import pytest
+
+from marl.config.compose import compose
+from marl.training.budget import Counts
+from marl.training.learning.learner import MappoLearner
+from marl.training.sampling.runners import SampleRequest
+from marl.training.session import algorithm
+from tests.networks import NARROW, TINY
+
+
+@pytest.fixture
+def told(monkeypatch):
+    """For each load: its decisions' shop features, its minibatches, and the rate."""
+    found, learn = [], MappoLearner.learn
+
+    def noting(learner, context):
+        shop = learner.received.graph.shop
+        figures = learn(learner, context)
+        found.append((shop, context.minibatches, learner.optimizers.adam.param_groups[0]["lr"]))
+        return figures
+
+    monkeypatch.setattr(MappoLearner, "learn", noting)
+    return found
+
+
+@pytest.mark.parametrize(("exponent", "minibatches", "rate"), [(0.5, 8, 0.002), (0, 32, 0.001)])
+def test_sixteen_workers_have_four_times_the_minibatch_and_twice_the_rate(told, exponent, minibatches, rate):
+    words = [*TINY, *NARROW, "method.baseline=critic", "method.lr=0.001"]
+    with algorithm(compose(words + [f"method.batch_exponent={exponent}"] * (exponent != 0.5))) as mappo:
+        fragment = mappo.env_runner.sample(SampleRequest(0, None, 0.0))
+        for workers in (1, 16):
+            mappo.learners.learn([fragment] * workers, 1, 0.0)
+    assert [it[1:] for it in told] == [(2, 0.001), (minibatches, pytest.approx(rate))]
+
+
+@pytest.mark.parametrize("words", ["method.baseline=critic", "method.baseline=group", "train.teacher=true"])
+def test_a_learner_takes_a_bounded_load_at_a_time_and_each_decision_once(told, monkeypatch, words):
+    with algorithm(compose([*TINY, *NARROW, words])) as mappo:
+        fragment = mappo.env_runner.sample(SampleRequest(0, None, 0.0, teaching="teacher" in words))
+        monkeypatch.setattr("marl.training.learning.learners.LOAD_BYTES", fragment.bytes * 1.5)
+        figures = mappo.learners.learn([fragment] * 6, 1, 0.0)
+    size, loads = fragment.moves.size, [shop for shop, *_ in told]
+    assert (figures["moves"], [len(it) for it in loads]) == (6 * size, pytest.approx([1.5 * size] * 4, abs=2))
+    assert sorted(np.vstack(loads).tolist()) == sorted(fragment.moves.graph.shop.tolist() * 6)
+
+
+def test_the_teacher_stops_when_its_lessons_no_longer_help():
+    settings, counts, teaching = compose(["method.imitation.share=0.9"]), Counts(), []
+    for loss in (1.0, 0.8, 0.81, 0.85, 0.7, 0.7, 0.72, 0.71):
+        counts.add_held_out_loss(loss)
+        teaching.append(counts.phase(settings).lessons > 0)
+    assert teaching == [True] * 7 + [False]
