@@ -1,11 +1,15 @@
 """`marl job`: what a submitted job runs, each time it starts. It is not for users."""
 
+from pathlib import Path
+
 from envs.errors import InputError
 from envs.plugins.loading import receive
 from marl.cli import train
 from marl.cluster.job import Job
 from marl.config.compose import add_hierarchy
 from marl.config.words import as_override
+from marl.runs.stopping import honour_stops
+from marl.training.signals import StopRequested
 
 
 def run(arguments: list[str]) -> int:
@@ -16,6 +20,17 @@ def run(arguments: list[str]) -> int:
     receive(job.plugins)
     for name, node in job.hierarchies.items():
         add_hierarchy(name, node)
+    try:
+        code = _train(job)
+    except StopRequested as stop:
+        print(f"marl: {stop}")
+        code = 0  # Or the scheduler would start it again.
+    if not code:
+        honour_stops(Path(job.folder))
+    return code
+
+
+def _train(job: Job) -> int:
     if any(word.startswith("resume=") for word in job.words):
         return train.resume(job.folder, [word for word in job.words if not word.startswith("resume=")], in_job=True)
     folders = [as_override(f"hydra.{kind}.dir", job.folder) for kind in ("run", "sweep")]

@@ -89,12 +89,21 @@ def parser() -> Parser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if name not in ("check", "doctor", "template"):
+        if name not in ("check", "doctor", "runs", "template"):
             about = "a Python file or module that registers components of your own; may be repeated"
             added.add_argument("--plugin", action="append", default=[], metavar="FILE_OR_MODULE", help=about)
         return added
 
     command("train", "Train a policy. Takes Hydra overrides, such as shop=dual seed=1; -m sweeps them.")
+
+    runs = command("runs", "List runs and trials with their state, stop some, or send their offline logs to W&B.")
+    runs.add_argument(
+        "folders",
+        nargs="*",
+        metavar="[stop|sync] FOLDER",
+        help="the runs in or under these are listed, or with sync sent; default: runs. stop takes runs' own folders, "
+        "and ends each after a checkpoint",
+    )
 
     solve = command("solve", "Schedule instances. Writes JSON, CSV, charts and a page for each.")
     solve.add_argument("files", nargs="+", metavar="FILE", help="JSON, YAML, CSV, xlsx or benchmark text; or case:NAME")

@@ -14,6 +14,7 @@ from marl.config.compose import USERS_HIERARCHIES
 from marl.config.words import quoted
 from marl.runs.preflight import require_objectives
 from marl.runs.reruns import train_unattended
+from marl.runs.stopping import waiting
 from marl.runs.trials import Trial, hydra_arguments
 from marl.runs.writing import WrittenFolder
 
@@ -29,7 +30,9 @@ def submit(folder: Path, words: Sequence[str], cluster: ClusterSettings, trials:
     if cluster.name == "slurm":
         WrittenFolder(folder).require_no_links()
         job = Job(folder.absolute(), words, hierarchies)
-        print(slurm.script(job, cluster) if cluster.dry_run else slurm.submit(job, cluster))
+        answer = slurm.script(job, cluster) if cluster.dry_run else slurm.submit(job, cluster)
+        with waiting([] if cluster.dry_run else [folder], "slurm", folder):
+            print(answer)
     else:
         if (own := hydra_arguments(words).config_dir) and not Path(own).is_relative_to(cluster.mount):
             cure = f"put its files into conf/ before you build the image, or on the volume, under {cluster.mount}"

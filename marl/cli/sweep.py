@@ -1,7 +1,8 @@
 """`marl train -m`: a grid of trials, or a search, here or on a cluster; then their comparison."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from omegaconf import DictConfig
@@ -9,11 +10,13 @@ from omegaconf import DictConfig
 from envs.cores import usable_cores
 from envs.errors import InputError
 from marl.cli.printing import printable
+from marl.cluster import tools
 from marl.config.compose import launcher_of, require_no_launcher
 from marl.config.words import as_override
 from marl.runs.folder import RunFolder
 from marl.runs.reruns import Train, failure_noted, require_resumable, train_on, train_unattended
-from marl.runs.trials import Trial, for_each_trial, planned
+from marl.runs.stopping import waiting
+from marl.runs.trials import Trial, for_each_trial, planned, under_planned_name
 from marl.runs.tuning.space import Search, search_in
 from marl.runs.workers import workers
 from marl.runs.writing import WrittenFolder
@@ -34,22 +37,43 @@ def run(words: list[str], command: DictConfig, train: Train, in_job: bool) -> in
     if in_job or cluster != "kubernetes":
         require_resumable(trials)
     if cluster in _ELSEWHERE:
-        from marl.cli.submit import sweep_elsewhere
-
         require_no_launcher(command)
-        if not sweep_elsewhere(trials, words, in_job):
-            return 0
-        failures = _unfinished(trials)
-    elif launcher_of(command):
-        for_each_trial([*words, as_override("hydra.sweep.dir", trials[0].sweep)], train_unattended)
-        failures = _unfinished(trials)
-    else:
-        trials, failures = _here(words, train)
+    named = partial(under_planned_name, {trial.folder: trial.name for trial in trials})
+    # The folder's name may hold the time, which has moved on since the plan.
+    as_planned = [*words, as_override("hydra.sweep.dir", trials[0].sweep)]
+    with _waiting(trials, in_job):
+        if cluster in _ELSEWHERE:
+            from marl.cli.submit import sweep_elsewhere
+
+            if not sweep_elsewhere(trials, words, in_job, partial(named, train_unattended)):
+                return 0
+            failures = _unfinished(trials)
+        elif launcher_of(command):
+            for_each_trial(as_planned, partial(named, train_unattended))
+            failures = _unfinished(trials)
+        else:
+            failures = _here(lambda task: for_each_trial(as_planned, partial(named, task)), train)
+    if stopped := sum(_was_stopped(RunFolder(trial.folder)) for trial in trials):
+        print(f"{stopped} of the trials were stopped on request; the same command goes on with them")
     if failures:
         print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
-    if len(failures) < len(trials):
+    if len(failures) + stopped < len(trials):
         _compare_if_asked(trials[0])
     return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1
+
+
+def _waiting(trials: Sequence[Trial], in_job: bool) -> AbstractContextManager[None]:
+    cluster, sweep = trials[0].config.cluster, trials[0].sweep
+    assert sweep is not None
+    if not in_job and (cluster.name == "kubernetes" or cluster.get("dry_run")):
+        return nullcontext()
+    if cluster.name == "slurm":
+        tools.require("sbatch")  # Before any folder is made.
+    return waiting([trial.folder for trial in trials], cluster.name, sweep, in_job)
+
+
+def _was_stopped(run: RunFolder) -> bool:
+    return run.stop_requested and not run.finished
 
 
 def _sweeps_cluster(words: Sequence[str]) -> bool:
@@ -67,22 +91,20 @@ def _cluster_of(trials: Sequence[Trial]) -> str:
     return trials[0].settings.cluster.name if dry_run else name
 
 
-def _here(words: Sequence[str], train: Train) -> tuple[list[Trial], list[Exception]]:
-    """The trials, and their failures."""
-    trials: list[Trial] = []
+def _here(for_each: Callable[[Callable[[Trial], None]], None], train: Train) -> list[Exception]:
+    """The trials' failures."""
     queued: list[Trial] = []
     failures: list[Exception] = []
 
     def launch(trial: Trial) -> None:
-        trials.append(trial)
         with failure_noted(trial.folder, failures):
             if trial.settings.cluster.parallel > 1:
                 queued.append(trial)
             else:
                 train_on(trial, train)
 
-    for_each_trial(words, launch)
-    return trials, failures + _side_by_side(queued)
+    for_each(launch)
+    return failures + _side_by_side(queued)
 
 
 def _side_by_side(trials: Sequence[Trial]) -> list[Exception]:
@@ -96,7 +118,7 @@ def _side_by_side(trials: Sequence[Trial]) -> list[Exception]:
 
 
 def _unfinished(trials: Sequence[Trial]) -> list[Exception]:
-    folders = [trial.folder for trial in trials if not RunFolder(trial.folder).finished]
+    folders = [it.folder for it in trials if not ((run := RunFolder(it.folder)).finished or run.stop_requested)]
     for folder in folders:
         why = "see its error.txt" if RunFolder(folder).error.exists() else "it was ended, or trained on another disk"
         print(f"marl: the trial in {printable(folder)} did not finish: {why}", file=sys.stderr)
@@ -119,17 +141,21 @@ def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int
         while failed < _MOST_FAILURES and (trials := study.next_trials(at_once)):
             require_resumable([*trials.values()])
             open_trials = {number: it for number, it in trials.items() if not RunFolder(it.folder).error.exists()}
-            if cluster.name == "local":
-                for trial in open_trials.values():
-                    with failure_noted(trial.folder, []):
-                        train_on(trial, train)
-            elif valid := {number: trial for number, trial in open_trials.items() if _has_settings(trial)}:
-                numbers = f"search.number={','.join(map(str, valid))}"
-                sweep_elsewhere([*valid.values()], [*search.words, numbers], in_job, partial(_train_planned, valid))
-            folders = {number: trial.folder for number, trial in trials.items()}
-            ended = {n: it for n, it in folders.items() if RunFolder(it).finished or RunFolder(it).error.exists()}
-            for number, folder in ended.items():
-                value = study.record(number, folder)
+            with waiting([it.folder for it in open_trials.values()], cluster.name, base.sweep, in_job):
+                if cluster.name == "local":
+                    for trial in open_trials.values():
+                        with failure_noted(trial.folder, []):
+                            train_on(trial, train)
+                elif valid := {number: trial for number, trial in open_trials.items() if _has_settings(trial)}:
+                    numbers = f"search.number={','.join(map(str, valid))}"
+                    sweep_elsewhere([*valid.values()], [*search.words, numbers], in_job, partial(_train_planned, valid))
+            runs = {number: RunFolder(trial.folder) for number, trial in trials.items()}
+            ended = {n: it for n, it in runs.items() if it.finished or it.stop_requested or it.error.exists()}
+            for number, run in ended.items():
+                value = study.record(number, run.path)
+                if _was_stopped(run):
+                    print(f"Trial {number}: stopped", flush=True)
+                    continue
                 failed = failed + 1 if value is None else 0
                 print(f"Trial {number}: " + ("failed" if value is None else f"hypervolume {value:.4f}"), flush=True)
             if len(ended) < len(trials):
@@ -142,7 +168,9 @@ def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int
         _compare_if_asked(base)
         print(*map(printable, lines), sep="\n")
     if failed >= _MOST_FAILURES or not lines:
-        raise InputError(f"{base.sweep}: its last trials all failed; see their error.txt, and narrow the search")
+        raise InputError(
+            f"{base.sweep}: its last trials all failed or were stopped; see their error.txt, and narrow the search"
+        )
     return 0
 
 
@@ -169,8 +197,8 @@ def _compare_if_asked(trial: Trial) -> None:
     assert trial.sweep is not None
     out = trial.sweep / "report"
     sections = reported(parser().parse_args(["compare", f"--out={out}", "--", str(trial.sweep)]))
-    tracker = Tracker(trial.settings.tracking, out, {"sweep": trial.sweep.name})
+    tracking = trial.settings.tracking.model_copy(update={"name": None})
     summaries = {f"comparison/{section.evaluation.shop}": section.tables[0] for section in sections}
-    tracker.log_tables({name: (table.header, table.rows) for name, table in summaries.items()})
-    tracker.log_files("report", [out / "report.html", out / "results.csv"])
-    tracker.finish(0)
+    with Tracker(tracking, out, {"sweep": trial.sweep.name}, job_type="compare") as tracker:
+        tracker.log_tables({name: (table.header, table.rows) for name, table in summaries.items()})
+        tracker.log_files("report", [out / "report.html", out / "results.csv"])

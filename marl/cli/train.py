@@ -18,7 +18,8 @@ from marl.config.settings import Settings
 from marl.config.text import at_home
 from marl.runs.reruns import train_on
 from marl.runs.resuming import agreed_words, resumed, resumed_cluster
-from marl.runs.trials import command_config, for_each_trial, planned, respelt
+from marl.runs.stopping import withdraw_stop
+from marl.runs.trials import Trial, command_config, for_each_trial, planned, respelt
 from marl.training.signals import Stopped
 
 if TYPE_CHECKING:
@@ -81,7 +82,9 @@ def _progress_bar() -> Iterator["Report"]:
 def resume(folder: PurePath, words: list[str], in_job: bool = False) -> int:
     path = Path(folder)
     if in_job or (cluster := resumed_cluster(path, words)).name not in _SCHEDULERS:
-        _train(resumed(path, words, in_job), path, resume=True, in_job=in_job)
+        settings = resumed(path, words, in_job)
+        withdraw_stop(path, in_job)
+        _train(settings, path, resume=True, in_job=in_job)
         return 0
     from marl.cli.submit import submit
 
@@ -95,14 +98,19 @@ def resume(folder: PurePath, words: list[str], in_job: bool = False) -> int:
 
 
 def _single(words: list[str], in_job: bool) -> int:
-    if in_job:
-        for_each_trial(words, lambda trial: train_on(trial, partial(_train, in_job=True)))
-    elif (plan := planned(words)[0]).settings.cluster.name in _SCHEDULERS:
+    def start(trial: Trial) -> None:
+        withdraw_stop(trial.folder, in_job)
+        if in_job:
+            train_on(trial, partial(_train, in_job=True))
+        else:
+            _train(trial.settings, trial.folder, False, trial.chosen)
+
+    if not in_job and (plan := planned(words)[0]).settings.cluster.name in _SCHEDULERS:
         from marl.cli.submit import submit_run
 
         submit_run(plan, words)
     else:
-        for_each_trial(words, lambda trial: _train(trial.settings, trial.folder, False, trial.chosen))
+        for_each_trial(words, start)
     return 0
 
 

@@ -61,7 +61,9 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
         _take_shape(data, named)
     _settle_options(data["encoder"], named)
     _settle_open_keys(data)
-    return build(Settings, data)
+    if (settings := build(Settings, data)).tracking.mode != "disabled":
+        settings.tracking.destination()
+    return settings
 
 
 def _settle_factors(shop: dict[str, Any], named: set[str]) -> None:

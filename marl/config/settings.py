@@ -189,11 +189,26 @@ class TrackingSettings(Part):
     mode: Literal["offline", "online", "disabled"]
     """How W&B logs."""
     project: Text
-    """The W&B project."""
+    """The W&B project, or `ENTITY/PROJECT`."""
     entity: Text | None = None
     """The W&B user or team. Null is that of your login."""
     group: Text | None = None
     """The W&B group. Null in a sweep is the name of its folder."""
+    name: Text | None = None
+    """The run's name in W&B. Null is that of its folder, or in a grid the overrides in which the trials differ."""
+    tags: list[Annotated[Text, Field(min_length=1, max_length=64)]] = Field([])
+    """W&B tags, beside those for the shop, method, hierarchy, encoder and cluster."""
+    finish_seconds: Positive = 10.0
+    """How long an online run waits for the server to take its last metrics, after its files have gone up."""
+
+    def destination(self) -> tuple[str | None, str]:
+        """The entity and the project. It is no validator, since a stored run must open whatever it names."""
+        entity, slash, project = self.project.rpartition("/")
+        if not 0 < len(project) <= 128 or set(entity + project) & set("/\\#?%:") or (slash and not entity):
+            raise InputError("tracking.project: give PROJECT or ENTITY/PROJECT, in 128 characters and without \\#?%:")
+        if entity and self.entity not in (None, entity):
+            raise InputError("tracking.project: names another entity than tracking.entity; give only one of them")
+        return entity or self.entity, project
 
 
 class Settings(Part):

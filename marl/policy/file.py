@@ -22,11 +22,11 @@ from envs.model.validation import build
 from envs.observation import features
 from envs.plugins.registry import Unknown
 from marl.migrations import migrate_config, migrate_state
+from marl.policy import FILE_NAME
 from marl.policy.network import Network, unfilled
 from marl.policy.shipped import PREFIX, shipped_file
 from marl.policy.spec import NetworkSpec
 
-FILE_NAME = "policy.safetensors"
 FORMATS = ("policy/1", "policy/2", "policy/3")
 _KEY = "shopmarl"
 # Training leaves weights within a few dozen. Far larger ones overflow in a forward pass.

@@ -10,6 +10,7 @@ from marl.config.words import as_override
 from marl.reproduce.plan import BLANK, MAPPO, Plan
 from marl.runs.folder import RunFolder
 from marl.runs.reruns import train_on
+from marl.runs.stopping import withdraw_stop
 from marl.runs.trials import planned
 
 
@@ -52,5 +53,6 @@ def mappo_trainings(plan: Plan, out: Path, seeds: Sequence[int], overrides: Sequ
 
 
 def train(training: Training) -> Path:
+    withdraw_stop(training.folder)
     train_on(planned(for_hydra(training.command))[0])
     return training.folder

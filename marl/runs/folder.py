@@ -1,6 +1,8 @@
 """`run/3`: reading a run's folder. Training writes it."""
 
 import json
+import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,8 @@ import yaml
 from envs.errors import InputError, shown
 from envs.files.text import blamed_on, read_text
 from marl.migrations import migrate_config
-from marl.policy.file import FILE_NAME
+from marl.policy import FILE_NAME
+from marl.runs.status import Status
 
 FORMATS = ("run/1", "run/2", "run/3")
 # What config.yaml says of the run, beside the settings. Only run/2 has `begun_as`.
@@ -21,12 +24,24 @@ def is_lesson(line: dict[str, Any]) -> bool:
     return bool(line["iteration"]) and not line["operations"]
 
 
+def _whole(lines: Iterable[bytes]) -> Iterator[dict[str, Any]]:
+    for line in lines:
+        try:
+            figures = json.loads(line)
+        except ValueError:
+            continue
+        if isinstance(figures, dict) and {"iteration", "operations", "seconds"} <= figures.keys():
+            yield figures
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.config, self.metrics, self.policy = path / "config.yaml", path / "metrics.jsonl", path / FILE_NAME
         self.instances, self.checkpoint, self.error = path / "instances", path / "checkpoint", path / "error.txt"
         self.curves, self.gantt, self.front = (path / f"{name}.png" for name in ("learning", "gantt", "front"))
+        self.status_file, self.stop, self.wandb = path / ".marl_status", path / ".marl_stop", path / "wandb"
+        self.wandb_logged, self.wandb_unsent = self.wandb / "last_iteration", self.wandb / "unsent"
 
     def read_config(self) -> dict[str, Any]:
         """The settings, under today's names."""
@@ -56,15 +71,29 @@ class RunFolder:
 
     def read_metrics(self) -> list[dict[str, Any]]:
         """Without any line that was cut short."""
-        lines = []
-        for line in self.metrics.read_bytes().splitlines() if self.metrics.is_file() else []:
-            try:
-                figures = json.loads(line)
-            except ValueError:
-                continue
-            if isinstance(figures, dict) and {"iteration", "operations", "seconds"} <= figures.keys():
-                lines.append(figures)
-        return lines
+        return list(_whole(self.metrics.read_bytes().splitlines() if self.metrics.is_file() else []))
+
+    def last_metrics(self, key: str = "iteration") -> dict[str, Any]:
+        """The last whole line that has this figure. Empty if none can be read."""
+        try:
+            lines = self.metrics.read_bytes().splitlines() if self.metrics.is_file() else []
+        except OSError:
+            return {}
+        name = json.dumps(key).encode()
+        return next(_whole(line for line in reversed(lines) if name in line), {})
+
+    @property
+    def status(self) -> Status | None:
+        """None for a run of an earlier release."""
+        return Status.read(self.status_file)
+
+    @property
+    def running(self) -> bool:
+        return (status := self.status) is not None and status.state == "running" and status.is_alive(self.status_file)
+
+    @property
+    def stop_requested(self) -> bool:
+        return os.path.lexists(self.stop)
 
     @property
     def begun(self) -> bool:
@@ -73,7 +102,7 @@ class RunFolder:
     @property
     def trained(self) -> bool:
         """Whether its policy and its metrics are final. Before run/3, only the metrics could say so."""
-        ended = any(line.get("progress") == 1 for line in self.read_metrics()[-1:])
+        ended = self.last_metrics().get("progress") == 1
         return ended and self.policy.is_file() and self.record().get("finished", True) is True
 
     @property

@@ -10,9 +10,10 @@ from pathlib import Path
 from envs.errors import InputError
 from marl.config.keys import flat
 from marl.config.settings import NOT_OF_LEARNING, Settings
+from marl.runs.stopping import require_no_stop
 from marl.runs.trials import Trial
 from marl.runs.writing import Refused, WrittenFolder
-from marl.training.signals import TIME_WARNING, Stopped
+from marl.training.signals import TIME_WARNING, Stopped, StopRequested
 
 Train = Callable[[Settings, Path, bool, Sequence[str]], object]
 """Is given the settings, the folder, whether to resume, and the keys that the user chose."""
@@ -72,6 +73,7 @@ def train_on(trial: Trial, train: Train = _train_quietly) -> None:
     if run.finished:
         print(f"Skipping {name}, which has finished")
         return
+    require_no_stop(run)
     if trial.sweep is not None:
         run.forget_failure()
     train(settings, trial.folder, run.begun, trial.chosen)
@@ -82,6 +84,8 @@ def failure_noted(folder: Path, failures: list[Exception]) -> Iterator[None]:
     """A trial's error goes to its error.txt, and the sweep goes on. A folder that refused it stays as it was."""
     try:
         yield
+    except StopRequested:
+        print(f"The trial in {ascii(str(folder))[1:-1]} was stopped on request", flush=True)
     except Exception as error:
         failures.append(error)
         report = str(error) if isinstance(error, InputError) else traceback.format_exc()

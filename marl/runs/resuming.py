@@ -52,7 +52,10 @@ def resumed(folder: Path, overrides: Sequence[str], in_job: bool = False) -> Set
     with blamed_on(run.config):
         loaded(config.get("plugins"))
     run.read_settings()  # A fault of the file's own is told as such.
-    return build(Settings, config)
+    settings = build(Settings, config)
+    if named & {"tracking.project", "tracking.entity"}:
+        settings.tracking.destination()
+    return settings
 
 
 def agreed_words(folder: Path, overrides: Sequence[str]) -> list[str]:

@@ -22,12 +22,13 @@ from marl.runs.preflight import require_objectives, try_out
 from marl.runs.progress import save_learning_curves, warning
 from marl.runs.restoring import has_new_budget, identity, own_checkpoint, policy_digest, restore_policy
 from marl.runs.showcase import draw_schedules
-from marl.runs.tracking import Tracker, new_id
+from marl.runs.stopping import require_no_stop, withdraw_stop
+from marl.runs.tracking import Tracker, new_id, tags_of
 from marl.runs.writing import WrittenFolder
 from marl.training.budget import Counts
 from marl.training.selection import Selection
 from marl.training.session import algorithm
-from marl.training.signals import TIME_WARNING, Stopped, deferred_signals
+from marl.training.signals import TIME_WARNING, Stopped, StopRequested, deferred_signals
 from marl.training.start import starting_weights
 
 if TYPE_CHECKING:
@@ -91,11 +92,12 @@ class Run:
                 tracker.log(line)
                 report(line)
                 due = counts.iteration % CHECKPOINT_ITERATIONS == 0 or now - saved_at > CHECKPOINT_SECONDS
-                if due or self.improved or finished or caught:
+                requested = self.folder.stop_requested
+                if due or self.improved or finished or caught or requested:
                     self._save(tracker, line)
                     saved_at = now
-                    if caught and not finished:
-                        raise Stopped(caught[0], self.folder.path)
+                    if (caught or requested) and not finished:
+                        raise StopRequested(self.folder.path) if requested else Stopped(caught[0], self.folder.path)
         return caught
 
     def _line(self, seconds: float) -> dict[str, float]:
@@ -200,27 +202,23 @@ def train_into(
         else:
             folder.require_vacant()
             require_objectives(settings)
+        require_no_stop(folder)
         if not saved:
             starting_weights(settings)  # A wrong file is told before anything is written.
         try_out(settings)
         run_id, config = saved["tracking"] if saved else new_id(), settings.model_dump(mode="json")
         remember(run_id, code_in(config))
         kept = folder.begin(settings, run_id, chosen, trained=bool(saved))
-        tracker = Tracker(settings.tracking, path, config, run_id, resumed=bool(saved))
-        try:
-            with algorithm(kept) as mappo:
-                late = Run(kept, folder, mappo, saved).train(tracker, report)
-            save_learning_curves(lines := folder.read_metrics(), folder.curves)
-            if text := warning(lines, len(settings.stage_weights)):
-                print(text, file=sys.stderr)
-            if tracker.run is not None:
-                tracker.log_files("policy", [folder.policy, folder.curves, *draw_schedules(kept, folder)])
-        except BaseException as error:
-            planned = isinstance(error, Stopped)
-            tracker.finish(0 if planned else 1, coming_back=planned)
-            raise
-        tracker.finish(0)
-        folder.finish()
+        with folder.shown_running(settings.cluster.name):
+            with Tracker(settings.tracking, path, config, run_id, bool(saved), tags=tags_of(settings)) as tracker:
+                with algorithm(kept) as mappo:
+                    late = Run(kept, folder, mappo, saved).train(tracker, report)
+                save_learning_curves(lines := folder.read_metrics(), folder.curves)
+                if text := warning(lines, len(settings.stage_weights)):
+                    print(text, file=sys.stderr)
+                if tracker.run is not None:
+                    tracker.log_files("policy", [folder.policy, folder.curves, *draw_schedules(kept, folder)])
+            folder.finish()
     # Or a sweep would go on with its next trial. A trial that is only warned of its time limit needs no requeueing.
     if stops := [number for number in late if number != TIME_WARNING]:
         raise Stopped(stops[0], path, finished=True)
@@ -244,4 +242,5 @@ def train(folder: str | Path, overrides: Sequence[str] = ()) -> Path:
         raise InputError(f"cluster={settings.cluster.name}: is submitted, not waited for; use the `marl train` command")
     if composed(for_hydra(overrides)).hydra.mode == RunMode.MULTIRUN:
         raise InputError("these overrides name a sweep, and this trains one run; use the `marl train` command")
-    return train_into(settings, Path(at_home(folder)))
+    withdraw_stop(path := Path(at_home(folder)))
+    return train_into(settings, path)

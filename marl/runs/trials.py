@@ -2,8 +2,9 @@
 
 import os
 import sys
+import zlib
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -25,6 +26,8 @@ from marl.config.settings import Settings
 from marl.config.text import as_typed, at_home
 from marl.config.words import key_of
 
+_LONGEST_NAME = 60
+
 
 class Trial(NamedTuple):
     config: DictConfig
@@ -34,6 +37,8 @@ class Trial(NamedTuple):
     overrides: Sequence[str]
     choices: dict[str, Any]
     """Of each config group."""
+    name: str | None = None
+    """A short one, for W&B. Only the whole of a sweep tells what sets a trial apart."""
 
     @property
     def chosen(self) -> list[str]:
@@ -42,9 +47,11 @@ class Trial(NamedTuple):
     @property
     def settings(self) -> Settings:
         settings = as_settings(self.config, self.overrides)
-        if self.sweep is None or settings.tracking.group:
+        if self.sweep is None:
             return settings
-        return settings.model_copy(update={"tracking": settings.tracking.model_copy(update={"group": self.sweep.name})})
+        tracking = settings.tracking
+        named = {"group": tracking.group or self.sweep.name, "name": tracking.name or self.name}
+        return settings.model_copy(update={"tracking": tracking.model_copy(update=named)})
 
 
 class _Escape(BaseException):
@@ -142,4 +149,27 @@ def planned(words: Sequence[str]) -> list[Trial]:
         patch("hydra.core.plugins.Plugins.instantiate_launcher", launcher),
     ):
         for_each_trial(words, trials.append)
-    return trials
+    return _named(trials)
+
+
+def _named(trials: Sequence[Trial]) -> list[Trial]:
+    """By the overrides in which they differ, as in `lr=0.001,seed=0`."""
+    shared = {word for trial in trials[:1] for word in trial.overrides}.intersection(*(it.overrides for it in trials))
+    keys = {key_of(word) for trial in trials for word in trial.overrides if word not in shared}
+    ends = [key.rpartition(".")[2] for key in keys]
+
+    def short(word: str) -> str:
+        key, end = key_of(word), key_of(word).rpartition(".")[2]
+        return f"{end if ends.count(end) == 1 else key}={word.partition('=')[2]}"
+
+    def name(trial: Trial) -> str:
+        text = ",".join(sorted(short(word) for word in trial.overrides if word not in shared)) or trial.folder.name
+        digest = f"~{zlib.crc32(os.fsencode(text)):08x}"
+        return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - len(digest)] + digest
+
+    return [trial._replace(name=name(trial)) for trial in trials]
+
+
+def under_planned_name(names: Mapping[Path, str | None], task: Callable[[Trial], object], trial: Trial) -> None:
+    """For a trial that Hydra's launcher has composed again."""
+    task(trial._replace(name=names.get(trial.folder)))

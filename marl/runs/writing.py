@@ -23,6 +23,7 @@ from envs.model.validation import build
 from marl.config.settings import Settings
 from marl.runs.checkpoint import Checkpoints
 from marl.runs.folder import FORMATS, RunFolder
+from marl.runs.status import Status, place_here
 
 _PACKAGES = ("shopmarl", "torch", "torch-geometric", "ray", "numba", "numpy")
 # A write to one of these would follow a link. Every other file is replaced whole, which replaces a link itself.
@@ -113,6 +114,19 @@ class WrittenFolder(RunFolder):
         require_absent([self.instances])
         return given
 
+    @contextmanager
+    def shown_running(self, cluster: str) -> Iterator[None]:
+        with Status.ours("running", place_here(cluster)).kept([self.status_file]):
+            try:
+                yield
+            except BaseException as error:
+                self._show("failed" if isinstance(error, Exception) else "interrupted")
+                raise
+
+    def _show(self, state: str) -> None:
+        if status := self.status:
+            status._replace(state=state).write(self.status_file)
+
     def finish(self) -> None:
         """The last write of a run."""
         self._write_config(self.read_config(), self.record() | {"finished": True})
@@ -137,6 +151,8 @@ class WrittenFolder(RunFolder):
         if not self.begun:
             self.require_vacant()
         if not self.trained:
+            if not self.running:
+                self._show("failed")
             write_text(self.error, report)
 
     def forget_failure(self) -> None:

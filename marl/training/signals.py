@@ -19,9 +19,21 @@ class Stopped(KeyboardInterrupt):
         super().__init__(f"stopped after the run in {folder} had finished" if finished else to_resume)
         self.number, self.folder, self.finished, self.exit_code = number, folder, finished, 128 + number
 
-    def __reduce__(self) -> tuple[type, tuple[int, Path, bool]]:
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A sweep's worker sends it to the command's process."""
         return Stopped, (self.number, self.folder, self.finished)
+
+
+class StopRequested(Stopped):
+    """`marl runs stop` ended this run alone, and nothing is to start it again but the user."""
+
+    def __init__(self, folder: Path, begun: bool = True) -> None:
+        super().__init__(signal.SIGTERM, folder)
+        cure = f"go on with `marl train resume={folder}`" if begun else "the same command starts it"
+        self.begun, self.args = begun, (f"the run in {folder} was stopped on request; {cure}",)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return StopRequested, (self.folder, self.begun)
 
 
 @contextmanager

@@ -23,6 +23,7 @@ from marl.runs.writing import require_absent
 
 # Trials that are drawn at random before Optuna's model of the results takes over.
 _RANDOM_TRIALS = 8
+_ENDED = (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
 # When a search goes on.
 _MAY_CHANGE = ("search.", "cluster", "tracking.", "compare=", "hydra.")
 
@@ -52,7 +53,7 @@ class Study:
     def next_trials(self, most: int) -> dict[int, Trial]:
         """By number: those that were begun and have not ended, and then new ones. Empty when the search is over."""
         running = self._in(TrialState.RUNNING)
-        left = self.search.settings.trials - len(self._in(TrialState.RUNNING, TrialState.COMPLETE, TrialState.FAIL))
+        left = self.search.settings.trials - len(self._in(TrialState.RUNNING, *_ENDED))
         asked = [self.study.ask(self.search.space) for _ in range(min(left, most - len(running)))]
         chosen = {it.number: self._completed(it) for it in running} | {it.number: it.params for it in asked}
         return {number: self._planned(number, params) for number, params in chosen.items()}
@@ -78,10 +79,10 @@ class Study:
         return params
 
     def record(self, number: int, folder: Path) -> float | None:
-        """The hypervolume of the policy that a finished trial kept. None if the trial failed."""
+        """The hypervolume of the policy that a finished trial kept. None if the trial failed or was stopped."""
         run = RunFolder(folder)
         if not run.finished:
-            self.study.tell(number, state=TrialState.FAIL)
+            self.study.tell(number, state=TrialState.PRUNED if run.stop_requested else TrialState.FAIL)
             return None
         scored = [line for line in run.read_metrics() if "validation/score" in line]
         value = min(scored, key=lambda line: line["validation/score"])["validation/hypervolume"]

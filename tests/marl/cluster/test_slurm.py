@@ -208,3 +208,41 @@ def test_a_cancelled_sweep_does_not_hang(tmp_path):
         output("scancel", f"--name={job}")
         _, err = process.communicate(timeout=120)
     assert (process.returncode, "2 of the trials failed" in err) == (1, True), err
+
+
+def listed(folder):
+    """The state and the place of each run, by its name."""
+    rows = [re.split(r" {2,}", line) for line in output(*MARL, "runs", folder).splitlines()[1:]]
+    return {Path(row[-1]).name: (row[0], row[1]) for row in rows}
+
+
+def test_stopped_trials_are_not_requeued_and_their_sweep_goes_on(tmp_path):
+    words = [*TINY, "train.iterations=100000,99999,2", "cluster=slurm", "cluster.parallel=1"]
+    folders = [f"hydra.sweep.dir={tmp_path}", "hydra.sweep.subdir='${train.iterations}'"]
+    running, waiting = WrittenFolder(tmp_path / "100000"), WrittenFolder(tmp_path / "99999")
+    with started([*MARL, "train", "-m", *words, *folders]) as process:
+        until(lambda: iterations(running.path), pause=0.2)
+        before = listed(tmp_path)
+        output(*MARL, "runs", "stop", waiting.path, running.path)
+        out, err = process.communicate(timeout=240)
+    assert re.fullmatch(r"running slurm \d+_0 on (one|two)", " ".join(before["100000"]))
+    assert before["99999"] == before["2"] == ("waiting", "slurm")
+    assert (process.returncode, "2 of the trials were stopped" in out) == (0, True), err
+    until(lambda: not output("squeue", "--noheader"), 30, 1)
+    assert [state for state, _ in listed(tmp_path).values()] == ["stopped", "finished", "stopped"]
+    assert (running.checkpoints.read()["counts"]["iteration"], waiting.begun) == (iterations(running.path)[-1], False)
+
+
+def test_a_job_is_listed_while_it_waits_and_returns_0_when_it_is_stopped(tmp_path):
+    folder, words = tmp_path / "a run %j", [*ON_CPUS, "cluster.runners=0", "cluster.learners=0", "train.seconds=3000"]
+    output("scontrol", "update", "PartitionName=both", "State=DOWN")
+    try:
+        job, other = submitted(folder, *words), submitted(tmp_path / "cancelled", *words)
+        output("scancel", other)
+        assert listed(tmp_path) == {folder.name: ("waiting", "slurm"), "cancelled": ("interrupted", "slurm")}
+    finally:
+        output("scontrol", "update", "PartitionName=both", "State=UP")
+    until(lambda: iterations(folder), pause=0.2)
+    output(*MARL, "runs", "stop", folder)
+    require_nothing_left(job)
+    assert (field(job, "ExitCode"), field(job, "Restarts"), listed(tmp_path)[folder.name][0]) == ("0:0", "0", "stopped")
