@@ -189,7 +189,7 @@ class Mappo(NoLogFolder, Algorithm):
             teaching = fragments[0].teaching
             # A fragment of lessons may still have been under way when their time ran out.
             progress = 1.0 if teaching and self.done >= self.phase.lessons else self.phase.progress
-            figures = self.learners.learn(fragments, self.done + 1, progress)
+            figures = self.learners.learn(fragments, self.done + 1, progress, self.phase.stride)
         self._fetch_weights()
         self.done += 1
         counters.count(self.metrics, fragments, self.config.settings.hierarchy.names, int(figures.pop("moves", 0)))

@@ -16,6 +16,7 @@ class Phase(NamedTuple):
     weight: float | None = None  # on the first objective, if episodes are not to draw their own
     progress: float = 0.0  # the share of the phase that is spent
     lessons: float = 0  # the iterations that are the teacher's, as far as is known
+    stride: float = 0.0  # the share of the phase that this iteration will probably spend
 
 
 @dataclass
@@ -46,11 +47,16 @@ class Counts:
     def phase(self, settings: Settings) -> Phase:
         """Schedules, such as the learning rate's, run their course in each phase and for each weight in turn."""
         progress, lessons = self.progress(settings), self._lessons(settings)
+        iterations, share = settings.train.iterations, settings.method.imitation.share
+        stride = 1 / iterations if iterations else progress / max(self.iteration, 1)
         if self.iteration < lessons:
-            return Phase(self.weight, min(1.0, progress / settings.method.imitation.share), lessons)
+            return Phase(self.weight, min(1.0, progress / share), lessons, stride / share)
         start = 0.0 if self.stage else self.taught or 0.0
         spent = progress * len(settings.stage_weights) - self.stage - start
-        return Phase(self.weight, min(1.0, max(0.0, spent / max(1 - start, 1e-9))), lessons)
+        rest = max(1 - start, 1e-9)
+        return Phase(
+            self.weight, min(1.0, max(0.0, spent / rest)), lessons, stride * len(settings.stage_weights) / rest
+        )
 
     def add_iteration(self, settings: Settings, operations: int) -> None:
         self.iteration += 1

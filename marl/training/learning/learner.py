@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
-from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -59,6 +58,7 @@ class UpdateContext(NamedTuple):
     progress: float
     minibatches: int
     advantage_stats: AdvantageStats
+    stride: float = 0.0  # how far `progress` moves on within this load
     load: int = 0
     growth: float = 1.0  # of the minibatch
 
@@ -113,26 +113,28 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         method, moves = self.settings.method, self.received
         assert moves is not None
         phase = method.imitation if isinstance(moves, Lessons) else method
-        lr = phase.lr * (1 - (1 - phase.final_lr_share) * context.progress) * math.sqrt(context.growth)
-        self.step, self.records = partial(self.optimizers.step, lr, phase.muon), Records(self.device)
+        steps = context.minibatches * (1 if isinstance(moves, Lessons) else method.epochs)
+        spent = np.minimum(context.progress + context.stride * np.arange(steps) / steps, 1)
+        rates = phase.lr * (1 - (1 - phase.final_lr_share) * spent) * math.sqrt(context.growth)
+        self.rates, self.muon, self.records = iter(rates.tolist()), phase.muon, Records(self.device)
         # Of the mean over all learners' moves, since one may have more than another.
         self.share = moves.size / context.advantage_stats.moves
         del moves
         # The learners sum their gradients themselves. DDP's own sum waits for parameters that a minibatch did not use.
         with self.module[DEFAULT_MODULE_ID].no_sync() if self.count > 1 else nullcontext():
-            self.update(batch=_as_batch({}), minibatches=map(_as_batch, self._minibatches(context)))
+            self.update(batch=_as_batch({}), minibatches=map(_as_batch, self._minibatches(context, steps)))
         figures = self.records.means()
         if not math.isfinite(figures["gradient_norm"]):
             iteration = context.iteration
             raise InputError(f"the loss is NaN or infinite in iteration {iteration}; train with a lower method.lr")
         return figures
 
-    def _minibatches(self, context: UpdateContext) -> Iterator[dict[str, Any]]:
+    def _minibatches(self, context: UpdateContext, steps: int) -> Iterator[dict[str, Any]]:
         """Once the moves are on the device, the host lets go of them."""
         moves, self.received, hierarchy = self.received, None, self.settings.hierarchy
         assert moves is not None
         rng, place = np.random.default_rng([self.settings.seed, context.iteration, context.load]), Cutter(moves.size)
-        epochs = 1 if isinstance(moves, Lessons) else self.settings.method.epochs
+        epochs = steps // context.minibatches
         chosen = [it for _ in range(epochs) for it in np.array_split(rng.permutation(moves.size), context.minibatches)]
         if isinstance(moves, Lessons):
             return place.cut({"exercise": moves.as_exercise(self.network, place)}, chosen, self.device)
@@ -215,7 +217,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
 
     def apply_gradients(self, gradients_dict: dict[Any, Any]) -> None:
         """RLlib would wait for a check of each tensor for NaN. `learn` checks the norms, once."""
-        self.step()
+        self.optimizers.step(next(self.rates), self.muon)
 
     def weights(self) -> dict[str, Any] | None:
         """All learners have the same, so only the first answers."""

@@ -58,17 +58,18 @@ class Learners:
     def each(self, call: Callable[[MappoLearner], Any]) -> list[Any]:
         return self.call([call] * self.count)
 
-    def learn(self, fragments: Sequence[Fragment], iteration: int, progress: float) -> Figures | None:
+    def learn(
+        self, fragments: Sequence[Fragment], iteration: int, progress: float, stride: float = 0.0
+    ) -> Figures | None:
         """Moves go straight to the learners, a load at a time. None if they died with their workers."""
         envs, size = self.settings.train.envs, sum(fragment.bytes for fragment in fragments)
         loads = max(1, min(math.ceil(size / self.count / LOAD_BYTES), len(fragments) * envs // self.count))
         parts = shards([fragment.moves for fragment in fragments], envs, loads * self.count)
         growth = max(1, len(fragments) / self.count) ** self.settings.method.batch_exponent
-        told = partial(UpdateContext, iteration, progress, growth=growth)
-        each = [
-            self._learn_from(parts[load * self.count : (load + 1) * self.count], growth, partial(told, load=load))
-            for load in range(loads)
-        ]
+        each = []
+        for load in range(loads):
+            told = partial(UpdateContext, iteration, progress + stride * load / loads, stride=stride / loads, load=load)
+            each.append(self._learn_from(parts[load * self.count : (load + 1) * self.count], growth, told))
         if not (results := [it for it in each if it]):
             # A shop with hardly a choice may have no lesson for some learner.
             return {} if fragments[0].teaching else None
@@ -81,7 +82,7 @@ class Learners:
         if not min(counts):
             return {}
         minibatches = min(math.ceil(max(counts) / self.settings.method.minibatch / growth), *counts)
-        context = told(minibatches, AdvantageStats(*map(sum, zip(*all_stats, strict=True))))
+        context = told(minibatches, AdvantageStats(*map(sum, zip(*all_stats, strict=True))), growth=growth)
         figures = _means(self.each(partial(MappoLearner.learn, context=context)))
         spent = received - began, time.perf_counter() - received, sum(counts)
         return figures | dict(zip(_SUMMED, spent, strict=True))

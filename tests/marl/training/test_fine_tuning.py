@@ -56,12 +56,10 @@ def test_operation_nodes_are_added_to_an_hgnn_without_changing_its_scores(tmp_pa
     policy.save(path := tmp_path / "hgnn.safetensors")
     settings = compose(["shop=blocking", "encoder=operations", f"train.start_from={path}"])
     (wider := Network(settings.network)).load_state_dict(as_torch(starting_weights(settings)))
-    found = []
-    for network in (small, wider):
-        (batch := network.spec.batch(1)).load(0, marl.generate("blocking", 0, jobs=5), np.eye(5)[0])
-        found.append(network(batch.observe()).logits[1].detach())
-    assert found[0].std() > 1e-3
-    assert np.allclose(*found, atol=0.1 * found[0].std())
+    (batch := wider.spec.batch(1)).load(0, marl.generate("blocking", 0, jobs=5), np.eye(5)[0])
+    graph = batch.observe()
+    before, after = small(graph._replace(tables=())).logits[1].detach(), wider(graph).logits[1].detach()
+    assert (before.std() > 0.1, np.allclose(before, after, atol=1e-5)) == (True, True)
     with pytest.raises(InputError, match="has another network; add encoder=hgnn"):
         starting_weights(compose(["encoder=operations_large", f"train.start_from={path}"]))
 

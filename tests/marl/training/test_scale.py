@@ -6,6 +6,7 @@ import pytest
 from marl.config.compose import compose
 from marl.training.budget import Counts
 from marl.training.learning.learner import MappoLearner
+from marl.training.learning.optimizers import Optimizers
 from marl.training.sampling.runners import SampleRequest
 from marl.training.session import algorithm
 from tests.networks import NARROW, TINY
@@ -45,6 +46,17 @@ def test_a_learner_takes_a_bounded_load_at_a_time_and_each_decision_once(told, m
     size, loads = fragment.moves.size, [shop for shop, *_ in told]
     assert (figures["moves"], [len(it) for it in loads]) == (6 * size, pytest.approx([1.5 * size] * 4, abs=2))
     assert sorted(np.vstack(loads).tolist()) == sorted(fragment.moves.graph.shop.tolist() * 6)
+
+
+def test_the_rate_falls_within_a_long_iteration_as_it_would_over_many_short_ones(monkeypatch):
+    words, rates = [*TINY, *NARROW, "method.baseline=critic", "train.teacher=false", "train.iterations=2"], []
+    monkeypatch.setattr(Optimizers, "step", lambda self, lr, muon: rates.append(lr))
+    with algorithm(settings := compose([*words, "method.lr=1", "method.final_lr_share=0"])) as mappo:
+        fragment = mappo.env_runner.sample(SampleRequest(0, None, 0.0))
+        monkeypatch.setattr("marl.training.learning.learners.LOAD_BYTES", fragment.bytes / 2)
+        for phase in (Counts(iteration=it).phase(settings) for it in range(2)):
+            mappo.learners.learn([fragment], 1, phase.progress, phase.stride)
+    assert rates == pytest.approx([1, 0.75, 0.5, 0.25])
 
 
 def test_the_teacher_stops_when_its_lessons_no_longer_help():
