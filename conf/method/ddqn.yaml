@@ -6,6 +6,7 @@ defaults:
 
 method:
   name: ddqn
+  batch_exponent: 0.0
   lr: 0.001
   gamma: 0.95
   baseline: critic

@@ -16,6 +16,7 @@ encoder:
 
 method:
   name: gdrl
+  batch_exponent: 0.0
   weight: 0.8
   lr: 0.0002
   final_lr_share: 1.0

@@ -9,6 +9,7 @@ defaults:
 
 method:
   name: hmappo
+  batch_exponent: 0.0
   weight: drawn
   lr: 0.00003
   final_lr_share: 1.0

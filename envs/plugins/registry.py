@@ -27,7 +27,7 @@ _RESERVED = {
     "callback": ("none",),
 }
 # Keys that stand beside a component's options in the config.
-_RESERVED_OPTIONS = {"shop": ("objectives", "instances", "keep_test"), "encoder": ("head", "gated")}
+_RESERVED_OPTIONS = {"shop": ("objectives", "instances", "reading", "keep_test"), "encoder": ("head", "gated")}
 _COMPONENTS: dict[tuple[str, str], Component] = {}
 
 

@@ -125,8 +125,6 @@ class MethodSettings(Part):
     group: int = Field(8, ge=2, strict=True)
     """The number of episodes in a group, all of one instance under one weight."""
     imitation: ImitationSettings = ImitationSettings()
-    muon: bool = False
-    """Whether the hidden layers learn from rewards with the Muon optimiser instead of Adam."""
     clip: Positive
     """The range around 1 to which PPO clips its ratios."""
     entropy: Weight

@@ -54,9 +54,8 @@ class Counts:
         start = 0.0 if self.stage else self.taught or 0.0
         spent = progress * len(settings.stage_weights) - self.stage - start
         rest = max(1 - start, 1e-9)
-        return Phase(
-            self.weight, min(1.0, max(0.0, spent / rest)), lessons, stride * len(settings.stage_weights) / rest
-        )
+        stride *= len(settings.stage_weights) / rest
+        return Phase(self.weight, min(1.0, max(0.0, spent / rest)), lessons, stride)
 
     def add_iteration(self, settings: Settings, operations: int) -> None:
         self.iteration += 1

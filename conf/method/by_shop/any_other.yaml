@@ -4,7 +4,6 @@ gamma: 1.0
 gae_lambda: 0.98
 baseline: group
 lookahead: true
-muon: false
 batch_exponent: 0.5
 imitation:
   share: 0.2

@@ -32,7 +32,7 @@ _FILLERS = {
     *_NUMBERING,
 }
 _MASSES = {"kg", "g", "t", "lb", "lbs"}
-_TIMES = ("duration", "piece_time", "setup")
+STEP_TIMES = ("duration", "piece_time", "setup")
 _LOTS = {"lot", "batch", "order", "job", "all"}
 # A time for one of these may be for each piece, or for all.
 _OCCASIONS = {"cycle", "run", "step", "op", "operation", "setup"}
@@ -125,9 +125,9 @@ def _with_basis(key: str, rank: int, column: Column, known: dict[str, tuple[str,
     sized = its & {"time", "duration", "run", "hours", "minutes", "seconds"}
     rest = re.sub(r"\b(each|piece|pc|unit|cycle|lot|batch|whole|overall)\b", "", text) if sized else text
     timed, its_rank, _ = _looked_up(rest, known)
-    if timed not in _TIMES and key not in _TIMES:
+    if timed not in STEP_TIMES and key not in STEP_TIMES:
         return key, rank, column
-    if timed in _TIMES:
+    if timed in STEP_TIMES:
         key, rank = timed, its_rank
     if re.search("[0-9]", text) or (per and noun not in (*PIECES, *_LOTS, *_OCCASIONS) and (noun or not count)):
         # It is for an amount that we cannot count, such as a metre.

@@ -7,14 +7,13 @@ from functools import cached_property
 from envs.errors import InputError, shown
 from envs.files.sheets import spelling
 from envs.files.sheets.cells import Faulty, Sheet
-from envs.files.sheets.columns import Column, Names, columns
+from envs.files.sheets.columns import STEP_TIMES, Column, Names, columns
 from envs.files.sheets.row import Row
 from envs.files.sheets.shared import Timeline
 
 _MOST_TITLE_ROWS = 30
 # A spreadsheet counts days from 1900, so these are the years 2000 to 2064.
 _DAY_NUMBERS = 36_526, 60_000
-_STEP_TIMES = ("duration", "piece_time", "setup")
 _MEASURES = {"qty", "quantity", "amount", "length", "width", "height", "size", "area", "volume", "metres", "meters"}
 
 
@@ -119,7 +118,7 @@ class Table:
         found, subjects = {}, {"setup", "run", "processing", "machine", "cycle"}
         general = [it for it in units if subjects.isdisjoint(self.columns[it].words)]
         general = [it for it in general if len(units) == 1 or not self.follows_measure(it)]
-        for key in (it for it in _STEP_TIMES if it in self.columns):
+        for key in (it for it in STEP_TIMES if it in self.columns):
             own = self.columns[key]
             named = [it for it in units if subjects & set(own.words) & set(self.columns[it].words)]
             beside = [it for it in general if self.columns[it].place == own.place + 1]

@@ -80,8 +80,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         self.by_ppo = hierarchy.names[: hierarchy.n_by_ppo]
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
-        method = self.settings.method
-        self.optimizers = Optimizers(self.module[module_id].unwrapped().network, method.muon or method.imitation.muon)
+        self.optimizers = Optimizers(self.module[module_id].unwrapped().network, self.settings.method.imitation.muon)
         self.register_optimizer(module_id=module_id, optimizer=self.optimizers.adam, params=self.optimizers.parameters)
 
     def receive(self, shards: list[Shard]) -> AdvantageStats:
@@ -116,7 +115,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         steps = context.minibatches * (1 if isinstance(moves, Lessons) else method.epochs)
         spent = np.minimum(context.progress + context.stride * np.arange(steps) / steps, 1)
         rates = phase.lr * (1 - (1 - phase.final_lr_share) * spent) * math.sqrt(context.growth)
-        self.rates, self.muon, self.records = iter(rates.tolist()), phase.muon, Records(self.device)
+        self.rates, self.imitating, self.records = iter(rates.tolist()), isinstance(moves, Lessons), Records(self.device)
         # Of the mean over all learners' moves, since one may have more than another.
         self.share = moves.size / context.advantage_stats.moves
         del moves
@@ -217,7 +216,7 @@ class MappoLearner(OwnMinibatches, TorchLearner):
 
     def apply_gradients(self, gradients_dict: dict[Any, Any]) -> None:
         """RLlib would wait for a check of each tensor for NaN. `learn` checks the norms, once."""
-        self.optimizers.step(next(self.rates), self.muon)
+        self.optimizers.step(next(self.rates), self.imitating)
 
     def weights(self) -> dict[str, Any] | None:
         """All learners have the same, so only the first answers."""

@@ -1,4 +1,4 @@
-"""The optimisers of a learner: Adam, and perhaps Muon."""
+"""The optimisers of a learner: Adam, and for imitation perhaps Muon."""
 
 from typing import Any
 
@@ -31,11 +31,11 @@ class Optimizers:
             # Its steps are as large as Adam's, so that one rate serves both.
             self._all["muon"] = torch.optim.Muon(matrices, weight_decay=_WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw")
 
-    def step(self, lr: float, muon: bool) -> None:
+    def step(self, lr: float, imitating: bool) -> None:
         """Along `gradient`."""
         others, matrices = self.adam.param_groups
-        others["lr"], matrices["lr"] = lr, 0.0 if muon else lr
-        if muon and matrices["params"]:
+        others["lr"], matrices["lr"] = lr, 0.0 if imitating else lr
+        if imitating and matrices["params"]:
             self._all["muon"].param_groups[0]["lr"] = lr
             self._all["muon"].step()
         self.adam.step()

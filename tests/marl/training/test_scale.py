@@ -50,7 +50,7 @@ def test_a_learner_takes_a_bounded_load_at_a_time_and_each_decision_once(told, m
 
 def test_the_rate_falls_within_a_long_iteration_as_it_would_over_many_short_ones(monkeypatch):
     words, rates = [*TINY, *NARROW, "method.baseline=critic", "train.teacher=false", "train.iterations=2"], []
-    monkeypatch.setattr(Optimizers, "step", lambda self, lr, muon: rates.append(lr))
+    monkeypatch.setattr(Optimizers, "step", lambda self, lr, imitating: rates.append(lr))
     with algorithm(settings := compose([*words, "method.lr=1", "method.final_lr_share=0"])) as mappo:
         fragment = mappo.env_runner.sample(SampleRequest(0, None, 0.0))
         monkeypatch.setattr("marl.training.learning.learners.LOAD_BYTES", fragment.bytes / 2)
