@@ -6,6 +6,7 @@ Anyone may have written a folder, so what the user ran is noted outside it, in t
 import hashlib
 import json
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -28,6 +29,9 @@ def code_in(config: dict[str, Any]) -> dict[str, Any]:
     for name in _OF_CLUSTERS.get(str(values.get("cluster.name")), ()):
         if (value := values.get(f"cluster.{name}")) and value != ClusterSettings.model_fields[name].default:
             found[f"cluster.{name}"] = value
+    if values.get("cluster.name") == "slurm":
+        # An option of sbatch can name a container, a variable such as BASH_ENV, or a file to overwrite.
+        found |= {key: it for key, it in values.items() if re.match(r"cluster\.\w*sbatch\.", key) and it}
     return found
 
 

@@ -39,6 +39,7 @@ class RunFolder:
         self.path = path
         self.config, self.metrics, self.policy = path / "config.yaml", path / "metrics.jsonl", path / FILE_NAME
         self.instances, self.checkpoint, self.error = path / "instances", path / "checkpoint", path / "error.txt"
+        self.logs, self.slurm_log = path / "logs", path / "slurm.log"
         self.curves, self.gantt, self.front = (path / f"{name}.png" for name in ("learning", "gantt", "front"))
         self.status_file, self.stop, self.wandb = path / ".marl_status", path / ".marl_stop", path / "wandb"
         self.wandb_logged, self.wandb_unsent = self.wandb / "last_iteration", self.wandb / "unsent"

@@ -211,7 +211,7 @@ def train_into(
         kept = folder.begin(settings, run_id, chosen, trained=bool(saved))
         with folder.shown_running(settings.cluster.name):
             with Tracker(settings.tracking, path, config, run_id, bool(saved), tags=tags_of(settings)) as tracker:
-                with algorithm(kept) as mappo:
+                with algorithm(kept, folder.for_logs()) as mappo:
                     late = Run(kept, folder, mappo, saved).train(tracker, report)
                 save_learning_curves(lines := folder.read_metrics(), folder.curves)
                 if text := warning(lines, len(settings.stage_weights)):

@@ -1,12 +1,11 @@
 """The one writer of a run's folder. It knows the run's own files, and replaces no others."""
 
-import fcntl
 import json
 import os
 import shutil
 import subprocess
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -23,11 +22,23 @@ from envs.model.validation import build
 from marl.config.settings import Settings
 from marl.runs.checkpoint import Checkpoints
 from marl.runs.folder import FORMATS, RunFolder
+from marl.runs.lock import Lock, Taken
 from marl.runs.status import Status, place_here
 
 _PACKAGES = ("shopmarl", "torch", "torch-geometric", "ray", "numba", "numpy")
 # A write to one of these would follow a link. Every other file is replaced whole, which replaces a link itself.
-_WRITTEN_THROUGH = (".lock", ".instances", "checkpoint", "wandb", "demo", "slurm.log", "multirun.yaml")
+_WRITTEN_THROUGH = (
+    ".lock",
+    ".lease",
+    ".instances",
+    "checkpoint",
+    "wandb",
+    "demo",
+    "logs",
+    "slurm.log",
+    "multirun.yaml",
+)
+_TAKEN = "another process is training here"
 
 
 class Refused(InputError):
@@ -41,6 +52,8 @@ def require_absent(paths: Iterable[Path]) -> None:
 
 
 class WrittenFolder(RunFolder):
+    _lock: Lock | None = None
+
     @property
     def checkpoints(self) -> Checkpoints:
         return Checkpoints(self.checkpoint)
@@ -61,23 +74,32 @@ class WrittenFolder(RunFolder):
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        """The lock goes with the process, however that ends."""
         self.require_no_links()
+        with ExitStack() as stack:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                stack.enter_context((lock := Lock(self.path / ".lock", self.path / ".lease")).held())
+            except Taken:
+                raise Refused(f"{self.path}: {_TAKEN}; wait, or choose another folder") from None
+            except OSError as error:
+                raise self._unwritable(error) from None
+            self._lock = lock
+            stack.callback(setattr, self, "_lock", None)
+            yield
+
+    def _unwritable(self, error: OSError) -> InputError:
+        return InputError(f"{self.path}: cannot be written ({error.strerror}); choose another folder")
+
+    def for_logs(self) -> Path:
+        """The folder in which each of the run's processes may add a file, on any node."""
+        self.require_no_links()
+        if not self.begun:
+            self.require_vacant()
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = (self.path / ".lock").open("a")
         except OSError as error:
-            raise InputError(f"{self.path}: cannot be written ({error.strerror}); choose another folder") from None
-        with lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise Refused(
-                    f"{self.path}: another process is training here; wait, or choose another folder"
-                ) from None
-            except OSError:
-                pass  # Some network file systems have no locks.
-            yield
+            raise self._unwritable(error) from None
+        return self.logs.absolute()
 
     def read_settings(self) -> Settings:
         data = self.read_config()
@@ -140,7 +162,10 @@ class WrittenFolder(RunFolder):
         write_text(self.metrics, "".join(json.dumps(line) + "\n" for line in lines))
 
     def log(self, figures: dict[str, Any]) -> None:
+        """Each iteration writes this first."""
         try:
+            if self._lock and self._lock.lost:
+                raise Refused(f"{self.path}: {_TAKEN}, since this one stood still; leave the run to that one")
             with self.metrics.open("a") as file:
                 file.write(json.dumps(figures) + "\n")
         except OSError as error:

@@ -65,7 +65,7 @@ class Mappo(NoLogFolder, Algorithm):
         alone = ray_is_ours() or (settings.cluster.name == "local" and one_node)
         # Before and after RLlib builds the network: orthogonal first weights differ with the number of threads.
         self.take_threads()
-        with learners_joined(alone, settings.cluster.patience):
+        with learners_joined(alone, settings.cluster.patience, self.config.logs):
             super().setup(config)
         self.take_threads()
         keep_freed_memory()

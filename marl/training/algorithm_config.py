@@ -1,6 +1,7 @@
 """Our settings as an RLlib AlgorithmConfig."""
 
 from inspect import isfunction
+from pathlib import Path
 from typing import Any
 
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
@@ -38,6 +39,7 @@ _HEEDED = (
     *("num_cpus_", "custom_resources_", "placement_strategy", "extra_python_environs_", "torch_ddp_kwargs"),
     *("restart_failed_env_runners", "ignore_env_runner_failures", "max_num_env_runner_restarts", "env_runner_health"),
     *("delay_between_env_runner_restarts_s", "env_runner_restore_timeout_s", "validate_env_runners_after"),
+    "local_gpu_idx",
 )
 # Ours, and those that RLlib changes by itself.
 _BOOKKEEPING = (
@@ -76,6 +78,8 @@ class MappoConfig(AlgorithmConfig):
         super().__init__(algo_class=algo_class)
         self.settings: Settings | None = None
         self.shipment = Shipment.of([])
+        # Where workers and learners keep what they print.
+        self.logs: Path | None = None
         # Whether the algorithm follows the budget by itself. In `marl train`, the run tells it each phase.
         self.paced = False
         # The runners have no connectors whose state would need merging.

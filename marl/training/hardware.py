@@ -2,7 +2,6 @@
 
 import ctypes
 import os
-import sys
 from contextlib import suppress
 from functools import cache
 from typing import TYPE_CHECKING
@@ -11,20 +10,6 @@ if TYPE_CHECKING:
     import torch
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-
-
-def usable_gpus() -> list[str]:
-    """Their names. torch also counts a GPU that its build has no kernels for, so each is tried."""
-    import torch
-
-    try:
-        for index in range(count := torch.cuda.device_count()):
-            torch.ones(1, device=f"cuda:{index}").add(1).item()
-        return [torch.cuda.get_device_name(index) for index in range(count)]
-    except (RuntimeError, AssertionError) as error:
-        reason = str(error).strip().partition("\n")[0]
-        print(f"warning: torch finds a GPU and cannot use it ({reason}); see `marl doctor`", file=sys.stderr)
-        return []
 
 
 @cache

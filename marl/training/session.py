@@ -4,6 +4,7 @@ import gc
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import torch
@@ -12,8 +13,8 @@ from envs.errors import InputError
 from envs.plugins.registry import find
 from marl.config.compose import compose
 from marl.config.settings import Settings
-from marl.training.hardware import usable_gpus
-from marl.training.ray.local import local_ray, ray_is_ours
+from marl.training.gpus import Gpu, claim_gpus
+from marl.training.ray.local import local_ray, ray_for_run, ray_is_ours
 from marl.training.ray.shared import join_ray, require_room, within
 
 if TYPE_CHECKING:
@@ -24,31 +25,38 @@ if TYPE_CHECKING:
 _ROOM_SECONDS = 5.0
 
 
-def with_found_gpu(settings: Settings) -> Settings:
-    """A run that was not told learns on this machine's GPUs, if there is one for each learner."""
+def with_found_gpu(settings: Settings) -> tuple[Settings, list[Gpu]]:
+    """And the GPUs that a local run has claimed. One that was not told takes them if there is one for each learner."""
     cluster = settings.cluster
+    wanted = cluster.name == "local" and cluster.gpus_per_learner != 0
+    gpus = claim_gpus(max(cluster.learners, 1)) if wanted else []
     if cluster.gpus_per_learner is not None:
-        return settings
-    needed, found = max(cluster.learners, 1), usable_gpus() if cluster.name == "local" else []
-    if len(found) >= needed:
-        print(f"Learning on {', '.join(found[:needed])}; cluster.gpus_per_learner=0 keeps to the CPU", flush=True)
-    chosen = cluster.model_copy(update={"gpus_per_learner": int(len(found) >= needed)})
-    return settings.model_copy(update={"cluster": chosen})
+        return settings, gpus
+    if gpus:
+        names = ", ".join(gpu.name for gpu in gpus)
+        print(f"Learning on {names}; cluster.gpus_per_learner=0 keeps to the CPU", flush=True)
+    chosen = cluster.model_copy(update={"gpus_per_learner": int(bool(gpus))})
+    return settings.model_copy(update={"cluster": chosen}), gpus
 
 
 def _configured(settings: Settings, reserve: bool = False) -> "MappoConfig":
     """Once Ray is up and has room. On a cluster, workers always `reserve` theirs."""
-    cluster = (settings := with_found_gpu(settings)).cluster
+    settings, gpus = with_found_gpu(settings)
+    cluster = settings.cluster
     if cluster.name == "existing":
         join_ray(cluster.address, cluster.wait)
+    elif reserve:
+        local_ray(cluster.runners)  # With every GPU, since Tune may share them out.
     else:
-        local_ray(cluster.runners)
+        ray_for_run(cluster.runners, [gpu.id for gpu in gpus if cluster.learners])
     alone = cluster.name == "local" or ray_is_ours()
     if (alone or not cluster.learners) and cluster.gpus > torch.cuda.device_count():
         raise InputError(
             f"cluster: asked for {cluster.gpus} GPU, and torch finds {torch.cuda.device_count()} on this machine; "
             "set cluster.gpus_per_learner=0, or install a CUDA build of torch"
         )
+    if cluster.name == "local" and cluster.gpus > len(gpus):
+        raise InputError(f"cluster: asked for {cluster.gpus} GPU, and too few can be used; see `marl doctor`")
     if not alone:
         require_room(cluster)
     elif reserve:
@@ -56,7 +64,12 @@ def _configured(settings: Settings, reserve: bool = False) -> "MappoConfig":
     from marl.training.algorithm import Mappo
 
     logging.getLogger("ray.rllib.algorithms.algorithm_config").setLevel(logging.ERROR)
-    return Mappo.get_default_config().following(settings, reserve or not alone)
+    config = Mappo.get_default_config().following(settings, reserve or not alone)
+    if gpus and not cluster.learners:
+        config.learners(local_gpu_idx=gpus[0].number)
+        if not reserve:
+            torch.cuda.set_device(gpus[0].number)  # Or whatever asks for the current device would open the first.
+    return config
 
 
 def rllib_config(overrides: Sequence[str] = ()) -> "MappoConfig":
@@ -83,8 +96,10 @@ def rllib_config(overrides: Sequence[str] = ()) -> "MappoConfig":
 
 
 @contextmanager
-def algorithm(settings: Settings) -> Iterator["Mappo"]:
+def algorithm(settings: Settings, logs: Path | None = None) -> Iterator["Mappo"]:
+    """Its workers and learners keep what they print in the folder `logs`."""
     cluster, config = settings.cluster, _configured(settings)
+    config.logs = logs
     try:
         remote = cluster.runners or cluster.learners
         built = within(cluster.patience, config.build_algo) if remote else config.build_algo()

@@ -1,6 +1,5 @@
 """One learning step on each device, compared with the same step on one thread of the CPU."""
 
-import shutil
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -38,10 +37,6 @@ def devices() -> Iterator[Finding]:
             yield _compared(f"GPU {index}, {torch.cuda.get_device_name(index)}", step(gpu=index), reference)
 
         yield from checked(f"GPU {index}", on_gpu)
-    if not torch.cuda.device_count():
-        build = f"CUDA {torch.version.cuda}" if torch.version.cuda else "the CPU only"
-        cure = "; for the GPU that nvidia-smi may show, install a CUDA build that its driver can run"
-        yield Finding("note", "GPU", f"torch, built for {build}, finds none" + cure * bool(shutil.which("nvidia-smi")))
 
 
 def gradient(config: Any, moves: Any, threads: int = 1, gpu: int | None = None) -> np.ndarray:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from marl.cluster.doctor import machine
+from marl.cluster.doctor.cuda import cuda
 from marl.cluster.doctor.devices import devices
 from marl.cluster.doctor.findings import Finding, checked, without_secrets
 
@@ -19,6 +20,7 @@ def of_this_machine(folder: Path) -> Iterator[Finding]:
     yield from checked("install", machine.install)
     yield from checked("cache", machine.cache)
     yield from checked("folder", partial(machine.run_folder, folder))
+    yield from checked("GPU", cuda)
     yield from checked("learning", devices)
 
 

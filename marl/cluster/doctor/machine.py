@@ -92,7 +92,7 @@ def run_folder(folder: Path) -> Iterator[Finding]:
     verdict = "ok" if free >= _LEAST_FREE_GIB else "note"
     yield Finding(verdict, "folder", f"{folder} can be written, and has {free:.1f} GiB free")  # type: ignore[arg-type]
     if not locks:
-        yield Finding("note", "folder", "has no file locks, so a second process on one run would not be refused")
+        yield Finding("note", "folder", "has no file locks, so a run that was killed waits a minute to resume")
 
 
 def _locks(path: Path) -> bool:

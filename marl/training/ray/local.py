@@ -4,10 +4,11 @@ import atexit
 import os
 import secrets
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from envs.cores import usable_cores
@@ -25,6 +26,8 @@ QUIET = NO_REPORTS | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 _SOCKET_ROOM = 30
 _LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 _started: list[Path] = []
+# If a run started this process's Ray: the GPUs that it was confined to, or none if it has all.
+_confined: list[str] | None = None
 
 
 @contextmanager
@@ -45,6 +48,42 @@ def ray_is_ours() -> bool:
     return bool(_started)
 
 
+def ray_for_run(runners: int, gpus: list[str]) -> None:
+    """Ray gives each learner one of the GPUs that it started with, so a run with others needs another Ray."""
+    global _confined
+    if gpus and _confined not in (None, gpus):
+        sys.modules["ray"].shutdown()
+    if not _has_ray():
+        with _environment(**({"CUDA_VISIBLE_DEVICES": ",".join(gpus)} if gpus else {})):
+            local_ray(runners)
+        _confined = gpus
+
+
+def _has_ray() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _start_janitor(folder: Path) -> None:
+    """Only this process has its input open, so that closes however this process ends."""
+    import psutil  # Ray brings it along.
+
+    family: list[psutil.Process] = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            family += child.children() if child.name() == "raylet" else []
+    command = [sys.executable, "-P", "-S", str(Path(__file__).with_name("janitor.py")), str(folder)]
+    janitor = subprocess.Popen(
+        [*command, *(str(it.pid) for it in family)],
+        env=os.environ | {"PYTHONPATH": str(Path(psutil.__file__).parents[1])},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    atexit.register(janitor.wait)
+    atexit.register(janitor.kill)
+
+
 def local_ray(runners: int = 0) -> None:
     """Start a Ray that listens on loopback only and contacts nothing, for a trainer of your own.
 
@@ -53,7 +92,7 @@ def local_ray(runners: int = 0) -> None:
     Args:
         runners: The number of rollout workers that its object store must have room for.
     """
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if _has_ray():
         return
     os.environ.update(QUIET)
     os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))
@@ -84,3 +123,4 @@ def local_ray(runners: int = 0) -> None:
             _node_ip_address="127.0.0.1",
             _temp_dir=str(folder),
         )
+        _start_janitor(folder)

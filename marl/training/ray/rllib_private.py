@@ -8,11 +8,14 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import ray
 from ray.train.torch import config as torch_config
+
+from marl.training.ray.logs import log_into
 
 _LEARNER_GROUP = "ray.rllib.core.learner.learner_group"
 _LEARNER = "ray.rllib.core.learner.learner:Learner"
@@ -84,7 +87,7 @@ class OwnMinibatches:
 
 
 @contextmanager
-def learners_joined(in_a_file: bool, seconds: int) -> Iterator[None]:
+def learners_joined(in_a_file: bool, seconds: int, logs: Path | None = None) -> Iterator[None]:
     """On one machine learners meet in a file, because torch's TCP store listens on every interface."""
     session = ray._private.worker.global_worker.node.get_session_dir_path()
     url = f"file://{session}{os.sep}learners_{secrets.token_hex(8)}"
@@ -93,10 +96,12 @@ def learners_joined(in_a_file: bool, seconds: int) -> Iterator[None]:
         share_cuda_visible_devices = False
 
         def on_start(self, worker_group: Any, backend_config: Any) -> None:
+            size, start = len(worker_group), worker_group.execute_single_async
+            # Before they meet, which is where NCCL first speaks.
+            ray.get([start(rank, log_into, logs, f"learner-{rank + 1}") for rank in range(size)])
             if not in_a_file:
                 return super().on_start(worker_group, backend_config)
             kind = "nccl" if worker_group.get_resources_per_worker().get("GPU") else "gloo"
-            size, start = len(worker_group), worker_group.execute_single_async
             join = torch_config._setup_torch_process_group
             ray.get([start(rank, join, kind, rank, size, url, seconds) for rank in range(size)])
 

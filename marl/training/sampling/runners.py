@@ -22,6 +22,7 @@ from marl.policy.play import one_thread
 from marl.training.exams import Exam
 from marl.training.imitation.course import Course
 from marl.training.module import SPACES, ShopModule
+from marl.training.ray.logs import log_into
 from marl.training.sampling.episodes import Episodes
 from marl.training.sampling.pettingzoo_env import PettingZooVectorEnv
 from marl.training.sampling.trajectories import Trajectories
@@ -66,6 +67,8 @@ class BatchedRunner(EnvRunner):
 
     def __init__(self, *, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
+        if self.worker_index:
+            log_into(config.logs, f"worker-{self.worker_index}")
         config.shipment.unpack()
         self.settings: Settings = config.settings
         self.module = config.rl_module_spec.build()

@@ -7,6 +7,7 @@ import torch
 
 from marl.cluster.doctor import devices, machine
 from marl.cluster.doctor.advice import layout
+from marl.cluster.doctor.cuda import cuda
 from marl.config.compose import compose
 from tests.networks import TINY
 
@@ -69,3 +70,26 @@ def test_a_device_whose_step_differs_from_the_cpus_fails(marl, tmp_path, monkeyp
         code,
         ["ok", "FAILED"][code],
     )
+
+
+@pytest.mark.parametrize(
+    ("build", "gpu", "works", "verdict", "told"),
+    [
+        ("13.0", "H100, 580.65.06, 9.0", True, "ok", "has driver 580.65.06"),
+        ("13.0", "H100, 570.86.15, 9.0", False, "FAILED", "needs driver 580"),
+        ("13.0", "H100, 570.86.15, 9.0", True, "ok", "built for CUDA 13.0"),
+        ("13.0", "V100, 580.65.06, 7.0", True, "FAILED", "needs capability 7.5"),
+        ("12.6", "V100, 470.57.02", False, "FAILED", "needs driver 525"),
+        ("12.6", "V100, 570.86.15, 7.0", True, "ok", "built for CUDA 12.6"),
+        (None, "H100, 580.65.06, 9.0", False, "note", "the CPU only; to learn on it"),
+    ],
+)
+def test_torchs_build_is_set_against_the_driver_and_the_gpu(tmp_path, monkeypatch, build, gpu, works, verdict, told):
+    refusal = "" if gpu.count(",") == 2 else "case $1 in *compute_cap) exit 2;; esac"
+    (tmp_path / "nvidia-smi").write_text(f"#!/bin/sh\n{refusal}\necho '{gpu}'\necho '{gpu}'\n")
+    (tmp_path / "nvidia-smi").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(torch.version, "cuda", build)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2 * bool(build))
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: works)
+    assert [(it.verdict, told in it.text) for it in cuda()] == [(verdict, True)]

@@ -8,8 +8,7 @@ from envs import cores
 from marl.config.compose import compose
 from marl.runs.run import train_into
 from marl.runs.writing import WrittenFolder
-from marl.training.hardware import usable_gpus
-from marl.training.session import with_found_gpu
+from marl.training.gpus import usable_gpus
 from tests.networks import TINY
 
 
@@ -35,16 +34,6 @@ def test_a_quota_or_an_allocation_limits_the_cores(tmp_path, monkeypatch, own, f
     monkeypatch.setattr("os.sched_getaffinity", lambda process: range(64), raising=False)
     monkeypatch.setattr("os.environ", variables)
     assert cores.usable_cores() == usable
-
-
-@pytest.mark.parametrize(
-    ("words", "chosen"),
-    [([], 1), (["cluster.gpus_per_learner=0"], 0), (["cluster.learners=2"], 0), (["cluster=existing"], 0)],
-)
-def test_a_local_run_takes_the_gpu_that_it_finds_and_says_so(monkeypatch, capsys, words, chosen):
-    monkeypatch.setattr("marl.training.session.usable_gpus", lambda: ["Some GPU"])
-    assert with_found_gpu(compose(words)).cluster.gpus_per_learner == chosen
-    assert capsys.readouterr().out == "Learning on Some GPU; cluster.gpus_per_learner=0 keeps to the CPU\n" * chosen
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="this machine has a GPU")
