@@ -58,7 +58,11 @@ spec:
   entrypoint: "{{ entrypoint }}"
   backoffLimit: {{ cluster.retries }}
   preRunningDeadlineSeconds: {{ cluster.wait | int + 600 }}
+  activeDeadlineSeconds: {{ deadline }}
   shutdownAfterJobFinishes: true
+  # The operator retries a job whose submitter fails, but never one whose head is silent for 300 s. So the submitter
+  # fails when the head has been silent for two minutes, and no second one waits for that head.
+  submitterConfig: {backoffLimit: 0}
   # The operator's own template would lack the pull secrets, the tolerations and the user.
   submitterPodTemplate:
     {{ common(none) | indent(4) }}
@@ -67,6 +71,12 @@ spec:
           resources:
             requests: {cpu: 500m, memory: 512Mi}
             limits: {cpu: "1", memory: 1Gi}
+          livenessProbe:
+            exec:
+              command: [sh, -c, 'wget -q -t 1 -T 10 -O /dev/null "$RAY_DASHBOARD_ADDRESS/api/gcs_healthz"']
+            periodSeconds: 20
+            timeoutSeconds: 15
+            failureThreshold: 6
       restartPolicy: Never
   rayClusterSpec:
     rayVersion: "{{ ray_version }}"

@@ -1,5 +1,4 @@
 #!/bin/bash
-#SBATCH --job-name=shopmarl
 #SBATCH --output={{ quote(log) }}
 #SBATCH --open-mode=append
 #SBATCH --requeue
@@ -9,7 +8,7 @@
 #SBATCH hetjob
 {% endif %}
 {% for name, value in allocation.items() %}
-#SBATCH --{{ name }}={{ value }}
+#SBATCH --{{ name }}{{ "=" ~ quote(value) if value is not true else "" }}
 {% endfor %}
 {% endfor %}
 

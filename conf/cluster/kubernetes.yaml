@@ -26,5 +26,7 @@ tolerations: []  # KEY, KEY=VALUE or KEY=VALUE:EFFECT; pods with a GPU always to
 patch: null  # a YAML file to merge into the RayJob
 follow: true  # wait until the job runs, for cluster.wait seconds at most
 retries: 5
+deadline_hours: null  # null: from train.seconds, or else a week
+keep_hours: 24  # until a RayJob that has ended is removed; null: never
 parallel: 8  # trials of a sweep at once
 dry_run: false

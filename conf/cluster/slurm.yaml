@@ -14,6 +14,10 @@ one_node: null  # all on one node; null: if the two keys above and some node of 
 gib_per_process: 3
 partition: null
 gpu_partition: null  # for the learners' nodes; null: the same partition
+gpu_type: null  # such as a100; null: any
+sbatch: {}  # any options of sbatch, such as {constraint: avx512, exclusive: true, mem: null}
+gpu_sbatch: {}  # for nodes with GPUs only
+cpu_sbatch: {}  # for nodes without
 account: null
 qos: null
 time: "4:00:00"

@@ -1,7 +1,7 @@
 """A user's own instances, in place of a generator."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,12 +17,20 @@ from envs.sim.units import units
 
 _HELD_OUT_EVERY = 5
 _OPTION = re.compile(r"(?<= )--(?:as|(unit|dates|start|encoding))\b ?")
+# Instances that came from another machine, by `source_key`. They stand for whatever is at their path here.
+RECEIVED: dict[tuple[object, ...], list[Instance]] = {}
+
+
+def source_key(source: str | Path, options: Mapping[str, Any]) -> tuple[object, ...]:
+    return str(source), *sorted(options.items())
 
 
 def own_instances(source: str | Path, **options: Any) -> list[Instance]:
     """Every instance of a file or a folder, each of which the simulator can play."""
     for name in options.keys() - set(READING_OPTIONS):
         raise InputError(f"unknown option of reading {shown(name)}; {suggest(name, READING_OPTIONS)}")
+    if received := RECEIVED.get(source_key(source, options)):
+        return received
     return [it for path in instance_files(source) for it in _read(path, _changed(path), **options)]
 
 

@@ -11,6 +11,7 @@ from envs.cores import usable_cores
 from envs.errors import InputError
 from marl.cli.printing import printable
 from marl.cluster import tools
+from marl.config.cluster import ClusterSettings
 from marl.config.compose import launcher_of, require_no_launcher
 from marl.config.words import as_override
 from marl.runs.folder import RunFolder
@@ -20,6 +21,7 @@ from marl.runs.trials import Trial, for_each_trial, planned, under_planned_name
 from marl.runs.tuning.space import Search, search_in
 from marl.runs.workers import workers
 from marl.runs.writing import WrittenFolder
+from marl.training.gpus import usable_gpus
 
 _ELSEWHERE = ("slurm", "kubernetes", "existing")
 # A search ends when so many trials in a row have failed.
@@ -110,11 +112,21 @@ def _here(for_each: Callable[[Callable[[Trial], None]], None], train: Train) -> 
 def _side_by_side(trials: Sequence[Trial]) -> list[Exception]:
     if not trials:
         return []
-    cluster = trials[0].settings.cluster
-    with workers(max(1, min(cluster.parallel, usable_cores() // (cluster.threads or 1), len(trials)))) as each:
+    with workers(_at_once([trial.settings.cluster for trial in trials])) as each:
         for done, (trial, _) in enumerate(zip(trials, each(train_unattended, trials), strict=True), 1):
             print(printable(f"Trial {done} of {len(trials)} has ended: {trial.folder}"), flush=True)
     return _unfinished(trials)
+
+
+def _at_once(clusters: Sequence[ClusterSettings]) -> int:
+    """As far as the cores go, and the GPUs, if the trials learn on them."""
+    most = max(1, min(clusters[0].parallel, usable_cores() // (clusters[0].threads or 1), len(clusters)))
+    needs = [max(it.learners, 1) for it in clusters if it.gpus_per_learner != 0]
+    gpus = len(usable_gpus()) if needs and most > 1 else 0
+    if (met := [need for need in needs if need <= gpus]) and (fitting := gpus // max(met)) < most:
+        print(f"Training {fitting} at once, so that none shares a GPU; cluster.gpus_per_learner=0 keeps to the CPU")
+        return fitting
+    return most
 
 
 def _unfinished(trials: Sequence[Trial]) -> list[Exception]:
@@ -133,7 +145,7 @@ def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int
     cluster, failed = base.settings.cluster, 0
     at_once = 1 if cluster.name == "local" else min(search.settings.parallel, cluster.parallel)
     if not in_job and (cluster.name == "kubernetes" or cluster.dry_run):
-        sweep_elsewhere([base] * at_once, words, in_job)
+        sweep_elsewhere([base] * at_once, words, in_job, searched=search.settings.trials)
         return 0
     assert base.sweep is not None
     with WrittenFolder(base.sweep).held():

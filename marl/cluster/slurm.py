@@ -8,45 +8,24 @@ from envs.errors import InputError, shown
 from envs.kernel import cache_home
 from marl.cluster import tools
 from marl.cluster.job import Job, rendered
+from marl.cluster.sbatch import Options, allocation, on_one_node
 from marl.cluster.slurm_nodes import nodes_of
 from marl.config.cluster import ClusterSettings
+from marl.runs.folder import RunFolder
 from marl.training.ray.local import NO_REPORTS
 
 
-def _partition(cluster: ClusterSettings, gpus: int) -> str | None:
-    return cluster.gpu_partition if gpus and cluster.gpu_partition else cluster.partition
-
-
-def _on_one_node(cluster: ClusterSettings) -> bool:
+def _on_one_node(cluster: ClusterSettings, whole: Options) -> bool:
     """Slurm wants separate nodes for the parts of a heterogeneous job, which a small cluster may never have."""
     if cluster.one_node is not None:
         return cluster.one_node
     if max(cluster.learner_nodes, cluster.runner_nodes) > 1:
         return False
-    mebibytes = (1 + cluster.learners + cluster.runners) * cluster.gib_per_process * 1024
-    nodes = nodes_of(_partition(cluster, cluster.gpus))
+    mebibytes = cluster.gib * 1024 if "mem" in whole else 0
+    nodes = nodes_of(str(whole.get("partition", "")), cluster.gpu_type)
     return nodes is None or any(
         node.cpus >= cluster.cores and node.mebibytes >= mebibytes and node.gpus >= cluster.gpus for node in nodes
     )
-
-
-def _allocation(cluster: ClusterSettings, nodes: int, cpus: int, processes: int, gpus: int) -> dict[str, object]:
-    options = {
-        "nodes": nodes,
-        "ntasks-per-node": 1,
-        "cpus-per-task": cpus,
-        "mem": f"{processes * cluster.gib_per_process}G",
-        "gpus-per-node": gpus,
-        "time": cluster.time,
-        "partition": _partition(cluster, gpus),
-        "account": cluster.account,
-        "qos": cluster.qos,
-    }
-    return {name: value for name, value in options.items() if value}
-
-
-def log_file(job: Job) -> Path:
-    return Path(job.folder) / "slurm.log"
 
 
 def script(job: Job, cluster: ClusterSettings) -> str:
@@ -55,23 +34,25 @@ def script(job: Job, cluster: ClusterSettings) -> str:
     """
     if set(str(job.folder)) & set("\\\r\n"):
         raise InputError(f"{shown(str(job.folder))}: Slurm cannot log to a path with a backslash or a line break")
-    if together := _on_one_node(cluster):
+    if together := _on_one_node(cluster, whole := on_one_node(cluster, job.folder)):
         packing = {"learners_per_node": max(cluster.learners, 1), "runners_per_node": max(cluster.runners, 1)}
         cluster = cluster.model_copy(update=packing)
     head_nodes, learners, runners = max(cluster.learner_nodes, 1), cluster.learners_a_node, cluster.runners_a_node
     gpus = max(learners, 1) * (cluster.gpus_per_learner or 0)
     cpus = cluster.driver_cores + learners * (cluster.threads or 1)
+    # Of each node. Nodes that hold learners also have room for the driver.
+    head_gib, runners_gib = (learners + 1) * cluster.gib_per_process, runners * cluster.gib_per_process
     if together:
-        allocations = [_allocation(cluster, 1, cluster.cores, 1 + learners + runners, gpus)]
+        allocations = [whole]
     elif gpus and runners:
         # A heterogeneous job, so that rollout workers hold no GPU.
         allocations = [
-            _allocation(cluster, head_nodes, cpus, learners + 1, gpus),
-            _allocation(cluster, cluster.runner_nodes, runners, runners, 0),
+            allocation(cluster, job.folder, head_nodes, cpus, head_gib, gpus),
+            allocation(cluster, job.folder, cluster.runner_nodes, runners, runners_gib, 0),
         ]
     else:
         nodes = head_nodes + cluster.runner_nodes
-        allocations = [_allocation(cluster, nodes, max(cpus, runners), max(learners + 1, runners), gpus)]
+        allocations = [allocation(cluster, job.folder, nodes, max(cpus, runners), max(head_gib, runners_gib), gpus)]
     return rendered(
         "slurm.sbatch",
         cluster=cluster,
@@ -81,7 +62,7 @@ def script(job: Job, cluster: ClusterSettings) -> str:
         gpus=gpus,
         variables=NO_REPORTS,
         quote=lambda text: shlex.quote(str(text)),
-        log=str(log_file(job)).replace("%", "%%"),
+        log=str(RunFolder(Path(job.folder)).slurm_log).replace("%", "%%"),
         folder=job.folder,
         python=sys.executable,
         cache=cache_home(),
@@ -100,6 +81,6 @@ def submit(job: Job, cluster: ClusterSettings) -> str:
     number = tools.ask(["sbatch", "--parsable"], text).require("sbatch").splitlines()[-1].partition(";")[0]
     return (
         f"Submitted Slurm job {number}, which trains in {job.folder}\n"
-        f"Watch:  squeue -j {number}; tail -F {shlex.quote(str(log_file(job)))}\n"
+        f"Watch:  squeue -j {number}; tail -F {shlex.quote(str(RunFolder(Path(job.folder)).slurm_log))}\n"
         f"Cancel: scancel {number}"
     )

@@ -11,8 +11,11 @@ class Node(NamedTuple):
     gpus: int
 
 
-def nodes_of(partition: str | None) -> list[Node] | None:
-    """Of the default partition, unless others are named. None where Slurm cannot be asked."""
+def nodes_of(partition: str, gpu_type: str | None) -> list[Node] | None:
+    """Of the default partition, unless others are named, and with the GPUs of any type or of one.
+
+    None where Slurm cannot be asked.
+    """
     try:
         command = ["sinfo", "--noheader", "--exact", "--format=%P %c %m %G"]
         lines = subprocess.run(command, capture_output=True, text=True, timeout=30, check=True).stdout.splitlines()
@@ -23,6 +26,7 @@ def nodes_of(partition: str | None) -> list[Node] | None:
         if found := re.match(r"(\S+?)(\*?) (\d+)\+? (\d+)\+? (.*)", line):
             name, default, cpus, mebibytes, resources = found.groups()
             if name in partition.split(",") if partition else default:
-                gpus = re.findall(r"\bgpu:(?:[^:,(]+:)?(\d+)", resources)
-                nodes.append(Node(int(cpus), int(mebibytes), sum(map(int, gpus))))
+                typed = re.findall(r"\bgpu:(?:([^:,(]+):)?(\d+)", resources)
+                gpus = sum(int(count) for kind, count in typed if gpu_type in (None, kind))
+                nodes.append(Node(int(cpus), int(mebibytes), gpus))
     return nodes or None

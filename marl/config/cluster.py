@@ -1,10 +1,12 @@
 """Where a run trains. Each file of conf/cluster has the keys that apply to it."""
 
 import math
+import posixpath
 import re
+from pathlib import PurePosixPath
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from envs.errors import InputError, shown
 from envs.model.base import Part, Text
@@ -13,6 +15,8 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 Many = Annotated[int, Field(ge=0, strict=True)]
 # On a command line, one text with commas is the easiest way to give several.
 Texts = Annotated[list[Text], BeforeValidator(lambda it: it.split(",") if isinstance(it, str) else it)]
+Sbatch = dict[str, StrictBool | Text | None]
+Hours = Annotated[float, Field(gt=0, le=100_000)]
 # For processes that have their room to start and import torch.
 _START_SECONDS = 300
 _WORD = r"[\w.,+@-]+", "letters, digits and . , + @ - _"
@@ -23,6 +27,7 @@ _SELECTOR = rf"{_KEY}=[\w.-]*", "a node's label, as KEY=VALUE"
 _SPELLING = {
     "partition": _WORD,
     "gpu_partition": _WORD,
+    "gpu_type": (r"[\w.+-]+", "a type as `sinfo -o %G` shows it, such as a100"),
     "account": _WORD,
     "qos": _WORD,
     "learner_resource": _WORD,
@@ -41,6 +46,14 @@ _SPELLING = {
     ),
     "mount": (r"(/[\w.-]+)+", "an absolute path of plain names"),
 }
+# The scripts rely on these options of sbatch.
+_SBATCH_OF_OURS = dict.fromkeys(
+    ("nodes", "ntasks", "ntasks-per-node", "cpus-per-task"), "set cluster.runners, .learners and .threads"
+) | {"time": "set cluster.time", "signal": "set cluster.warning", "array": "sweep with -m", "wrap": "use cluster.setup"}
+
+
+def is_under(path: object, mount: object) -> bool:
+    return PurePosixPath(posixpath.normpath(str(path))).is_relative_to(str(mount))
 
 
 class ClusterSettings(Part):
@@ -78,6 +91,14 @@ class ClusterSettings(Part):
     """The Slurm partition."""
     gpu_partition: Text | None = None
     """The Slurm partition for the learners' nodes."""
+    gpu_type: Text | None = None
+    """The type of the GPUs that Slurm is asked for, such as `a100`. Null takes any."""
+    sbatch: Sbatch = Field({})
+    """Any options of `sbatch`, as in `+cluster.sbatch.constraint=avx512`. True is a flag, and null leaves one out."""
+    gpu_sbatch: Sbatch = Field({})
+    """The same for nodes with GPUs only."""
+    cpu_sbatch: Sbatch = Field({})
+    """The same for nodes without."""
     account: Text | None = None
     """The Slurm account."""
     qos: Text | None = None
@@ -103,6 +124,10 @@ class ClusterSettings(Part):
     """A Secret with the key `WANDB_API_KEY`. It need not exist."""
     retries: Many = 5
     """How often Kubernetes starts a failed job again."""
+    deadline_hours: Hours | None = None
+    """When Kubernetes ends a job that still runs. Null follows from a budget in seconds, and is otherwise a week."""
+    keep_hours: Hours | None = 24
+    """How long a RayJob that has ended stays, without its Ray cluster. Null keeps it until you delete it."""
     follow: bool = True
     """Whether the command waits until the job is running."""
     tolerations: Texts = Field([])
@@ -132,6 +157,21 @@ class ClusterSettings(Part):
         if self.dry_run and self.name in ("local", "existing"):
             raise InputError("DRY_RUN: only a submission can be printed; add CLUSTER=slurm or CLUSTER=kubernetes")
         return self
+
+    @model_validator(mode="after")
+    def _fit_for_sbatch(self) -> Self:
+        for group in ("sbatch", "gpu_sbatch", "cpu_sbatch"):
+            for name, value in getattr(self, group).items():
+                if not re.fullmatch(r"[a-z][a-z0-9_-]+", name):
+                    raise InputError(f"cluster.{group}: has {shown(name)}; give an option's long name, without dashes")
+                if cure := _SBATCH_OF_OURS.get(name.replace("_", "-")):
+                    raise InputError(f"cluster.{group}.{name}: follows from other settings; {cure}")
+                if not str(value).isprintable() or "\\" in str(value):
+                    raise InputError(f"cluster.{group}.{name}: is {shown(value)}; give one line, with no backslash")
+        return self
+
+    def on_volume(self, path: object) -> bool:
+        return self.name == "kubernetes" and is_under(path, self.mount)
 
     @property
     def gpus(self) -> int:
@@ -168,6 +208,11 @@ class ClusterSettings(Part):
     def cores(self) -> int:
         """Of a whole run: the driver, the learners and the rollout workers."""
         return self.driver_cores + self.learners * (self.threads or 1) + self.runners
+
+    @property
+    def gib(self) -> int:
+        """The memory of a whole run."""
+        return (1 + self.learners + self.runners) * self.gib_per_process
 
     @property
     def patience(self) -> int:

@@ -19,6 +19,7 @@ from envs.generators import VALIDATION
 from envs.generators.own import OwnInstances
 from envs.model.validation import build
 from envs.plugins.registry import find, is_known, names
+from marl.config.cluster import is_under
 from marl.config.files import CONF, hierarchy_file
 from marl.config.keys import KEYS
 from marl.config.plugins import GROUPS, loaded, with_plugins_loaded
@@ -33,6 +34,8 @@ _SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "plugins=
 _OPEN = re.compile(r"^(?:(?:encoder|reward|loss|features|callbacks|shop)\.[^=@]+|cluster\.dry_run)=")
 # Hydra would take the commas in these for a sweep.
 _LISTED = re.compile(r"^(\+*cluster\.(?:tolerations|pull_secrets|(?:gpu_)?node_selector))=(?![\['\"])(.*,.*)", re.S)
+# An option of sbatch is one text, whatever Hydra would make of its commas, brackets and digits.
+_SBATCH = re.compile(r"^\+*(cluster\.(?:[cg]pu_)?sbatch\.[^=]+)=(.*)", re.S)
 USERS_HIERARCHIES: dict[str, Any] = {}
 
 
@@ -56,7 +59,7 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
         if data[group].get(key) is not None:
             data[group][key] = at_home(data[group][key])
     _settle_factors(data["shop"], named)
-    _settle_objectives(data["shop"])
+    _settle_objectives(data["shop"], data["cluster"])
     if data["train"]["start_from"] is not None:
         _take_shape(data, named)
     _settle_options(data["encoder"], named)
@@ -74,10 +77,13 @@ def _settle_factors(shop: dict[str, Any], named: set[str]) -> None:
             del shop[key]
 
 
-def _settle_objectives(shop: dict[str, Any]) -> None:
+def _settle_objectives(shop: dict[str, Any], cluster: dict[str, Any]) -> None:
     if shop["name"] == "own" and shop["instances"] is None:
         raise InputError("shop=own: needs your instances; add shop.instances=FILE_OR_FOLDER")
-    if shop["objectives"] is None and shop["instances"] is not None:
+    on_volume = cluster.get("name") == "kubernetes" and is_under(shop["instances"], cluster.get("mount"))
+    if shop["objectives"] is None and on_volume and not Path(shop["instances"]).exists():
+        shop["objectives"] = ["makespan"]  # Only for the submission: the job reads the files, and settles them anew.
+    elif shop["objectives"] is None and shop["instances"] is not None:
         reading = build(ShopSettings, shop | {"objectives": ["makespan"]}).reading
         shop["objectives"] = OwnInstances(str(shop["instances"]), testing=False, **reading).objectives
     elif shop["objectives"] is None:
@@ -133,6 +139,12 @@ def add_hierarchy(name: str, node: dict[str, Any]) -> None:
     ConfigStore.instance().store(group="hierarchy", name=name, node=node)
 
 
+def _sbatch_option(found: re.Match[str]) -> str:
+    key, value = f"++{found[1]}", found[2]
+    as_it_is = value in ("null", "true", "false") or value.startswith(("'", '"'))
+    return f"{key}={value}" if as_it_is else as_override(key, value)
+
+
 def for_hydra(overrides: Sequence[str]) -> list[str]:
     """As Hydra can read them. Plug-ins, and each YAML file named in `hierarchy=`, become choices of their groups."""
 
@@ -150,7 +162,7 @@ def for_hydra(overrides: Sequence[str]) -> list[str]:
         "hierarchy=" + ",".join(map(choice, text.partition("=")[2].split(",")))
         if text.startswith("hierarchy=")
         else as_typed(_LISTED.sub(lambda it: as_override(*it.groups()), _OPEN.sub(r"++\g<0>", text)))
-        for text in with_plugins_loaded(overrides)
+        for text in (_SBATCH.sub(_sbatch_option, word) for word in with_plugins_loaded(overrides))
     ]
 
 

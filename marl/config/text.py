@@ -50,12 +50,12 @@ def files_as_typed() -> Iterator[None]:
 
     class Loader(get_yaml_loader()):  # type: ignore[misc]
         def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-            for key, value in node.value:
-                if (
-                    value.tag in _NUMBER_TAGS
-                    and str(key.value).rpartition(".")[2] in _LAST_NAMES
-                    and not re.fullmatch(r"[1-9]\d*", value.value)
-                ):
+            texts = [value for key, value in node.value if str(key.value).rpartition(".")[2] in _LAST_NAMES]
+            for key, options in node.value:
+                if str(key.value).endswith("sbatch") and isinstance(options, yaml.MappingNode):
+                    texts += [value for _, value in options.value]
+            for value in texts:
+                if value.tag in _NUMBER_TAGS and not re.fullmatch(r"[1-9]\d*", value.value):
                     value.tag = "tag:yaml.org,2002:str"
             return super().construct_mapping(node, deep)
 

@@ -11,7 +11,9 @@ import yaml
 from envs.errors import InputError
 from envs.files.text import blamed_on, read_text
 from envs.files.yaml_text import parse_yaml
+from marl.cluster.cost import Work
 from marl.cluster.job import Job, rendered
+from marl.cluster.kubernetes.lifetime import deadline, with_removal
 from marl.cluster.kubernetes.operator_rules import LONGEST_NAME, broken_rules
 from marl.cluster.kubernetes.patch import patched
 from marl.config.cluster import ClusterSettings
@@ -23,6 +25,8 @@ _NAME_ROOM = LONGEST_NAME - len("marl--00000000")
 # The image's. A user id that the image does not know has no home and no name, and Ray and torch need both.
 _USER = {"HOME": "/home/marl", "USER": "marl"}
 _GPU_TAINT = "nvidia.com/gpu"
+# The entrypoint becomes one argument of a shell, and Linux allows one 128 KiB.
+LONGEST_ENTRYPOINT = 120_000
 
 
 def on_volume(folder: Path, cluster: ClusterSettings) -> PurePosixPath:
@@ -36,10 +40,14 @@ def name_of(job: Job) -> str:
     return f"marl-{stem}-{zlib.crc32(' '.join(job.arguments()).encode()):08x}"
 
 
-def manifest(job: Job, cluster: ClusterSettings, trials: int | None = None) -> dict[str, Any]:
-    """The driver runs on the head. In a sweep of so many `trials`, each has a pod for all its processes."""
+def entrypoint(job: Job) -> str:
+    return " ".join(["marl", *job.arguments()])
+
+
+def manifest(job: Job, cluster: ClusterSettings, work: Work) -> dict[str, Any]:
+    """The driver runs on the head. In a sweep, each trial has a pod for all its processes."""
     threads, learners, runners = cluster.threads or 1, cluster.learners_a_node, cluster.runners_a_node
-    if trials is None:
+    if not work.is_sweep:
         head = _group("head", 1, 2, 1 + cluster.driver_cores, 0, 0 if learners else cluster.gpus)
         gpus = learners * (cluster.gpus_per_learner or 0)
         groups = [
@@ -48,21 +56,21 @@ def manifest(job: Job, cluster: ClusterSettings, trials: int | None = None) -> d
         ]
     else:
         head, processes = _group("head", 1, 2, 2, 0), 1 + cluster.learners + cluster.runners
-        pods = min(trials, cluster.parallel)
-        groups = [_group("trials", pods, processes, cluster.cores, cluster.cores, cluster.gpus)]
+        groups = [_group("trials", work.at_once, processes, cluster.cores, cluster.cores, cluster.gpus)]
     text = rendered(
         "rayjob.yaml",
         name=name_of(job),
         label=LABEL,
         cluster=cluster,
-        entrypoint=" ".join(["marl", *job.arguments()]),
+        entrypoint=entrypoint(job),
+        deadline=deadline(cluster, work),
         ray_version=version("ray"),
         head=head,
         groups=[group for group in groups if group["pods"]],
         placement=lambda gpus: _placement(cluster, gpus),
         variables=NO_REPORTS | _USER | {"PYTHONUNBUFFERED": "1"},
     )
-    return _with_patch(yaml.safe_load(text), cluster.patch)
+    return _with_patch(yaml.safe_load(text), cluster)
 
 
 def as_text(rayjob: dict[str, Any]) -> str:
@@ -104,15 +112,15 @@ def _toleration(taint: str) -> dict[str, str]:
     return found | ({"effect": effect} if effect else {})
 
 
-def _with_patch(rayjob: dict[str, Any], source: str | None) -> dict[str, Any]:
+def _with_patch(rayjob: dict[str, Any], cluster: ClusterSettings) -> dict[str, Any]:
     """Ours obey the operator's rules, so only a patch can break one."""
-    if source is None:
-        return rayjob
-    with blamed_on(path := Path(source).expanduser()):
+    if cluster.patch is None:
+        return with_removal(rayjob, {}, cluster.keep_hours)
+    with blamed_on(path := Path(cluster.patch).expanduser()):
         if not isinstance(patch := parse_yaml(read_text(path)), dict):
             raise InputError("is no part of a RayJob; begin it with `spec:` or `metadata:`")
         try:
-            broken = broken_rules(rayjob := patched(rayjob, patch))
+            broken = broken_rules(rayjob := with_removal(patched(rayjob, patch), patch, cluster.keep_hours))
         except (AttributeError, TypeError, KeyError):
             raise InputError("gives a field the wrong kind of value; compare it with what DRY_RUN=1 prints") from None
         if broken:

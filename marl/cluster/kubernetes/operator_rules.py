@@ -1,7 +1,7 @@
 """What KubeRay's operator asks of a RayJob beyond its schema, from `utils/validation.go` of KubeRay 1.7.
 
 The API server takes a RayJob that breaks one of these, and it then stays in ValidationFailed. The rules of features
-that our manifests never use (Redis, TLS, deletion strategies) are left to the operator, whose verdict is reported.
+that our manifests never use (Redis, TLS) are left to the operator, whose verdict is reported.
 """
 
 import re
@@ -28,6 +28,8 @@ def _of_job(rayjob: dict[str, Any]) -> Rules:
     shuts_down, selector = spec.get("shutdownAfterJobFinishes"), spec.get("clusterSelector")
     yield shuts_down or not spec.get("suspend"), "suspend needs shutdownAfterJobFinishes"
     yield shuts_down or ttl <= 0, "ttlSecondsAfterFinished needs shutdownAfterJobFinishes"
+    rules = spec.get("deletionStrategy", {}).get("deletionRules")
+    yield not (rules and shuts_down), "deletionRules allow no shutdownAfterJobFinishes"
     yield ttl >= 0, "ttlSecondsAfterFinished may not be negative"
     yield retries >= 0, "backoffLimit may not be negative"
     for key in ("activeDeadlineSeconds", "preRunningDeadlineSeconds"):

@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from envs.errors import InputError
+from marl.cluster.cost import Work
 from marl.cluster.job import Job
 from marl.cluster.kubernetes.kubectl import Kubectl
 from marl.cluster.kubernetes.manifest import as_text, manifest
@@ -13,8 +14,8 @@ from marl.config.cluster import ClusterSettings
 _KIND = "rayjobs.ray.io"
 
 
-def submit(job: Job, cluster: ClusterSettings, trials: int | None = None) -> None:
-    rayjob = manifest(job, cluster, trials)
+def submit(job: Job, cluster: ClusterSettings, work: Work) -> None:
+    rayjob = manifest(job, cluster, work)
     name, kubectl = rayjob["metadata"]["name"], Kubectl(rayjob["metadata"].get("namespace"))
     _require_rayjobs(kubectl)
     _require_references(kubectl, rayjob)

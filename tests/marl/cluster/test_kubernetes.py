@@ -17,6 +17,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+import marl as api
+from marl.cluster.job import Job
 from tests.conftest import DATA
 from tests.manifests import templates_of
 from tests.processes import ROOT, started, until
@@ -38,9 +40,9 @@ def free_port():
         return ours.getsockname()[1]
 
 
-def documented(kind):
+def documented(kind, name=""):
     blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.S)
-    return next(textwrap.dedent(block) for block in blocks if f"kind: {kind}\n" in block)
+    return next(textwrap.dedent(block) for block in blocks if f"kind: {kind}\n" in block and name in block)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -195,10 +197,21 @@ def test_a_misspelt_patch_fails_strict_validation(marl, namespace, tmp_path):
     assert (code, 'unknown field "spec.backofLimit"' in err, rayjobs()) == (2, True, [])
 
 
-def test_the_patch_and_the_pod_of_the_docs_are_accepted(marl, namespace, tmp_path):
+def test_the_patch_and_the_pods_of_the_docs_are_accepted(marl, namespace, tmp_path):
     (patch := tmp_path / "patch.yaml").write_text(documented("RayJob"))
     assert marl(*SUBMIT, f"cluster.patch={patch}", "cluster.follow=false")[0] == 0
-    assert "created" in kubectl("create", "--validate=strict", "--filename=-", sent=documented("Pod"))
+    for name in ("shopmarl-files", "shopmarl-doctor"):
+        assert "created" in kubectl("create", "--validate=strict", "--filename=-", sent=documented("Pod", name))
+    assert "nvidia.com/gpu" in kubectl("get", "pod", "shopmarl-doctor", "--output=jsonpath={..limits}")
+
+
+def test_a_rayjob_on_the_server_has_the_users_own_instances(marl, namespace, tmp_path):
+    weeks = [api.generate("flexible", seed) for seed in range(20)]
+    for number, week in enumerate(weeks):
+        api.save(week, tmp_path / f"{number:02}.json")
+    assert marl(*SUBMIT, "shop=own", f"shop.instances={tmp_path}", "cluster.follow=false")[0] == 0
+    (bundle,) = Job.parse(rayjobs()[0]["spec"]["entrypoint"].split()[2:]).instances
+    assert [api.Instance.model_validate(it) for it in bundle["instances"]] == weeks
 
 
 def test_an_operator_that_never_answers(marl, namespace):

@@ -76,6 +76,50 @@ def test_learners_are_marked_in_rays_start_parameters(marl):
     assert learners["rayStartParams"] == {"num-cpus": "0", "num-gpus": "2", "resources": "'{\"learner\":2}'"}
 
 
+@pytest.mark.parametrize(
+    ("words", "seconds"),
+    [
+        (["train.seconds=1000"], 2000 + 600 + 4200),
+        (["-m", "train.seconds=10,100,1000", "cluster.parallel=2"], 2 * 2600 + 4200),
+        (["sweep=optuna", "train.seconds=1000", "search.parallel=4"], 6 * 2600 + 4200),
+        (["train.iterations=5"], 7 * 24 * 3600),
+        (["resume=runs/it"], 7 * 24 * 3600),
+        (["cluster.deadline_hours=1.5"], 5400),
+    ],
+)
+def test_a_rayjob_has_a_deadline(marl, words, seconds):
+    assert rayjob(marl, *words)["spec"]["activeDeadlineSeconds"] == seconds
+
+
+def test_a_rayjob_has_its_runs_name_and_goes_a_day_after_its_cluster(marl):
+    manifest = rayjob(marl, "hydra.run.dir=runs/First try")
+    rules = [(it["policy"], *it["condition"].values()) for it in manifest["spec"]["deletionStrategy"]["deletionRules"]]
+    assert manifest["metadata"]["name"].startswith("marl-first-try-")
+    assert rules == [
+        ("DeleteCluster", "SUCCEEDED", 0),
+        ("DeleteSelf", "SUCCEEDED", 86400),
+        ("DeleteCluster", "Failed", 0),
+        ("DeleteSelf", "Failed", 86400),
+    ]
+
+
+@pytest.mark.parametrize(
+    "patch", [None, "spec: {suspend: true}", "metadata: {labels: {kueue.x-k8s.io/queue-name: ours}}"]
+)
+def test_one_that_is_kept_or_queued_only_shuts_its_cluster_down(marl, tmp_path, patch):
+    (path := tmp_path / "patch.yaml").write_text(patch or "")
+    spec = rayjob(marl, f"cluster.patch={path}" if patch else "cluster.keep_hours=null")["spec"]
+    assert (spec["shutdownAfterJobFinishes"], "deletionStrategy" in spec) == (True, False)
+
+
+def test_a_lost_head_fails_the_submitter_before_the_operator_gives_up_for_good(marl):
+    spec = rayjob(marl)["spec"]
+    probe = spec["submitterPodTemplate"]["spec"]["containers"][0]["livenessProbe"]
+    # A pod has 30 s to end.
+    assert probe["periodSeconds"] * probe["failureThreshold"] + probe["timeoutSeconds"] + 30 < 300
+    assert (spec["submitterConfig"], "/api/gcs_healthz" in probe["exec"]["command"][-1]) == ({"backoffLimit": 0}, True)
+
+
 def head(text):
     return f"spec: {{rayClusterSpec: {{headGroupSpec: {text}}}}}"
 
@@ -94,6 +138,7 @@ def learners(text):
         ("spec: {suspend: true, shutdownAfterJobFinishes: false}", "suspend needs"),
         ("spec: {ttlSecondsAfterFinished: 5, shutdownAfterJobFinishes: null}", "ttlSecondsAfterFinished needs"),
         ("spec: {ttlSecondsAfterFinished: -1}", "ttlSecondsAfterFinished may not"),
+        ("spec: {deletionStrategy: {deletionRules: [{policy: DeleteSelf}]}}", "deletionRules allow no"),
         ("spec: {backoffLimit: -1}", "backoffLimit may not"),
         ("spec: {activeDeadlineSeconds: 0}", "activeDeadlineSeconds must"),
         ("spec: {preRunningDeadlineSeconds: 0}", "preRunningDeadlineSeconds must"),

@@ -37,8 +37,8 @@ SlurmdParameters=config_overrides
 ReturnToService=2
 KillWait=20
 GresTypes=gpu
-NodeName=one NodeHostname={host} NodeAddr=127.0.0.1 Port=17001 CPUs=4 RealMemory=32000 Gres=gpu:1
-NodeName=two NodeHostname={host} NodeAddr=127.0.0.1 Port=17002 CPUs=4 RealMemory=32000
+NodeName=one NodeHostname={host} NodeAddr=127.0.0.1 Port=17001 CPUs=4 RealMemory=32000 Gres=gpu:a100:1 Features=nvlink
+NodeName=two NodeHostname={host} NodeAddr=127.0.0.1 Port=17002 CPUs=4 RealMemory=32000 Features=wide
 PartitionName=both Nodes=one,two Default=YES State=UP
 """
 SCRATCH_BEFORE = set(Path("/tmp").glob("marl.??????"))
@@ -64,7 +64,7 @@ def slurm():
         key.chmod(0o600)
         Path(home, "slurm.conf").write_text(CONFIG.format(home=home, host=socket.gethostname().partition(".")[0]))
         # Slurm wants a device for a GPU, and never opens it.
-        Path(home, "gres.conf").write_text("NodeName=one Name=gpu File=/dev/null\n")
+        Path(home, "gres.conf").write_text("NodeName=one Name=gpu Type=a100 File=/dev/null\n")
         patch.setenv("SLURM_CONF", f"{home}/slurm.conf")
         # The tests' own Ray keeps to loopback; a job's must not.
         patch.delenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
@@ -152,17 +152,28 @@ def nodes_of(kind):
 
 
 def test_a_learner_and_a_worker_share_one_node_and_a_finished_job_returns_0_and_leaves_nothing(tmp_path):
-    job = submitted(tmp_path, *ON_CPUS, "train.iterations=60")
+    job = submitted(tmp_path, *ON_CPUS, "train.iterations=60", "+cluster.sbatch.mem=null")
     until(lambda: iterations(tmp_path))
     runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "(MappoLearner|_WrappedExecutable)"))
     assert (len(runners), learners, field(job, "NumNodes")) == (1, runners, "1")
     require_nothing_left(job)
     assert (field(job, "ExitCode"), RunFolder(tmp_path).finished) == ("0:0", True)
+    assert sorted(path.name.partition("_")[0] for path in RunFolder(tmp_path).logs.iterdir()) == [
+        "learner-1",
+        "worker-1",
+    ]
 
 
 def test_a_job_of_gpu_and_cpu_nodes_starts_and_returns_the_drivers_exit_code(tmp_path):
     """No node has five cores. The GPU is only a name, so the driver finds none."""
-    job = submitted(tmp_path, "cluster.runners=4", "cluster.learners=0")
+    words = [
+        "cluster.gpu_type=a100",
+        "+cluster.gpu_sbatch.constraint=nvlink",
+        "+cluster.cpu_sbatch.constraint=wide|nvlink",
+    ]
+    job = submitted(tmp_path, "cluster.runners=4", "cluster.learners=0", *words, "+cluster.sbatch.comment=it's #1,2")
+    assert re.findall(r"\bFeatures=(\S+)", shown := output("scontrol", "show", "job", job)) == ["nvlink", "wide|nvlink"]
+    assert (shown.count("gpu:a100:1"), shown.count("Comment=it's #1,2"), field(job, "JobName")) == (1, 2, tmp_path.name)
     require_nothing_left(job)
     log = (tmp_path / "slurm.log").read_text()
     assert ("on one two" in log, "torch finds 0" in log, field(job, "ExitCode")) == (True, True, "2:0"), log
@@ -175,6 +186,7 @@ def test_a_sweep_through_submitit_ends_in_a_report(tmp_path):
         "seed=0",
         "shop=flexible",
         "hierarchy=flat,full",
+        "+cluster.sbatch.constraint=wide",
         f"hydra.sweep.dir={tmp_path}",
     ]
     code, _, err = make("sweep", "SWEEP=hierarchies", "CLUSTER=slurm", f"ARGS={shlex.join(words)}")

@@ -2,10 +2,12 @@
 
 import re
 import shlex
+import shutil
 import socket
 
 import pytest
 
+import marl as api
 from envs.errors import InputError
 from marl.cluster.job import Job
 from marl.runs.folder import RunFolder
@@ -132,6 +134,38 @@ def test_the_entrypoint_trains_on_a_ray_cluster_and_a_retry_resumes(marl, cluste
         list(range(1, 13)),
         True,
     )
+
+
+@pytest.mark.parametrize("sweep", [[], ["-m", "seed=1"]])
+def test_a_rayjob_trains_on_the_instances_that_it_carries_and_keeps_its_output(
+    marl, cluster, tmp_path, monkeypatch, sweep
+):
+    monkeypatch.chdir(tmp_path)
+    api.save(week := api.generate("flexible", 0, jobs=3), "weeks/a.json")
+    words = [*TINY[1:], *SMALL, "cluster.runners=0", "train.iterations=1", "shop=own", "shop.instances=weeks", *sweep]
+    words += [f"cluster.mount={tmp_path}", "hydra.run.dir=it", "hydra.sweep.dir=it", "hydra.sweep.subdir=trial"]
+    entrypoint = rayjob(marl, *words)["spec"]["entrypoint"]
+    shutil.rmtree("weeks")
+    code, out, err = finished(["bash", "-c", entrypoint], env=cluster)
+    run = RunFolder(tmp_path / "it" / ("trial" if sweep else ""))
+    assert (code, run.finished, [api.load_instance(it) for it in run.instances.iterdir()]) == (0, True, [week]), err
+    (log,) = (tmp_path / "it/logs").iterdir()
+    assert (out.splitlines()[-1] in log.read_text(), len(list(run.logs.glob("driver_*")))) == (True, 1)
+
+
+def test_a_job_that_fails_leaves_its_error_on_the_volume(marl, tmp_path):
+    code, _, err = marl(*Job(tmp_path, ["cluster=kubernetes", "shop=own"], {}).arguments())
+    (log,) = RunFolder(tmp_path).logs.iterdir()
+    assert (code, "needs your instances" in err, err.removeprefix("marl: ") in log.read_text()) == (2, True, True)
+
+
+def test_relative_paths_in_a_sweep_on_an_existing_cluster(cluster, tmp_path, policy):
+    api.save(api.generate("flexible", 0, jobs=3), tmp_path / "weeks/a.json")
+    policy.save(tmp_path / "start.safetensors")
+    words = [*TINY[1:], "train.iterations=1", "shop=own", "shop.instances=weeks", "train.start_from=start.safetensors"]
+    command = [*MARL, "train", "-m", "seed=1", "cluster=existing", *words, "hydra.sweep.dir=it", "hydra.sweep.subdir=a"]
+    code, _, err = finished(command, env=cluster, cwd=tmp_path)
+    assert (code, RunFolder(tmp_path / "it/a").finished) == (0, True), err
 
 
 def test_resources_that_do_not_come_end_the_wait(cluster, tmp_path):
