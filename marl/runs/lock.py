@@ -56,9 +56,12 @@ class Lock:
             finally:
                 over.set()
                 renewing.join()
-                with suppress(OSError):
-                    if not self.lost:
-                        self._lease.unlink()
+                self.end_lease()
+
+    def end_lease(self) -> None:
+        with suppress(OSError):
+            if not self.lost:
+                self._lease.unlink()
 
     @property
     def lost(self) -> bool:

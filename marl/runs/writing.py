@@ -151,6 +151,8 @@ class WrittenFolder(RunFolder):
 
     def finish(self) -> None:
         """The last write of a run."""
+        if self._lock:
+            self._lock.end_lease()  # Or a kill just after this would leave it in a finished run for good.
         self._write_config(self.read_config(), self.record() | {"finished": True})
 
     def _write_config(self, settings: dict[str, Any], record: dict[str, Any]) -> None:
