@@ -18,7 +18,7 @@ rayStartParams:
   num-cpus: "{{ group.ray_cpus }}"
   num-gpus: "{{ group.gpus }}"
 {% if group.name == "learners" and cluster.learner_resource %}
-  resources: "'{\"{{ cluster.learner_resource }}\":{{ group.processes }}}'"
+  resources: "'{\"{{ cluster.learner_resource }}\":{{ cluster.learners_a_node }}}'"
 {% endif %}
 template:
   {{ common(group.gpus) | indent(2) }}
@@ -33,7 +33,7 @@ template:
 {% for kind in ("requests", "limits") %}
           {{ kind }}:
             cpu: "{{ group.cpus }}"
-            memory: {{ group.processes * cluster.gib_per_process }}Gi
+            memory: {{ group.gib }}Gi
 {% if group.gpus %}
             nvidia.com/gpu: "{{ group.gpus }}"
 {% endif %}

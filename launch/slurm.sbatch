@@ -47,17 +47,17 @@ start_node() {
   local index=$1 node=${nodes[$1]} step=() role
   shift
   if ((index < {{ head_nodes }})); then
-    role=(--num-cpus={{ head_cpus }} --num-gpus={{ gpus }})
+    role=(--num-cpus={{ head_cpus }} --num-gpus={{ gpus }} --object-store-memory={{ head_store }})
 {% if cluster.learner_resource %}
     role+=('--resources={"{{ cluster.learner_resource }}": {{ cluster.learners_a_node }}}')
 {% endif %}
     step=({{ "--het-group=0 " if allocations[1:] }}--cpus-per-task={{ allocations[0]["cpus-per-task"] }})
   else
-    role=(--num-cpus={{ cluster.runners_a_node }} --num-gpus=0)
+    role=(--num-cpus={{ cluster.runners_a_node }} --num-gpus=0 --object-store-memory={{ runners_store }})
     step=({{ "--het-group=1 " if allocations[1:] }}--cpus-per-task={{ allocations[-1]["cpus-per-task"] }})
   fi
   srun "${step[@]}" --nodes=1 --ntasks=1 --nodelist="$node" --export=ALL bash -c 'ray_node "$@"' ray_node \
-    --node-ip-address="$(address_of "$node")" --object-store-memory={{ 2**27 * [8, 2 * cluster.runners_a_node, 2 * cluster.runners // [cluster.learner_nodes, 1] | max] | max }} "${role[@]}" "$@" &
+    --node-ip-address="$(address_of "$node")" "${role[@]}" "$@" &
 }
 
 # This job's steps only: `ray stop` would end the user's other Ray clusters too.

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+# Its import closes every logging handler. Within a test, absl's would close pytest's own stream.
+import submitit  # noqa: F401
+
 from marl.training.ray.local import QUIET
 
 # Before any test module imports Ray.

@@ -11,6 +11,7 @@ learner_resource: learner
 runners_per_node: 4  # a pod
 learners_per_node: 1
 gib_per_process: 3
+gib_per_learner: 6
 image: shopmarl:latest  # built from launch/Dockerfile
 namespace: null  # kubectl's current one
 claim: shopmarl-runs  # a ReadWriteMany PersistentVolumeClaim

@@ -12,6 +12,7 @@ runners_per_node: 16
 learners_per_node: 1
 one_node: null  # all on one node; null: if the two keys above and some node of the partition allow it
 gib_per_process: 3
+gib_per_learner: 6
 partition: null
 gpu_partition: null  # for the learners' nodes; null: the same partition
 gpu_type: null  # such as a100; null: any

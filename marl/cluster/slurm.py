@@ -12,7 +12,10 @@ from marl.cluster.sbatch import Options, allocation, on_one_node
 from marl.cluster.slurm_nodes import nodes_of
 from marl.config.cluster import ClusterSettings
 from marl.runs.folder import RunFolder
-from marl.training.ray.local import NO_REPORTS
+from marl.training.ray.local import NO_REPORTS, WORKERS_STORE
+
+# MiB of Ray's object store, for the fragments of a few loads.
+_LEARNERS_STORE = 2048
 
 
 def _on_one_node(cluster: ClusterSettings, whole: Options) -> bool:
@@ -41,7 +44,7 @@ def script(job: Job, cluster: ClusterSettings) -> str:
     gpus = max(learners, 1) * (cluster.gpus_per_learner or 0)
     cpus = cluster.driver_cores + learners * (cluster.threads or 1)
     # Of each node. Nodes that hold learners also have room for the driver.
-    head_gib, runners_gib = (learners + 1) * cluster.gib_per_process, runners * cluster.gib_per_process
+    head_gib, runners_gib = cluster.driver_gib + learners * cluster.gib_per_learner, runners * cluster.gib_per_process
     if together:
         allocations = [whole]
     elif gpus and runners:
@@ -60,6 +63,8 @@ def script(job: Job, cluster: ClusterSettings) -> str:
         head_nodes=head_nodes,
         head_cpus=cluster.learners_ray_cpus + together * runners,
         gpus=gpus,
+        head_store=2**20 * (_LEARNERS_STORE * max(learners, 1) + together * runners * WORKERS_STORE),
+        runners_store=2**20 * runners * WORKERS_STORE,
         variables=NO_REPORTS,
         quote=lambda text: shlex.quote(str(text)),
         log=str(RunFolder(Path(job.folder)).slurm_log).replace("%", "%%"),

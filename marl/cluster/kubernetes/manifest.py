@@ -47,16 +47,19 @@ def entrypoint(job: Job) -> str:
 def manifest(job: Job, cluster: ClusterSettings, work: Work) -> dict[str, Any]:
     """The driver runs on the head. In a sweep, each trial has a pod for all its processes."""
     threads, learners, runners = cluster.threads or 1, cluster.learners_a_node, cluster.runners_a_node
+    each = cluster.gib_per_process
     if not work.is_sweep:
-        head = _group("head", 1, 2, 1 + cluster.driver_cores, 0, 0 if learners else cluster.gpus)
-        gpus = learners * (cluster.gpus_per_learner or 0)
+        head = _group(
+            "head", 1, each + cluster.driver_gib, 1 + cluster.driver_cores, 0, 0 if learners else cluster.gpus
+        )
+        gib, gpus = learners * cluster.gib_per_learner, learners * (cluster.gpus_per_learner or 0)
         groups = [
-            _group("learners", cluster.learner_nodes, learners, learners * threads, cluster.learners_ray_cpus, gpus),
-            _group("runners", cluster.runner_nodes, runners, runners, runners),
+            _group("learners", cluster.learner_nodes, gib, learners * threads, cluster.learners_ray_cpus, gpus),
+            _group("runners", cluster.runner_nodes, runners * each, runners, runners),
         ]
     else:
-        head, processes = _group("head", 1, 2, 2, 0), 1 + cluster.learners + cluster.runners
-        groups = [_group("trials", work.at_once, processes, cluster.cores, cluster.cores, cluster.gpus)]
+        head = _group("head", 1, 2 * each, 2, 0)
+        groups = [_group("trials", work.at_once, cluster.gib, cluster.cores, cluster.cores, cluster.gpus)]
     text = rendered(
         "rayjob.yaml",
         name=name_of(job),
@@ -77,8 +80,8 @@ def as_text(rayjob: dict[str, Any]) -> str:
     return yaml.safe_dump(rayjob, sort_keys=False, width=float("inf"))
 
 
-def _group(name: str, pods: int, processes: int, cpus: int, ray_cpus: int, gpus: int = 0) -> dict[str, object]:
-    return {"name": name, "pods": pods, "processes": processes, "cpus": cpus, "ray_cpus": ray_cpus, "gpus": gpus}
+def _group(name: str, pods: int, gib: int, cpus: int, ray_cpus: int, gpus: int = 0) -> dict[str, object]:
+    return {"name": name, "pods": pods, "gib": gib, "cpus": cpus, "ray_cpus": ray_cpus, "gpus": gpus}
 
 
 def _placement(cluster: ClusterSettings, gpus: int) -> dict[str, object]:

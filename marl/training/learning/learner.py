@@ -115,7 +115,8 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         steps = context.minibatches * (1 if isinstance(moves, Lessons) else method.epochs)
         spent = np.minimum(context.progress + context.stride * np.arange(steps) / steps, 1)
         rates = phase.lr * (1 - (1 - phase.final_lr_share) * spent) * math.sqrt(context.growth)
-        self.rates, self.imitating, self.records = iter(rates.tolist()), isinstance(moves, Lessons), Records(self.device)
+        self.rates, self.imitating = iter(rates.tolist()), isinstance(moves, Lessons)
+        self.records = Records(self.device)
         # Of the mean over all learners' moves, since one may have more than another.
         self.share = moves.size / context.advantage_stats.moves
         del moves

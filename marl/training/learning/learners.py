@@ -66,7 +66,8 @@ class Learners:
         loads = max(1, min(math.ceil(size / self.count / LOAD_BYTES), len(fragments) * envs // self.count))
         parts = shards([fragment.moves for fragment in fragments], envs, loads * self.count)
         growth = max(1, len(fragments) / self.count) ** self.settings.method.batch_exponent
-        each = []
+        # Such a run has few iterations, so its rate also falls within each.
+        stride, each = stride * (growth > 1), []
         for load in range(loads):
             told = partial(UpdateContext, iteration, progress + stride * load / loads, stride=stride / loads, load=load)
             each.append(self._learn_from(parts[load * self.count : (load + 1) * self.count], growth, told))

@@ -26,6 +26,9 @@ class Optimizers:
         others = [it for it in self.parameters if it not in set(matrices)]
         groups = [{"params": others}, {"params": matrices}]
         self.adam = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-6, fused=True)
+        if self.gradient.is_cpu:
+            # In each step Adam would ask a GPU for its stream, which opens a context on it.
+            vars(self.adam)["_accelerator_graph_capture_health_check"] = lambda: None
         self._all: dict[str, torch.optim.Optimizer] = {"adam": self.adam}
         if matrices:
             # Its steps are as large as Adam's, so that one rate serves both.

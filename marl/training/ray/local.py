@@ -23,6 +23,8 @@ NO_REPORTS = {
 }
 # Without this it binds every interface, on Linux too.
 QUIET = NO_REPORTS | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+# MiB of Ray's object store for each worker: the fragment that is learnt from, and the next.
+WORKERS_STORE = 512
 _SOCKET_ROOM = 30
 _LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 _started: list[Path] = []
@@ -61,6 +63,10 @@ def ray_for_run(runners: int, gpus: list[str]) -> None:
 
 def _has_ray() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
 
 
 def _start_janitor(folder: Path) -> None:
@@ -117,7 +123,7 @@ def local_ray(runners: int = 0) -> None:
             address="local",
             num_cpus=usable_cores(),
             include_dashboard=False,
-            object_store_memory=max(512, 128 * runners) * 2**20,
+            object_store_memory=min(max(runners, 1) * WORKERS_STORE * 2**20, _memory() // 4),
             logging_level="ERROR",
             log_to_driver=False,
             _node_ip_address="127.0.0.1",

@@ -64,9 +64,9 @@ def test_a_submission_is_what_the_dry_run_prints(marl, tools, cluster, tool, can
 @pytest.mark.parametrize(
     ("nodes", "words", "together"),
     [
-        ("gpu* 10 30720 gpu:a100:1(S:0)", [], True),
-        ("gpu* 9 30720 gpu:1", [], False),
-        ("gpu* 64 30000 gpu:1", [], False),
+        ("gpu* 10 33792 gpu:a100:1(S:0)", [], True),
+        ("gpu* 9 33792 gpu:1", [], False),
+        ("gpu* 64 33000 gpu:1", [], False),
         ("cpu* 64 99000 (null)\ngpu 64 99000 gpu:4", [], False),
         ("cpu* 64 99000 (null)\ngpu 64 99000 gpu:4", ["cluster.gpu_partition=gpu"], True),
         ("gpu* 64 99000 gpu:4", ["cluster.runners_per_node=4"], False),
@@ -78,7 +78,7 @@ def test_a_learner_and_eight_workers_share_a_node_that_has_room(marl, tools, nod
     (sinfo := tools / "sinfo").write_text(f"#!/bin/sh\necho '{nodes}'\n")
     sinfo.chmod(0o755)
     _, script, _ = marl("train", "cluster=slurm", "cluster.dry_run=true", *words)
-    one_node = ["--nodes=1\n", "--cpus-per-task=10\n", "--mem=30G\n", "--num-cpus=8 --num-gpus=1"]
+    one_node = ["--nodes=1\n", "--cpus-per-task=10\n", "--mem=33G\n", "--num-cpus=8 --num-gpus=1"]
     assert ("hetjob" not in script, all(text in script for text in one_node)) == (together, together)
 
 

@@ -1,7 +1,11 @@
 """What changes with the number of workers, and what does not."""
 
+import re
+
 import numpy as np
 import pytest
+import torch
+import yaml
 
 from marl.config.compose import compose
 from marl.training.budget import Counts
@@ -51,12 +55,35 @@ def test_a_learner_takes_a_bounded_load_at_a_time_and_each_decision_once(told, m
 def test_the_rate_falls_within_a_long_iteration_as_it_would_over_many_short_ones(monkeypatch):
     words, rates = [*TINY, *NARROW, "method.baseline=critic", "train.teacher=false", "train.iterations=2"], []
     monkeypatch.setattr(Optimizers, "step", lambda self, lr, imitating: rates.append(lr))
-    with algorithm(settings := compose([*words, "method.lr=1", "method.final_lr_share=0"])) as mappo:
+    with algorithm(
+        settings := compose([*words, "method.lr=1", "method.final_lr_share=0", "method.minibatch=64"])
+    ) as mappo:
         fragment = mappo.env_runner.sample(SampleRequest(0, None, 0.0))
-        monkeypatch.setattr("marl.training.learning.learners.LOAD_BYTES", fragment.bytes / 2)
+        monkeypatch.setattr("marl.training.learning.learners.LOAD_BYTES", 8 * fragment.bytes)
         for phase in (Counts(iteration=it).phase(settings) for it in range(2)):
-            mappo.learners.learn([fragment], 1, phase.progress, phase.stride)
-    assert rates == pytest.approx([1, 0.75, 0.5, 0.25])
+            mappo.learners.learn([fragment] * 16, 1, phase.progress, phase.stride)
+    assert rates == pytest.approx([2, 1.5, 1, 0.5])
+
+
+def test_a_step_on_the_cpu_asks_nothing_of_a_gpu(monkeypatch):
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
+    monkeypatch.setattr(torch.accelerator, "current_stream", lambda: pytest.fail("this opens a CUDA context"))
+    layer = torch.nn.Linear(16, 16)
+    optimizers, before = Optimizers(layer, muon=True), layer.bias.tolist()
+    optimizers.gradient.fill_(1)
+    optimizers.step(0.1, imitating=True)
+    assert layer.bias.tolist() == pytest.approx([it - 0.1 for it in before], abs=1e-5)
+
+
+@pytest.mark.parametrize("workers", [1, 256])
+def test_a_learner_is_given_the_same_memory_for_any_number_of_workers(marl, workers):
+    words = "train", f"cluster.runners={workers}", "cluster.dry_run=true"
+    rayjob = yaml.safe_load(marl(*words, "cluster=kubernetes")[1])
+    learners = rayjob["spec"]["rayClusterSpec"]["workerGroupSpecs"][0]
+    assert learners["template"]["spec"]["containers"][0]["resources"]["limits"]["memory"] == "6Gi"
+    script = marl(*words, "cluster=slurm", "cluster.one_node=false")[1]
+    asked, store = (re.search(it, script)[1] for it in (r"--mem=(\w+)", r"--object-store-memory=(\d+)"))
+    assert (asked, int(store)) == ("9G", 2 * 2**30)
 
 
 def test_the_teacher_stops_when_its_lessons_no_longer_help():
