@@ -13,7 +13,6 @@ from marl.policy.spec import EncoderSpec
 
 # A prior is only the first value of weights that the policy replaces.
 _NO_MATTER = {("hierarchy", "name"), ("encoder", "prior_weights"), ("encoder", "prior")}
-_FINDINGS = ("to_job", "to_machine", "to_shop")
 
 
 def _extended(network: Network, wanted: EncoderSpec) -> Network:
@@ -34,17 +33,6 @@ def _extended(network: Network, wanted: EncoderSpec) -> Network:
     return wider
 
 
-def _with_operations(network: Network, wanted: EncoderSpec) -> Network:
-    """An `hgnn` as the last stage of `operations`, whose own findings count for nothing at first. Else as it is."""
-    wider, old = Network(network.spec.model_copy(update={"encoder": wanted})), network.state_dict()
-    weights = wider.state_dict()
-    if any(name not in weights or weights[name].shape != it.shape for name, it in old.items()):
-        return network
-    silent = {name: 0 * it for name, it in weights.items() if name.split(".")[-2] in _FINDINGS}
-    wider.load_state_dict(weights | silent | old)
-    return wider
-
-
 def starting_weights(settings: Settings) -> dict[str, Any] | None:
     if settings.train.start_from is None:
         return None
@@ -52,8 +40,6 @@ def starting_weights(settings: Settings) -> dict[str, Any] | None:
     network = policy.network_for(settings.shop.weights(settings.stage_weights[0] or 0.0))
     if settings.encoder.name == network.spec.encoder.name == "hgnn":
         network = _extended(network, settings.encoder)
-    elif (network.spec.encoder.name, settings.encoder.name) == ("hgnn", "operations"):
-        network = _with_operations(network, settings.encoder)
     theirs, ours = network.spec.model_dump(), settings.network.model_dump()
     differing = [
         (group, key)

@@ -51,19 +51,6 @@ def test_fine_tuning_resumes_and_compares_without_the_originals(own, tmp_path, p
     assert compared_on(tmp_path / "report") == {("dual_dynamic_3_001", "True")}
 
 
-def test_operation_nodes_are_added_to_an_hgnn_without_changing_its_scores(tmp_path):
-    (small,) = (policy := untrained("shop=blocking", seed=3)).networks
-    policy.save(path := tmp_path / "hgnn.safetensors")
-    settings = compose(["shop=blocking", "encoder=operations", f"train.start_from={path}"])
-    (wider := Network(settings.network)).load_state_dict(as_torch(starting_weights(settings)))
-    (batch := wider.spec.batch(1)).load(0, marl.generate("blocking", 0, jobs=5), np.eye(5)[0])
-    graph = batch.observe()
-    before, after = small(graph._replace(tables=())).logits[1].detach(), wider(graph).logits[1].detach()
-    assert (before.std() > 0.1, np.allclose(before, after, atol=1e-5)) == (True, True)
-    with pytest.raises(InputError, match="has another network; add encoder=hgnn"):
-        starting_weights(compose(["encoder=operations_large", f"train.start_from={path}"]))
-
-
 def compared_on(report):
     with (report / "results.csv").open(newline="") as file:
         return {(row["instance"], row["fresh"]) for row in csv.DictReader(file)}
