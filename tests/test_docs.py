@@ -104,6 +104,7 @@ def test_the_tables_of_features_are_those_of_the_code():
     for title, latest, first in zip(titles, view_named("jobs/2"), view_named("jobs"), strict=False):
         assert listed(title) == [sorted(latest.names), sorted(first.names)]
     assert listed("an operation")[0] == sorted(view_named("jobs/3").kinds[0].features.names)
+    assert listed("a pair")[0] == sorted({*view_named("jobs/4").edge.names} - {*view_named("jobs/2").edge.names})
     assert listed("a slot")[0] == sorted(flat.SLOT)
 
 

@@ -5,10 +5,17 @@ from envs.observation.kinds import View
 from envs.observation.view import JOB_VIEW
 from envs.observation.view_2 import JOB_VIEW_2
 from envs.observation.view_3 import JOB_VIEW_3
+from envs.observation.view_4 import JOB_VIEW_4
 from envs.plugins.component import Component
 from envs.plugins.registry import add, find
 
-OUR_VIEWS = {"jobs": JOB_VIEW, "jobs/2": JOB_VIEW_2, "jobs/3": JOB_VIEW_3, "lookahead": LOOKAHEAD_VIEW}
+OUR_VIEWS = {
+    "jobs": JOB_VIEW,
+    "jobs/2": JOB_VIEW_2,
+    "jobs/3": JOB_VIEW_3,
+    "jobs/4": JOB_VIEW_4,
+    "lookahead": LOOKAHEAD_VIEW,
+}
 
 for _name, _view in OUR_VIEWS.items():
     add(Component("view", _name, _view))

@@ -12,7 +12,7 @@ TOTALS = record(floats="jobs ops work bound weight weighted_work least_energy sp
 EPISODE_STATS = record(
     # The units and `setup` are means over operations; `end` is the estimated makespan of the released jobs.
     floats="time_unit energy_unit setup end job_bound machine_bound mean_load mean_workload mean_outlook spread "
-    "energy_rate last_end",
+    "energy_rate last_end follower_time horizon",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
     # priced: the arrivals that playouts' prices know of. detours: the shop has transport or setups.
     # rule: the one that playouts follow. hurried: set from outside, for fewer playouts.
@@ -39,10 +39,12 @@ MACHINE_CACHE = record(
 OFFER_CACHE = record(
     floats="cost energy balance usage ahead_end ahead_delay ahead_waste ahead_energy "
     "ahead_work ahead_setup ahead_held scarce_waste tied "
+    "follower_alone follower_behind cycle scarce_work "
     "rank final_end final_flow final_tardiness final_energy",
-    ints="keep played steps",
+    ints="keep played steps opens",
 )
 # A job and a machine within a playout. last: the option that the job took before. stays: it must keep that machine.
+# `look_ahead` leaves the steps of its route in runners too, each with its option, start and end as `ready`.
 RUNNER = record(floats="ready start rank", ints="job op option machine last stays")
 LANE = record(floats="free rate idle_since", ints="job")
 

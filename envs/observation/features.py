@@ -6,7 +6,7 @@ adds a version and keeps the earlier ones working.
 
 import numpy as np
 
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
 
 
 def named(*names: str) -> np.dtype:
@@ -81,3 +81,10 @@ OPERATION = named(
     "slack delay_rate spare_energy",  # 0 unless tardiness or energy has weight
 )
 ARC = named("weight")
+
+# Version 4 has the rows of version 2 and no operation nodes. followers.py explains what it adds.
+EDGE_4 = _with(
+    EDGE_2,
+    "headway headway_share cycle scarce_work",  # headway: how long the pair's job would hold up a follower
+    "follower_overrun horizon_overrun room tail_overrun route_slack",
+)

@@ -123,7 +123,8 @@ def look_ahead(shop: Shop, cache: FeatureCache, index: int) -> None:
     steps, option, end, least_work = 0, offer.option, offer.end, shop.ops[offer.op].shortest
     cached.ahead_energy, cached.ahead_waste = cached.energy, 0.0
     cached.ahead_work, cached.ahead_setup, cached.ahead_held, cached.scarce_waste = offer.work, offer.setup, 0.0, 0.0
-    scarcity = 0.0
+    scarcity, step = 0.0, cache.runners[0]
+    step.option, step.start, step.ready = option, offer.start, end
     for op in range(offer.op + 1, min(job.stop, offer.op + _MOST_STEPS)):
         if steps > 0 and shop.ops[op - 1].follow != op:
             break
@@ -146,6 +147,8 @@ def look_ahead(shop: Shop, cache: FeatureCache, index: int) -> None:
             if start + time + energy_rate * energy < best[0]:
                 best = (start + time + energy_rate * energy, i, start + time, energy, idle + setup + held, setup, held)
         _, option, end, energy, waste, setup, held = best
+        step = cache.runners[steps]
+        step.option, step.start, step.ready = option, end - shop.options[option].time, end
         cached.ahead_work += shop.options[option].time
         cached.ahead_setup += setup
         cached.ahead_held += held

@@ -8,6 +8,7 @@ from envs.kernel import entry, inlined, kernel, pasted
 from envs.model.objectives import ENERGY, MAKESPAN, TARDINESS, UTILIZATION, WORKLOAD_STD
 from envs.observation import features
 from envs.observation.cache import FeatureCache, episode_cache
+from envs.observation.followers import follow
 from envs.observation.graph import (
     DECISIONS,
     EDGES,
@@ -106,6 +107,8 @@ def _compete(shop: Shop, cache: FeatureCache, j: int) -> None:
             machine.best_neck, machine.best_tail = min(machine.best_neck, own.neck), max(machine.best_tail, own.tail)
             if cache.jobs[j].legal:
                 look_ahead(shop, cache, i)
+                if cache.stats.features > 3:
+                    follow(shop, cache, i)
                 machine.best_waste = min(machine.best_waste, cached.ahead_waste)
 
 

@@ -34,7 +34,7 @@ _PRIOR: dict[str, float] = {
 
 
 def _of_edge_features(weights: dict[str, float]) -> dict[str, float]:
-    for name in weights.keys() - set(names := (*(features.LOOKAHEAD_EDGE.names or ()), *(features.EDGE_2.names or ()))):
+    for name in weights.keys() - set(names := (*(features.LOOKAHEAD_EDGE.names or ()), *(features.EDGE_4.names or ()))):
         raise InputError(f"prior_weights: unknown edge feature {shown(name)}; {suggest(name, names)}")
     return weights
 
@@ -107,7 +107,7 @@ class Hgnn(nn.Module):
         width: Width = 32,
         layers: Layers = 2,
         attention: bool = False,
-        features: Literal[1, 2] = 1,
+        features: Literal[1, 2, 4] = 1,
         lookahead_features: bool = False,
         gated: bool = False,
         prior: bool = True,
@@ -131,8 +131,8 @@ class Hgnn(nn.Module):
     def reads(features: int, lookahead_features: bool, **others: Any) -> str:
         """The name of its view."""
         if features > 1 and lookahead_features:
-            raise InputError("encoder.features: the lookahead features have no version 2; set encoder.features=1")
-        return "jobs/2" if features == 2 else "lookahead" if lookahead_features else "jobs"
+            raise InputError("encoder.features: the lookahead features have only version 1; set encoder.features=1")
+        return f"jobs/{features}" if features > 1 else "lookahead" if lookahead_features else "jobs"
 
     def forward(self, batch: GraphBatch) -> Encoded:
         return self.encode(batch, *self.embed(batch))
