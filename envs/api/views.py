@@ -27,4 +27,4 @@ def view_named(name: str) -> View:
 
 def usual_view(shop: str | None) -> str:
     """The one that `marl train` uses on a generator of that name, or on a user's own instances."""
-    return "jobs/3" if shop == "job_shop" else "jobs/2"
+    return {"job_shop": "jobs/3", "blocking": "jobs/4"}.get(shop or "", "jobs/2")

@@ -14,6 +14,7 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
+from envs.api.views import usual_view
 from envs.errors import InputError, shown, suggest
 from envs.generators import VALIDATION
 from envs.generators.own import OwnInstances
@@ -127,7 +128,8 @@ def _settle_open_keys(data: dict[str, Any]) -> None:
     if encoder["name"] == "hgnn":
         encoder["lookahead_features"] = bool(encoder.get("lookahead_features"))
         if encoder.get("features") is None:
-            encoder["features"] = 1 if encoder["lookahead_features"] else 2
+            usual = 4 if usual_view(str(data["shop"]["name"])) == "jobs/4" else 2
+            encoder["features"] = 1 if encoder["lookahead_features"] else usual
     if train["teacher"] is None:
         # A teacher would undo what a policy has learnt, it sees past a wrapper, and its labels are no Q-values.
         by_ppo = all(isinstance(it, dict) and it.get("learner", "ppo") == "ppo" for it in data["hierarchy"]["agents"])

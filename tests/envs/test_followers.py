@@ -7,6 +7,7 @@ import marl
 from envs.api.batch import ShopBatch
 from envs.observation import features
 from envs.observation.graph import PAIR_EDGE
+from marl.config.compose import compose
 from tests.marl.solvers.test_online import other_future
 from tests.mixes import mix
 from tests.shops import MAKESPAN, job, op, shop
@@ -53,6 +54,13 @@ def test_it_is_the_second_version_with_more_columns():
             batch.load(0, marl.generate(name, jobs=6), MAKESPAN)
         theirs, ours = second.observe(), fourth.observe()
         assert all(map(np.array_equal, theirs.arrays(), ours._replace(edges=ours.edges[:, shared]).arrays()))
+
+
+def test_the_blocking_shop_trains_and_shows_it_by_default():
+    chosen = [["shop=blocking"], ["shop=blocking", "encoder.features=2"], ["shop=dual"]]
+    assert [compose(words).encoder.view_name for words in chosen] == ["jobs/4", "jobs/2", "jobs/2"]
+    (env := marl.env("blocking", jobs=4)).reset(seed=0)
+    assert env.layout.decode(env.state()).edges.shape[1] == features.count(features.EDGE_4)
 
 
 def test_in_every_mix_its_features_are_bounded_and_the_future_changes_none():

@@ -93,7 +93,7 @@ class Hgnn(nn.Module):
         width: The width of a node's embedding.
         layers: The number of layers.
         attention: Whether messages pass by `TransformerConv` in place of `GINEConv`.
-        features: The version of the features and of the legal pairs. Null means 2, or 1 with lookahead features.
+        features: The version of the features. Null means 4 on `blocking`, 2 elsewhere, and 1 with lookahead features.
         lookahead_features: Whether each pair shows what a quick rule would make of it.
         gated: Whether a pair has a score for each objective, which the user's weights mix.
         prior: Whether scores start from a hand-set heuristic.
