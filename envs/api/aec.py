@@ -51,8 +51,8 @@ class ShopEnv(AECEnv):
         jobs: A number or `[low, high]`, for a generator.
         machines: The same for machines.
         render_mode: None or `rgb_array`.
-        view: The graph: `jobs`, `jobs/2` to `jobs/4`, `lookahead`, or the papers' `operations` and `summary`. By default
-            it is the one that `marl train` uses on that shop.
+        view: The graph: `jobs`, `jobs/2` to `jobs/4`, `lookahead`, or the papers' `operations` and `summary`. By
+            default it is the one that `marl train` uses on that shop.
         reward: `estimate`, a paper's, or a plug-in.
         features: Plug-ins whose values are added to the graph's edges.
 

@@ -44,7 +44,7 @@ def script(job: Job, cluster: ClusterSettings) -> str:
     gpus = max(learners, 1) * (cluster.gpus_per_learner or 0)
     cpus = cluster.driver_cores + learners * (cluster.threads or 1)
     # Of each node. Nodes that hold learners also have room for the driver.
-    head_gib, runners_gib = cluster.driver_gib + learners * cluster.gib_per_learner, runners * cluster.gib_per_process
+    head_gib, runners_gib = cluster.driver_gib + learners * cluster.learner_gib, runners * cluster.gib_per_process
     if together:
         allocations = [whole]
     elif gpus and runners:

@@ -85,9 +85,9 @@ class ClusterSettings(Part):
     learners_per_node: Count = 1
     """The most learners on one node, or in one pod."""
     gib_per_process: Count = 3
-    """The memory that is asked for the driver, and for each rollout worker."""
+    """The memory that is asked for each process."""
     gib_per_learner: Count = 6
-    """The same for each learner, whatever the number of workers. A driver that learns from workers has this too."""
+    """The least for each learner, whatever the number of workers. A driver that learns from workers has this too."""
     # Slurm.
     partition: Text | None = None
     """The Slurm partition."""
@@ -214,11 +214,15 @@ class ClusterSettings(Part):
     @property
     def gib(self) -> int:
         """The memory of a whole run."""
-        return self.driver_gib + self.learners * self.gib_per_learner + self.runners * self.gib_per_process
+        return self.driver_gib + self.learners * self.learner_gib + self.runners * self.gib_per_process
 
     @property
     def driver_gib(self) -> int:
-        return self.gib_per_learner if self.runners and not self.learners else self.gib_per_process
+        return self.learner_gib if self.runners and not self.learners else self.gib_per_process
+
+    @property
+    def learner_gib(self) -> int:
+        return max(self.gib_per_learner, self.gib_per_process)
 
     @property
     def patience(self) -> int:

@@ -166,11 +166,11 @@ class LstmHead(Head):
         self.score = Linear(spec.width, 1)
 
     def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
-        (graphs, actions), ranks = turn.mask.shape, (turn.mask.cumsum(1) - 1).clamp(min=0)
-        places = turn.owners * actions + ranks[turn.owners, turn.actions]
+        graphs, ranks = len(turn.mask), (turn.mask.cumsum(1) - 1).clamp(min=0)
+        places = turn.owners * turn.most + ranks[turn.owners, turn.actions]
         pairs = self.candidates(encoded, turn)
-        counts = summed(pairs.new_ones(len(pairs), 1), places, graphs * actions).clamp(min=1)
-        sequences = (summed(pairs, places, graphs * actions) / counts).view(graphs, actions, -1)
+        counts = summed(pairs.new_ones(len(pairs), 1), places, graphs * turn.most).clamp(min=1)
+        sequences = (summed(pairs, places, graphs * turn.most) / counts).view(graphs, turn.most, -1)
         return self.score(self.lstm(sequences)[0])[:, :, 0].gather(1, ranks)
 
 

@@ -30,6 +30,7 @@ class Turn(NamedTuple):
     left: Tensor  # [candidate]: a pair that agrees with the earlier agents' actions
     owners: Tensor  # [candidate]: its graph
     actions: Tensor  # [candidate]: the action that keeps it
+    most: int  # legal actions in one row, for an LSTM
     actor_graphs: Tensor | None = None  # [machine]
     places: Tensor | None = None  # [action, machine]: the candidate that the action takes, if it takes one
 
@@ -74,7 +75,7 @@ def as_turn(
     owners = candidates.owner[left]
     counts, pairs = np.bincount(owners, minlength=len(subgoal)), candidates.graph.counts[:, PAIRS]
     rows = place(left, counts, pairs), place(owners, counts, None), place(actions, counts)
-    return Turn(place(mask), place(subgoal), *rows)
+    return Turn(place(mask), place(subgoal), *rows, int(mask.sum(1).max()) if agent.decoder == "lstm" else 0)
 
 
 def at_once(candidates: Candidates, agent: Agent, actors: Actors, subgoal: np.ndarray, place: Placing) -> Turn:

@@ -52,7 +52,7 @@ def manifest(job: Job, cluster: ClusterSettings, work: Work) -> dict[str, Any]:
         head = _group(
             "head", 1, each + cluster.driver_gib, 1 + cluster.driver_cores, 0, 0 if learners else cluster.gpus
         )
-        gib, gpus = learners * cluster.gib_per_learner, learners * (cluster.gpus_per_learner or 0)
+        gib, gpus = learners * cluster.learner_gib, learners * (cluster.gpus_per_learner or 0)
         groups = [
             _group("learners", cluster.learner_nodes, gib, learners * threads, cluster.learners_ray_cpus, gpus),
             _group("runners", cluster.runner_nodes, runners * each, runners, runners),

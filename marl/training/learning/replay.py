@@ -15,6 +15,10 @@ class Replay:
     def __init__(self, network: Network, method: MethodSettings) -> None:
         self.network, self.method = network, method
         self.target = copy.deepcopy(network).requires_grad_(False)
+        for layer in self.target.modules():
+            if isinstance(layer, torch.nn.LSTM):
+                # Or cuDNN would copy its weights together at each call.
+                layer.flatten_parameters()
         self.moves: Experience | None = None
         self.draws = 0
 

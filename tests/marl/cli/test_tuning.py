@@ -84,7 +84,7 @@ def test_on_a_cluster_a_draw_that_is_no_valid_config_fails_alone(marl, tmp_path,
     def here(trials, cluster):
         sent.extend(trial.settings.method.minibatch for trial in trials)
         for trial in trials:
-            trial.folder.mkdir()
+            trial.folder.mkdir(exist_ok=True)
             (trial.folder / "error.txt").touch()
 
     monkeypatch.setattr("marl.cluster.ray_sweep.run", here)

@@ -8,9 +8,11 @@ import torch
 import yaml
 
 from marl.config.compose import compose
+from marl.policy.network import Network
 from marl.training.budget import Counts
 from marl.training.learning.learner import MappoLearner
 from marl.training.learning.optimizers import Optimizers
+from marl.training.learning.replay import Replay
 from marl.training.sampling.runners import SampleRequest
 from marl.training.session import algorithm
 from tests.networks import NARROW, TINY
@@ -73,6 +75,14 @@ def test_a_step_on_the_cpu_asks_nothing_of_a_gpu(monkeypatch):
     optimizers.gradient.fill_(1)
     optimizers.step(0.1, imitating=True)
     assert layer.bias.tolist() == pytest.approx([it - 0.1 for it in before], abs=1e-5)
+
+
+def test_a_target_networks_lstm_lies_in_one_block(monkeypatch):
+    settings, flattened = compose(["method=mocarl", *NARROW]), []
+    network = Network(settings.network)
+    monkeypatch.setattr(torch.nn.LSTM, "flatten_parameters", lambda layer: flattened.append(layer))
+    layers = [it for it in Replay(network, settings.method).target.modules() if isinstance(it, torch.nn.LSTM)]
+    assert flattened == layers != []
 
 
 @pytest.mark.parametrize("workers", [1, 256])
