@@ -46,9 +46,9 @@ def test_two_blocking_lines_by_hand():
     assert column(batch.observe(), "horizon_overrun", 3) == [2, -2, 2, -2]
 
 
-def test_it_is_the_second_version_with_more_columns():
+def test_where_all_jobs_compete_it_is_the_second_version_with_more_columns():
     shared = [features.EDGE_4.names.index(name) for name in features.EDGE_2.names]
-    for name in ("blocking", "dual_dynamic", "flexible"):
+    for name in ("blocking", "dual", "dual_dynamic"):
         second, fourth = (ShopBatch(1, view) for view in ("jobs/2", "jobs/4"))
         for batch in (second, fourth):
             batch.load(0, marl.generate(name, jobs=6), MAKESPAN)
