@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from marl.cluster.doctor.findings import Finding
 
-_BRIEF = ["shop=job_shop", "train.envs=16", "train.teacher=false"]
+_TIMED = ["shop=job_shop", "train.teacher=false"]
 
 
 def layout(cores: int, gpus: int, fed: float) -> list[str]:
@@ -25,8 +25,8 @@ def advice() -> Iterator[Finding]:
     from marl.training.rates import Stopwatch
 
     gpus = torch.cuda.device_count()
-    watch = Stopwatch(compose(_BRIEF), gpu=0 if gpus else None)
-    for _ in range(3):
+    watch = Stopwatch(compose(_TIMED), gpu=0 if gpus else None)
+    for _ in range(2):
         watch.lap()
     fed, cores = watch.rates().fed, reserved_cores()
     measured = f"with `operations`, a learner on {'a GPU' if gpus else 'one core'} keeps up with {fed:.1f} workers"

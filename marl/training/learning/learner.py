@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import nullcontext, suppress
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -34,11 +35,12 @@ from marl.training.ray.rllib_private import OwnMinibatches
 _STEERING_ENTROPY = 0.05
 
 
-def _as_batch(parts: dict[str, Any]) -> MultiAgentBatch:
+def _as_batch(decisions: int, parts: dict[str, Any]) -> MultiAgentBatch:
     """RLlib would take a tuple for a column, and count its rows."""
     batch = SampleBatch()
     dict.update(batch, parts)
-    return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, 0)
+    batch.count = decisions
+    return MultiAgentBatch({DEFAULT_MODULE_ID: batch}, decisions)
 
 
 class Fresh(NamedTuple):
@@ -119,10 +121,11 @@ class MappoLearner(OwnMinibatches, TorchLearner):
         self.records = Records(self.device)
         # Of the mean over all learners' moves, since one may have more than another.
         self.share = moves.size / context.advantage_stats.moves
+        as_batch = partial(_as_batch, moves.size // context.minibatches)
         del moves
         # The learners sum their gradients themselves. DDP's own sum waits for parameters that a minibatch did not use.
         with self.module[DEFAULT_MODULE_ID].no_sync() if self.count > 1 else nullcontext():
-            self.update(batch=_as_batch({}), minibatches=map(_as_batch, self._minibatches(context, steps)))
+            self.update(batch=as_batch({}), minibatches=map(as_batch, self._minibatches(context, steps)))
         figures = self.records.means()
         if not math.isfinite(figures["gradient_norm"]):
             iteration = context.iteration

@@ -14,7 +14,7 @@ from tests.networks import TINY
 
 @pytest.fixture(autouse=True)
 def brief_advice(monkeypatch):
-    monkeypatch.setattr("marl.cluster.doctor.advice._BRIEF", ["shop=job_shop", *TINY])
+    monkeypatch.setattr("marl.cluster.doctor.advice._TIMED", ["shop=job_shop", *TINY])
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,13 @@ import yaml
 
 from marl.config.compose import compose
 from marl.policy.network import Network
+from marl.training.algorithm_config import MappoConfig
 from marl.training.budget import Counts
 from marl.training.learning.learner import MappoLearner
 from marl.training.learning.optimizers import Optimizers
 from marl.training.learning.replay import Replay
-from marl.training.sampling.runners import SampleRequest
+from marl.training.rates import blank_learner, learn_once
+from marl.training.sampling.runners import BatchedRunner, SampleRequest
 from marl.training.session import algorithm
 from tests.networks import NARROW, TINY
 
@@ -65,6 +67,13 @@ def test_the_rate_falls_within_a_long_iteration_as_it_would_over_many_short_ones
         for phase in (Counts(iteration=it).phase(settings) for it in range(2)):
             mappo.learners.learn([fragment] * 16, 1, phase.progress, phase.stride)
     assert rates == pytest.approx([2, 1.5, 1, 0.5])
+
+
+def test_rllib_has_nothing_to_warn_of_in_a_step(monkeypatch):
+    config, warnings = MappoConfig().following(compose([*TINY, *NARROW]), reserve=False), []
+    moves, learner = BatchedRunner(config=config).sample(SampleRequest(0, None, 0.0)).moves, blank_learner(config)
+    monkeypatch.setattr("ray.rllib.core.learner.learner.logger.warning", warnings.append)
+    assert (learn_once(learner, moves, 2)["gradient_norm"] > 0, warnings) == (True, [])
 
 
 def test_a_step_on_the_cpu_asks_nothing_of_a_gpu(monkeypatch):
