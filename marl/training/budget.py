@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from marl.config.settings import Settings
 
-# The teacher stops after so many validations in a row that found no lower held-out loss.
+# The teacher stops after so many validations in a row that found no lower held-out loss, if it has also taught
+# for as long again as it took to find the least. Or frequent validations would stop it by their noise.
 _PATIENCE = 3
 
 
@@ -31,6 +32,7 @@ class Counts:
     taught: float | None = None  # the share of the budget that had gone when the last lesson was learnt
     stopped_under: float | None = None  # the budget when a callback ended the run; under another, it goes on
     least_loss: float | None = None  # on the held-out lessons
+    least_at: int = 0  # the iteration
     stalled: int = 0  # validations since that
 
     def progress(self, settings: Settings) -> float:
@@ -65,14 +67,15 @@ class Counts:
 
     def add_held_out_loss(self, loss: float | None) -> None:
         if loss is not None and (self.least_loss is None or loss < self.least_loss):
-            self.least_loss, self.stalled = loss, 0
+            self.least_loss, self.least_at, self.stalled = loss, self.iteration, 0
         elif loss is not None:
             self.stalled += 1
 
     def _lessons(self, settings: Settings) -> float:
         """Once the agents practise, the teacher never comes back."""
         train, share = settings.train, settings.method.imitation.share
-        if not train.teacher or self.operations or self.stalled >= _PATIENCE:
+        helps = self.stalled < _PATIENCE or self.iteration < 2 * self.least_at
+        if not train.teacher or self.operations or not helps:
             return 0
         if train.iterations is not None:
             return int(share * train.iterations)

@@ -107,7 +107,8 @@ def test_a_learner_is_given_the_same_memory_for_any_number_of_workers(marl, work
 
 def test_the_teacher_stops_when_its_lessons_no_longer_help():
     settings, counts, teaching = compose(["method.imitation.share=0.9"]), Counts(), []
-    for loss in (1.0, 0.8, 0.81, 0.85, 0.7, 0.7, 0.72, 0.71):
+    for loss in (1.0, 0.8, 0.81, 0.85, 0.7, 0.7, 0.72, 0.71, 0.7):
         counts.add_held_out_loss(loss)
         teaching.append(counts.phase(settings).lessons > 0)
-    assert teaching == [True] * 7 + [False]
+        counts.iteration += 1
+    assert teaching == [True] * 8 + [False]
