@@ -22,6 +22,12 @@ def ctrl_c_interrupts():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True)
+def own_wandb_service(monkeypatch):
+    """W&B leaves its service's address in the environment, and a later test's child process would use that one."""
+    monkeypatch.delenv("WANDB_SERVICE", raising=False)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def state_home(tmp_path_factory):
     """Runs note there which code the user started them with."""
