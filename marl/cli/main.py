@@ -211,7 +211,7 @@ def parser() -> Parser:
         "parts",
         nargs="*",
         metavar="PART",
-        help="speed, passing, encoders, budgets, cluster, scale, passes, rules, weights, limits, files, flow, fronts, "
+        help="speed, passing, learner, budgets, cluster, scale, passes, rules, weights, limits, files, flow, fronts, "
         "published, online or papers",
     )
     bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="default: the shipped")
