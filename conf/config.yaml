@@ -6,6 +6,7 @@ defaults:
   - shop: flexible
   - reward: estimate
   - loss: ppo
+  - algorithm: null
   - features: none
   - callbacks: none
   - method/by_shop/any_other@method

@@ -6,7 +6,9 @@ from typing import Any
 from envs.plugins.homes import defer as _defer
 
 _defer("encoder", "marl.policy.encoders.hgnn", "marl.policy.encoders.operations")
-_defer("loss", "marl.training.learning.losses")
+_defer("critic", "marl.policy.critics")
+_defer("loss", "marl.algorithms.losses")
+_defer("algorithm", *(f"marl.algorithms.{it}" for it in ("mappo", "q_learning", "imitation.algorithm")))
 importlib.import_module("marl.methods")
 
 # Imported on first use, so that solving by rule loads no torch and only training loads Ray.
@@ -37,7 +39,13 @@ _HOMES = {
     "Step": "envs.rewards.choice",
     "Sizes": "marl.policy.encoders.parts",
     "GraphBatch": "marl.policy.tensors",
-    "Minibatch": "marl.training.learning.minibatch",
+    "Minibatch": "marl.algorithms.minibatch",
+    "Algorithm": "marl.algorithms.base",
+    "Rollout": "marl.algorithms.rollout",
+    "Scores": "marl.policy.network",
+    "Agent": "envs.agents.base",
+    "Candidates": "envs.agents.candidates",
+    "CriticSizes": "marl.policy.critics",
     "Iteration": "marl.runs.callbacks",
 }
 __all__ = sorted(_HOMES)

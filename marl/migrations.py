@@ -52,3 +52,21 @@ def migrate_state(value: Any) -> Any:
         return value
     parts = ((key.rpartition("."), item) for key, item in value.items())
     return {path + dot + _RENAMED_STATE.get(last, last): migrate_state(item) for (path, dot, last), item in parts}
+
+
+def migrate_checkpoint(state: dict[str, Any], version: str) -> dict[str, Any]:
+    """Before `checkpoint/3`, the replay buffer and the teacher's schedules stood under keys of their own."""
+    state = migrate_state(state) if version == "checkpoint/1" else state
+    saved = state["algorithm"]
+    for learner in (saved["learner"], *saved.get("other_learners", [])):
+        own = learner.pop("replay", {})
+        if transitions := own.pop("moves", None):
+            own["replay"] = transitions | {"next_offset": transitions["onward"]}
+        learner["algorithms"] = [own]
+    for runner in filter(None, saved["runners"].values()):
+        runner |= {"phase": 0, "algorithm": {"buffer": runner.pop("course", [])}}
+    if under_way := saved.get("under_way"):
+        request = under_way["request"]
+        phase = 0 if request.get("teaching") else -1
+        under_way["request"] = {"iteration": request["iteration"], "weight": request["weight"], "phase": phase}
+    return state

@@ -2,6 +2,8 @@
 
 import torch
 
+from marl.algorithms.base import Setup, build_algorithm
+from marl.algorithms.records import Records
 from marl.config.compose import compose
 from marl.policy.file import Metadata, Policy
 from marl.policy.network import Network
@@ -33,3 +35,16 @@ def untrained(*overrides, seed=0):
 def same_weights(a, b):
     pairs = zip(a.networks, b.networks, strict=True)
     return all(torch.equal(x, y) for m, n in pairs for x, y in zip(m.parameters(), n.parameters(), strict=True))
+
+
+def agents_of(hierarchy, *overrides):
+    spec = compose([f"hierarchy={hierarchy}", *overrides]).network
+    return spec.hierarchy.build(spec.view)
+
+
+def algorithm_of(*overrides, phase=-1):
+    """With a blank network, as one process would have it."""
+    settings = compose(overrides)
+    return build_algorithm(
+        phase, Setup(settings, Network(settings.network), torch.float32, Records(torch.device("cpu")))
+    )

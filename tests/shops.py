@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from envs.agents.hierarchy import Hierarchy
 from envs.api.batch import ShopBatch
-from envs.api.hierarchy import Hierarchy
 from envs.checker import check_schedule
 from envs.model.instance import Instance
 from envs.model.schedule import Schedule

@@ -8,18 +8,18 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv
 
+from envs.agents.base import Agent
+from envs.agents.candidates import Candidates
+from envs.agents.hierarchy import Hierarchy, named_hierarchy
 from envs.api.batch import ShopBatch
-from envs.api.episodes import next_episode, source_of
-from envs.api.hierarchy import Agent, Candidates, Hierarchy, named_hierarchy
+from envs.api.episodes import OneEpisode, source_of
 from envs.api.padded import Layout
 from envs.api.views import usual_view
-from envs.errors import InputError, shown, suggest
+from envs.errors import InputError, shown
 from envs.generators import Generator
 from envs.generators.own import OwnInstances
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
-from envs.model.schedule import Schedule
-from envs.observation.graph import DECISIONS, PAIR_FACTORY, PAIR_JOB, PAIR_MACHINE
 from envs.observation.kinds import Size
 from envs.plugins.choice import all_options
 from envs.rewards.choice import RewardChoice
@@ -27,7 +27,7 @@ from envs.rewards.choice import RewardChoice
 _LARGEST_VALUE = 1e6
 
 
-class ShopEnv(AECEnv):
+class ShopEnv(OneEpisode, AECEnv):
     """The agents of a hierarchy take turns to schedule one operation after another.
 
     The `objective` agent acts every `period` decisions, `factory` when it has a choice, and the others at each
@@ -74,63 +74,36 @@ class ShopEnv(AECEnv):
         reward: str | RewardChoice = "estimate",
         features: Sequence[str] | Mapping[str, Any] = (),
     ) -> None:
-        super().__init__()
-        if render_mode not in (None, "rgb_array"):
-            raise InputError(f"unknown choice {shown(render_mode)}; {suggest(str(render_mode), ['rgb_array'])}")
-        self.render_mode, self._weights, features = render_mode, weights, all_options("feature", features)
         self.hierarchy = named_hierarchy(hierarchy) if isinstance(hierarchy, str) else hierarchy
         if self.hierarchy.at_once:
-            raise InputError("hierarchy: these machines act at once, and take no turns; use marl.parallel_env()")
+            raise InputError("hierarchy: these agents act at once, and take no turns; use marl.parallel_env()")
         if self.hierarchy.steering:
             raise InputError("hierarchy.steering: here all agents share one observation; set it to false")
-        self._source = source = source_of(shop, jobs, machines)
+        super().__init__(source := source_of(shop, jobs, machines), weights, render_mode)
         view = view or usual_view(source.shop if isinstance(source, Generator) else None)
-        self._batch, self._rng = ShopBatch(1, view, self.hierarchy, reward, features), np.random.default_rng()
-        size = Size(*(source.size if isinstance(source, Instance) else source.largest()))
-        self.layout = Layout(self._batch.view.with_features(features), size, self.hierarchy.has_rules)
+        self._batch = ShopBatch(1, view, self.hierarchy, reward, features := all_options("feature", features))
+        self.layout = Layout(self._batch.view.with_features(features), self._size, self.hierarchy.has_rules)
         self.possible_agents = self.hierarchy.names
         self.state_space = spaces.Box(-_LARGEST_VALUE, _LARGEST_VALUE, (self.layout.size + len(self.possible_agents),))
-        self.action_spaces: dict[str, Any] = {
-            agent.name: spaces.Discrete(self._n_actions(agent)) for agent in self.hierarchy.agents
-        }
-        self.observation_spaces = {
-            name: spaces.Dict(observation=self.state_space, action_mask=spaces.Box(0, 1, (space.n,), np.int8))
-            for name, space in self.action_spaces.items()
-        }
-        self.agents: list[str] = []
-
-    def observation_space(self, agent: str) -> spaces.Space:
-        return self.observation_spaces[agent]
-
-    def action_space(self, agent: str) -> spaces.Space:
-        return self.action_spaces[agent]
+        self._set_spaces({it.name: it.count(self.layout.room) for it in self._batch.agents}, self.state_space)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        if seed is not None:
-            self._rng = np.random.default_rng(seed)
-        instance, weights = next_episode(self._source, self._weights, options or {}, self._rng)
-        if np.greater(self._batch.view.room(Size(*instance.size)), self.layout.room).any():
-            raise InputError("the instance is larger than this environment's spaces; make an environment from it")
-        self._batch.load(0, instance, weights)
-        self.instance, self.weights = instance, weights
-        self.agents = list(self.possible_agents)
+        self._begin_episode(seed, options)
         self.rewards, self._cumulative_rewards = dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0)
         self.terminations, self.truncations = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, False)
-        self._falls = np.zeros(len(OBJECTIVES))
         self._begin_decision()
 
-    def observe(self, agent: str) -> dict[str, np.ndarray]:
+    def observe(self, agent: str) -> dict[str, Any]:
         mask = np.zeros(self.action_spaces[agent].n, np.int8)
-        if agent == self.agent_selection and self._batch.deciding[0]:
-            mask[self._legal] = 1
-        return {"observation": self.state(), "action_mask": mask}
+        if agent == self.agent_selection and self._running:
+            mask[list(self._meanings())] = 1
+        return {"observation": self._observation(agent, mask), "action_mask": mask}
 
     def state(self) -> np.ndarray:
         return np.concatenate([self._vector, self._actions], dtype=np.float32)
 
     def step(self, action: Any) -> None:
-        if not self.agents:
-            raise InputError("no episode is running; call reset()")
+        self._require_running()
         name = self.agent_selection
         if self.terminations[name]:
             self._was_dead_step(action)
@@ -144,51 +117,51 @@ class ShopEnv(AECEnv):
         self._next_turn()
         self._accumulate_rewards()
 
-    def schedule(self) -> Schedule:
-        """What is scheduled so far. Until the episode ends, its objectives are estimates."""
-        return self._batch.schedule(0, self.instance)
+    @property
+    def _running(self) -> bool:
+        return bool(self.agents) and not self.terminations[self.agent_selection]
 
-    def render(self) -> np.ndarray:
-        """The Gantt chart so far, as [height, width, 3] bytes."""
-        from envs.charts.gantt import gantt
-        from envs.charts.output import pixels
+    def _set_spaces(self, counts: Mapping[str, int], observed: spaces.Space) -> None:
+        self.action_spaces = {name: spaces.Discrete(count) for name, count in counts.items()}
+        self.observation_spaces = {
+            name: spaces.Dict(observation=observed, action_mask=spaces.Box(0, 1, (count,), np.int8))
+            for name, count in counts.items()
+        }
 
-        return pixels(gantt(self.instance, self.schedule()))
+    def _fits(self, size: Size) -> bool:
+        return not np.greater(self._batch.view.room(size), self.layout.room).any()
 
-    def close(self) -> None:
-        """Nothing is held open."""
+    def _meanings(self) -> dict[int, int]:
+        """For each legal action of this environment, the agent's own that it stands for."""
+        return {action: action for action in self._legal.tolist()}
 
-    def _n_actions(self, agent: Agent) -> int:
-        room = self.layout.room
-        sizes = {"job": room.jobs, "machine": room.machines, "factory": room.factories + 1, "pair": room.pairs}
-        return len(agent.rules) or sizes.get(agent.name, len(OBJECTIVES))
+    def _observation(self, agent: str, mask: np.ndarray) -> Any:
+        return self.state()
 
     def _begin_decision(self) -> None:
         self._actions, self._turn = np.full(len(self.possible_agents), -1), 0
         if self._batch.deciding[0]:
             graph = self._batch.observe()
-            self._vector, self._candidates = self.layout.encode(graph), Candidates(graph, self.hierarchy)
+            self._vector, self._candidates = self.layout.encode(graph), Candidates(graph)
             self._next_turn()
         else:
             self._vector, self.terminations = np.zeros(self.layout.size), dict.fromkeys(self.agents, True)
             self.agent_selection, self.infos = self.agents[0], self._infos(None)
 
     def _take(self, action: int) -> None:
-        self._candidates.take(self.hierarchy.agents[self._turn], np.array([action]))
+        self._batch.agents[self._turn].take(self._candidates, np.array([action]))
         self._actions[self._turn] = action
         self._turn += 1
 
     def _next_turn(self) -> None:
         while self._turn < len(self.possible_agents):
-            agent = self.hierarchy.agents[self._turn]
-            self._legal = np.flatnonzero(self._candidates.mask(agent)[0])
-            rests = agent.name == "objective" and self._candidates.graph.counts[0, DECISIONS] % self.hierarchy.period
-            if not rests and (agent.name != "factory" or len(self._legal) > 1):
+            agent = self._batch.agents[self._turn]
+            self._legal = np.flatnonzero(agent.mask(self._candidates)[0])
+            if agent.has_turn(self._candidates):
                 self.agent_selection, self.infos = agent.name, self._infos(agent)
                 return
             self._take(self._legal[0])
-        subgoal = self._actions[:1] if self.possible_agents[0] == "objective" else None
-        self._falls = self._batch.step(self._candidates.pairs(), subgoal)[0]
+        self._falls = self._batch.step(self._candidates.pairs, self._candidates.subgoal)[0]
         self.rewards = dict.fromkeys(self.agents, float(self._falls @ self.weights))
         self._begin_decision()
 
@@ -199,17 +172,9 @@ class ShopEnv(AECEnv):
             name: {"rewards": dict(falls), "operations": operations} for name in self.agents
         }
         if acting:
-            infos[acting.name]["choices"] = self._choices(acting)
+            infos[acting.name]["choices"] = self._choices()
         return infos
 
-    def _choices(self, agent: Agent) -> dict[int, str]:
-        if agent.name == "objective" or agent.rules:
-            return {action: (agent.rules or OBJECTIVES)[action] for action in self._legal.tolist()}
-        choices, instance, left = {}, self.instance, self._candidates
-        for action, pair in zip(left.actions(agent).tolist(), left.graph.pairs[left.left], strict=True):
-            job, machine = instance.jobs[pair[PAIR_JOB]].id, instance.machines[pair[PAIR_MACHINE]].id
-            factory = instance.factories[pair[PAIR_FACTORY] - 1].id if pair[PAIR_FACTORY] else ""
-            choices[action] = {"job": job, "machine": machine, "factory": factory}.get(
-                agent.name, f"{job} on {machine}"
-            )
-        return choices
+    def _choices(self) -> dict[int, str]:
+        names = self._batch.agents[self._turn].names(self._candidates, self.instance)
+        return {action: names[meaning] for action, meaning in self._meanings().items()}

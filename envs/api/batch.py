@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from envs.api.hierarchy import Hierarchy
-from envs.api.marks import mark_rules, marked_by, plugin_rules
-from envs.api.rounds import MOST_ACTORS, settle_clashes, take_round
+from envs.agents.hierarchy import Hierarchy
+from envs.agents.marks import mark_rules
+from envs.agents.objective import Bound, Preferences
+from envs.agents.rounds import settle_clashes, take_round
+from envs.agents.rules import RuleAgent
+from envs.agents.team import SEATS
 from envs.api.views import view_named
-from envs.api.wishes import AS_WISHED, Bound, Wishes
 from envs.errors import InputError
 from envs.kernel import entry
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
 from envs.model.schedule import Schedule, Task
 from envs.observation.cache import TYPES, FeatureCache, episode_cache
-from envs.observation.graph import DECISIONS, EDGES, PAIR_EDGE, PAIRS, Graph
+from envs.observation.graph import DECISIONS, EDGES, JOB_MARKS, PAIR_EDGE, PAIRS, Graph
 from envs.observation.kinds import Size, plain
 from envs.observation.shortlist import MOST_JOBS
 from envs.plugins.registry import find
@@ -64,15 +66,15 @@ class ShopBatch:
         features: Mapping[str, dict[str, Any]] | None = None,
     ) -> None:
         """If the hierarchy's actions are rules, each pair also says which rules would take it."""
-        self.size, self.view, self.rules = size, view_named(view), bool(hierarchy and hierarchy.has_rules)
-        self.simulator, self.at_once = Simulator(size), bool(hierarchy and hierarchy.at_once)
+        self.size, self.view, self.simulator = size, view_named(view), Simulator(size)
+        self.agents = hierarchy.build(self.view.with_features(features or ())) if hierarchy else []
+        self.at_once = any(agent.at_once for agent in self.agents)
+        self.preferences: Preferences = getattr(next(iter(self.agents), None), "preferences", Preferences)(size)
         self.rewards = (RewardChoice.parse(reward) if isinstance(reward, str) else reward).build(size)
-        self.wishes = Wishes(size) if hierarchy and hierarchy.steering else None
         self.cache = FeatureCache(*(np.zeros((size, 1), kind) for kind in TYPES))
         self._features = [PairFunction(find("feature", name), it, True) for name, it in (features or {}).items()]
-        agents = hierarchy.agents if hierarchy else []
-        self._plugin_rules = [(agent.name, *it) for agent in agents for it in plugin_rules(agent).items()]
-        bits = {agent.name: sum(1 << bit for bit in set(agent.bits)) for agent in agents}
+        self._with_rules = [agent for agent in self.agents if isinstance(agent, RuleAgent)]
+        bits = {agent.name: sum(1 << bit for bit in set(agent.bits)) for agent in self._with_rules}
         self._marked = bits.get("job", 0), bits.get("machine", 0)
         self._room: tuple[int, ...] = ()
         self._widths: tuple[int, ...] = ()
@@ -84,10 +86,7 @@ class ShopBatch:
         self.simulator.load(b, pack(shop) if isinstance(shop, Instance) else shop)
         for table in self.cache[:3]:
             table[b].view(np.uint8)[:] = 0
-        self.stats["weights"][b], self.stats["subgoal"][b] = weights, weights.argmax()
-        if self.wishes:
-            self.wishes.make(b, weights, bound)
-            self.stats["subgoal"][b] = AS_WISHED
+        self.preferences.start(self.stats, b, weights, bound)
         self.stats["features"][b], self.stats["at_once"][b] = self.view.features, self.at_once
         self.refresh(b, fresh=True)
         self.rewards.start(self.simulator.batch, self.stats, b)
@@ -136,11 +135,10 @@ class ShopBatch:
         for array in drawn:
             array[:] = 0
         self._choices = graph.counts[:, PAIRS]
-        if self.wishes:
-            graph = graph._replace(shop=np.hstack([graph.shop, self.wishes.seen(self.cache, rows)]))
+        graph = self.preferences.shown(graph, self.cache, rows)
         if self._features:
             graph = self._with_features(graph)
-        return self._with_marks(graph) if self.rules else graph
+        return self._with_marks(graph) if self._with_rules else graph
 
     def pairs(self) -> np.ndarray:
         """A PAIR for each legal pair of the graphs last observed."""
@@ -160,27 +158,26 @@ class ShopBatch:
     def _with_marks(self, graph: Graph) -> Graph:
         marks = np.zeros((len(graph.pairs), 2), np.int32)
         mark_rules(marks, graph.pairs, graph.counts, self.simulator.batch, self.cache, self._observed, self._marked)
-        decisions = list(by_decision(self.pairs(), self._choices)) if self._plugin_rules else []
-        for agent, bit, rule in self._plugin_rules if decisions else []:
-            marked = np.concatenate([marked_by(rule, agent, pairs) for pairs in decisions])
-            marks[marked, int(agent == "machine")] |= 1 << bit
+        plugins = [(agent, *it) for agent in self._with_rules for it in agent.plugins.items()]
+        decisions = list(by_decision(self.pairs(), self._choices)) if plugins else []
+        for agent, bit, rule in plugins if decisions else []:
+            marked = np.concatenate([agent.marked_by(rule, pairs) for pairs in decisions])
+            marks[marked, agent.column - JOB_MARKS] |= 1 << bit
         return graph._replace(pairs=np.hstack([graph.pairs, marks]))
 
     def step(self, pairs: np.ndarray, subgoal: np.ndarray | None = None) -> np.ndarray:
-        """Take a legal pair in each graph, or a round of `Actors.picks`. Returns the rewards, [graph, objective]."""
+        """Take a legal pair in each graph, or a team's round. Returns the rewards, [graph, objective]."""
         pairs, rows, shop = np.ascontiguousarray(pairs, np.int64), self._observed, self.simulator.batch
         picked, least = (pairs[:, :-1].T, -1) if pairs.ndim == 2 else (pairs, 0)
         if pairs.shape[:1] != rows.shape or ((picked < least) | (picked >= self._choices)).any():
             raise InputError("step takes one legal pair for each graph; call observe() and choose among its pairs")
         if subgoal is not None:
-            self.stats["subgoal"][rows] = subgoal
-            if self.wishes:
-                self.stats["weights"][rows] = self.wishes.mixes[rows, subgoal]
+            self.preferences.follow(self.stats, rows, subgoal)
         if pairs.ndim == 2:
-            winners, shown = np.full((len(rows), MOST_ACTORS), -1), self.cache.shown_offers
+            winners, shown = np.full((len(rows), SEATS), -1), self.cache.shown_offers
             settle_clashes(winners, shop, shown, np.ascontiguousarray(self._choices), rows, pairs)
             self.rewards.taking(shop, rows, shown, winners[:, 0])
-            take_round(shop, shown, rows, winners, np.zeros((2, MOST_ACTORS), np.int64))
+            take_round(shop, shown, rows, winners, np.zeros((2, SEATS), np.int64))
         else:
             self.rewards.taking(shop, rows, self.cache.shown_offers, pairs)
             _take(shop, self.cache.shown_offers, rows, pairs)

@@ -64,7 +64,7 @@ def try_second_rule(shop: Shop, cache: FeatureCache, index: int) -> None:
 def _add_playouts(out: Graph, shop: Shop, cache: FeatureCache) -> None:
     stats, offers = cache.stats, cache.shown_offers[: out.counts[0, PAIRS]]
     affordable = affordable_playouts(shop, cache)
-    if stats.hurried:
+    if stats.fewer_playouts:
         affordable = min(affordable, _IN_A_HURRY)
     if affordable < 2:
         return

@@ -15,9 +15,9 @@ EPISODE_STATS = record(
     "energy_rate last_end follower_time horizon",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
     # priced: the arrivals that playouts' prices know of. detours: the shop has transport or setups.
-    # rule: the one that playouts follow. hurried: set from outside, for fewer playouts.
-    # features: the version of the view that draws the episode. at_once: all machines act in one decision.
-    ints="arrived n_log stale options_left subgoal priced detours rule hurried features n_shown at_once",
+    # rule: the one that playouts follow. fewer_playouts: set from outside, for samples.
+    # features: the version of the view that draws the episode. at_once: a team acts in one decision.
+    ints="arrived n_log stale options_left subgoal priced detours rule fewer_playouts features n_shown at_once",
     vectors="weights estimates scales seen_scales",
 )
 # at_neck, after_neck: its work at and after the bottleneck. From slack to log_critical_ratio, urgency.py sets them.

@@ -50,16 +50,24 @@ def shortlist_jobs(shop: Shop, cache: FeatureCache) -> int:
 
 
 @inlined
+def offer_energy(shop: Shop, index: int, work: float) -> float:
+    offer = shop.offers[index]
+    machine = shop.machines[offer.machine]
+    energy = machine.processing_power * work + machine.setup_power * offer.setup
+    energy += machine.idle_power * idle_before(shop, offer.machine, offer.begin)
+    energy += shop.state.transport_power * offer.carry
+    if has_previous(shop, offer.op) and shop.ops[offer.op - 1].link == BLOCK:
+        energy += shop.machines[shop.ops[offer.op - 1].machine].blocked_power * (offer.start - offer.arrival)
+    return energy
+
+
+@inlined
 def _price_offer(shop: Shop, cache: FeatureCache, index: int) -> None:
     """A first guess at what the offer costs in the user's weighted objective, in operations' worth."""
     stats, offer, cached = cache.stats, shop.offers[index], cache.offers[index]
     machine, unit, weights = shop.machines[offer.machine], stats.time_unit, stats.weights
     work = offer.work + tied_work(shop, offer.op, offer.machine)
-    cached.energy = machine.processing_power * work + machine.setup_power * offer.setup
-    cached.energy += machine.idle_power * idle_before(shop, offer.machine, offer.begin)
-    cached.energy += shop.state.transport_power * offer.carry
-    if has_previous(shop, offer.op) and shop.ops[offer.op - 1].link == BLOCK:
-        cached.energy += shop.machines[shop.ops[offer.op - 1].machine].blocked_power * (offer.start - offer.arrival)
+    cached.energy = offer_energy(shop, index, work)
     ahead = (machine.workload + work / 2 - stats.mean_workload) / (stats.spread + unit)
     cached.balance = ahead * work / unit
     free = shop.ops[machine.last].free if machine.last >= 0 else 0.0
@@ -113,13 +121,22 @@ def shortlist_offers(shop: Shop, cache: FeatureCache, j: int, legal: bool) -> No
         _keep_cheapest_in(shop, cache, j, factory, OFFERS_IN_A_FACTORY if cache.stats.features > 1 else 1)
 
 
+@inlined
+def time_for_energy(cache: FeatureCache, time_unit: float, energy_unit: float) -> float:
+    """How much time a unit of energy is worth."""
+    return cache.stats.weights[ENERGY] * time_unit / energy_unit / (time_weight(cache) + 0.01)
+
+
 @kernel
-def look_ahead(shop: Shop, cache: FeatureCache, index: int) -> None:
-    """Play the job on greedily from an offer: to the end of its unit, and at least one operation."""
-    offer, cached, stats = shop.offers[index], cache.offers[index], cache.stats
+def look_ahead(shop: Shop, cache: FeatureCache, index: int, energy_rate: float, own_factory: bool) -> None:
+    """Play the job on greedily from an offer: to the end of its unit, and at least one operation.
+
+    With `own_factory` it keeps to the machines that have the factory of the offer's, and stops where there is none.
+    """
+    offer, cached = shop.offers[index], cache.offers[index]
+    home = shop.machines[offer.machine].factory
     job = shop.jobs[offer.job]
-    factory = max(factory_of(shop, offer.job), shop.machines[offer.machine].factory)
-    energy_rate = stats.weights[ENERGY] * stats.time_unit / stats.energy_unit / (time_weight(cache) + 0.01)
+    factory = max(factory_of(shop, offer.job), home)
     steps, option, end, least_work = 0, offer.option, offer.end, shop.ops[offer.op].shortest
     cached.ahead_energy, cached.ahead_waste = cached.energy, 0.0
     cached.ahead_work, cached.ahead_setup, cached.ahead_held, cached.scarce_waste = offer.work, offer.setup, 0.0, 0.0
@@ -130,10 +147,10 @@ def look_ahead(shop: Shop, cache: FeatureCache, index: int) -> None:
             break
         here, link = shop.options[option].machine, shop.ops[op - 1].link
         best, choices = (np.inf, option, end, 0.0, 0.0, 0.0, 0.0), 0
-        steps += 1
         for i in range(shop.ops[op].first_option, shop.ops[op].stop_option):
             m, time = shop.options[i].machine, shop.options[i].time
-            if not within(shop, factory, m) or (link == SAME_MACHINE and m != here):
+            seen = shop.machines[m].factory == home if own_factory else within(shop, factory, m)
+            if not seen or (link == SAME_MACHINE and m != here):
                 continue
             machine, carry, choices = shop.machines[m], carry_time(shop, option, m), choices + 1
             setup = setup_time(shop, m, offer.job) if m != here else 0.0
@@ -146,6 +163,9 @@ def look_ahead(shop: Shop, cache: FeatureCache, index: int) -> None:
                 energy += machine.processing_power * time
             if start + time + energy_rate * energy < best[0]:
                 best = (start + time + energy_rate * energy, i, start + time, energy, idle + setup + held, setup, held)
+        if own_factory and choices == 0:
+            break
+        steps += 1
         _, option, end, energy, waste, setup, held = best
         step = cache.runners[steps]
         step.option, step.start, step.ready = option, end - shop.options[option].time, end

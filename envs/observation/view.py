@@ -26,7 +26,7 @@ from envs.observation.graph import (
 from envs.observation.kinds import Room, Size, View, count_rows, unused
 from envs.observation.nodes import describe_factory, describe_job, describe_machine, describe_shop, squash
 from envs.observation.rivals import find_rivals
-from envs.observation.shortlist import MOST_JOBS, MOST_OFFERS, look_ahead, shortlist_jobs, time_weight
+from envs.observation.shortlist import MOST_JOBS, MOST_OFFERS, look_ahead, shortlist_jobs, time_for_energy, time_weight
 from envs.observation.urgency import weigh_urgency
 from envs.sim.offers import factory_of
 from envs.sim.records import Shop, episode
@@ -106,7 +106,9 @@ def _compete(shop: Shop, cache: FeatureCache, j: int) -> None:
             machine.best_slack, machine.best_head = min(machine.best_slack, own.slack), min(machine.best_head, own.head)
             machine.best_neck, machine.best_tail = min(machine.best_neck, own.neck), max(machine.best_tail, own.tail)
             if cache.jobs[j].legal:
-                look_ahead(shop, cache, i)
+                look_ahead(
+                    shop, cache, i, time_for_energy(cache, cache.stats.time_unit, cache.stats.energy_unit), False
+                )
                 if cache.stats.features > 3:
                     follow(shop, cache, i)
                 machine.best_waste = min(machine.best_waste, cached.ahead_waste)

@@ -5,9 +5,9 @@ import traceback
 import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, create_model
 
@@ -15,6 +15,7 @@ from envs.errors import InputError, shown, suggest
 from envs.model.base import Part
 from envs.model.validation import build
 
+Base = TypeVar("Base")
 _OUR_PACKAGES = ("envs", "marl")
 
 
@@ -36,13 +37,15 @@ class Component:
     target: Any
     file: str | None = None
     """That registered it."""
+    traits: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """What it declares of itself. The registry lists them for each kind."""
 
     def __str__(self) -> str:
         return f"the {self.kind} {shown(self.name)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the cached model of its options."""
-        return Component, (self.kind, self.name, self.target, self.file)
+        return Component, (self.kind, self.name, self.target, self.file, self.traits)
 
     @cached_property
     def built_in(self) -> bool:
@@ -79,6 +82,11 @@ class Component:
 
     def wrong(self, found: str, wanted: str) -> PluginError:
         return PluginError(f"{self} returned {found}; it must return {wanted}")
+
+    def subclass(self, base: type[Base]) -> type[Base]:
+        if not (inspect.isclass(self.target) and issubclass(self.target, base)):
+            raise PluginError(f"{self} is {shown(self.target)}; register a subclass of marl.{base.__name__}")
+        return self.target
 
     def bound(self, options: Mapping[str, Any]) -> Callable[[Any], Any]:
         def call(first: Any) -> Any:

@@ -103,7 +103,7 @@ def receive(sources: Mapping[str, str]) -> None:
 
 
 @dataclass(frozen=True)
-class Shipment:
+class PluginBundle:
     """This process's plug-ins, for a worker that may not see their files. Those of a notebook travel as pickles."""
 
     sender: str
@@ -112,7 +112,7 @@ class Shipment:
     components: dict[str, bytes]
 
     @staticmethod
-    def of(used: Iterable[registry.Component]) -> "Shipment":
+    def of(used: Iterable[registry.Component]) -> "PluginBundle":
         components, files = {}, set()
         for component in (it for it in used if not it.built_in):
             files |= {component.file, getattr(sys.modules.get(component.target.__module__), "__file__", None)}
@@ -122,7 +122,9 @@ class Shipment:
                 cure = "put it in a file, and name that in plugins="
                 raise PluginError(f"{component} cannot be sent to workers ({fault(error, None)}); {cure}") from None
         folders = [str(Path(folder).absolute()) for folder in sys.path] if components else []
-        return Shipment(_THIS_PROCESS, {path: SOURCES[path] for path in SOURCES if path in files}, folders, components)
+        return PluginBundle(
+            _THIS_PROCESS, {path: SOURCES[path] for path in SOURCES if path in files}, folders, components
+        )
 
     def unpack(self) -> None:
         if self.sender == _THIS_PROCESS or not self.components:

@@ -1,4 +1,4 @@
-"""Every rule, shop, feature, encoder, reward, loss and callback, by name."""
+"""Every part that a plug-in can add to, by kind and name."""
 
 import importlib
 import inspect
@@ -11,14 +11,22 @@ from importlib.metadata import entry_points
 from typing import Any, TypeVar
 
 from envs.errors import InputError, shown, suggest
+from envs.model.objectives import OBJECTIVES
 from envs.plugins.component import Component, PluginError, fault
 from envs.plugins.homes import HOMES
 
 Target = TypeVar("Target")
-KINDS = ("rule", "shop", "feature", "encoder", "reward", "loss", "callback")
+KINDS = ("rule", "shop", "feature", "view", "encoder", "agent", "critic", "reward", "loss", "algorithm", "callback")
 ENTRY_POINTS = "shopmarl.plugins"
-# A view is a whole graph of features, drawn by compiled code. Only built-in parts register one.
-_ALL_KINDS = (*KINDS, "view")
+# What a part may declare of itself, and the defaults. docs/plugins.md explains each. Stored policies rest on `reads`.
+TRAITS: dict[str, dict[str, Any]] = {
+    "encoder": {"reads": "jobs/2", "takes_features": True},
+    "critic": {"for_each_agent": False},
+    "reward": {"covers": OBJECTIVES},
+    "loss": {"scales_objectives_apart": False},
+    "algorithm": {"learns_q": False},
+    "callback": {"adapts_weight": False},
+}
 # Words that already mean something where a name of that kind is expected.
 _RESERVED = {
     "rule": ("policy", "exact", "nsga2", "ig", "rolling_search", "rolling_nsga2", "rolling_mopso", "best_rule"),
@@ -27,7 +35,11 @@ _RESERVED = {
     "callback": ("none",),
 }
 # Keys that stand beside a component's options in the config.
-_RESERVED_OPTIONS = {"shop": ("objectives", "instances", "reading", "keep_test"), "encoder": ("head", "gated")}
+_RESERVED_OPTIONS = {
+    "shop": ("objectives", "instances", "reading", "keep_test"),
+    "encoder": ("head", "gated"),
+    "agent": ("rules", "learner", "decoder"),
+}
 _COMPONENTS: dict[tuple[str, str], Component] = {}
 
 
@@ -37,14 +49,16 @@ class Unknown(InputError):
     component = ""
 
 
-def register(kind: str, name: str) -> Callable[[Target], Target]:
+def register(kind: str, name: str, **traits: Any) -> Callable[[Target], Target]:
     """Make a decorator that adds a function or a class to the platform. docs/plugins.md shows each kind.
 
     Its first parameter is what the platform gives it. The others are its options, and need defaults.
 
     Args:
-        kind: `rule`, `shop`, `feature`, `encoder`, `reward`, `loss` or `callback`.
+        kind: `rule`, `shop`, `feature`, `view`, `encoder`, `agent`, `critic`, `reward`, `loss`, `algorithm` or
+            `callback`.
         name: What commands and configs call it: a letter, then letters, digits, `_` or `-`.
+        **traits: What it declares of itself, such as the view that an encoder `reads`. A class may hold them instead.
 
     Returns:
         A decorator, which returns what it is given.
@@ -53,13 +67,17 @@ def register(kind: str, name: str) -> Callable[[Target], Target]:
         InputError: The kind is unknown, the name is taken, or an option has no default that a config can hold.
     """
     kind = next((it for it in KINDS if kind in (it + "s", it + "es")), kind)
-    if kind not in _ALL_KINDS:
+    if kind not in KINDS:
         raise PluginError(f"the plug-in {shown(name)} has the unknown kind {shown(kind)}; {suggest(str(kind), KINDS)}")
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII):
         raise PluginError(f"the {kind} {shown(name)} needs another name: a letter, then letters, digits, _ or -")
+    for trait in traits.keys() - (known := TRAITS.get(kind, {})).keys():
+        cure = suggest(trait, known) if known else "leave it out"
+        raise PluginError(f"the {kind} {shown(name)} has the unknown trait {shown(trait)}; {cure}")
 
     def decorate(target: Target) -> Target:
-        component = Component(kind, name, target, sys._getframe(1).f_code.co_filename)
+        held = {trait: getattr(target, trait, default) for trait, default in TRAITS.get(kind, {}).items()}
+        component = Component(kind, name, target, sys._getframe(1).f_code.co_filename, held | traits)
         if not component.built_in:
             _require_free(component)
             _require_usable(component)

@@ -1,7 +1,5 @@
 """A reward has an entry for each objective. Ours is the fall in an estimate of that objective's final value."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from envs.model.objectives import OBJECTIVES, SIGNS
@@ -15,8 +13,6 @@ TYPICAL_OPERATIONS = 64
 @register("reward", "estimate")
 class Reward:
     """The fall in an estimate of each objective, over that objective's scale."""
-
-    covers: ClassVar[tuple[str, ...]] = OBJECTIVES
 
     def __init__(self, size: int) -> None:
         self.levels, self.scales = np.zeros((size, len(OBJECTIVES))), np.ones((size, len(OBJECTIVES)))

@@ -38,7 +38,7 @@ class RewardChoice(Choice):
 
     @property
     def covers(self) -> tuple[str, ...]:
-        return getattr(self.component.target, "covers", OBJECTIVES)
+        return self.component.traits["covers"]
 
     def build(self, size: int) -> Reward:
         target = self.component.target

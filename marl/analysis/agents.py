@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from torch import Tensor, nn
 
+from envs.agents.base import Agent
+from envs.agents.hierarchy import AgentSpec, Hierarchy
+from envs.agents.steering import USERS_MIX, mixes
 from envs.api.batch import ShopBatch
-from envs.api.hierarchy import Agent, Hierarchy
-from envs.api.wishes import AS_WISHED, Wishes, mixes
 from envs.charts.gantt import gantt
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES, SIGNS, weight_vector
@@ -44,7 +45,7 @@ class RuleInPlace(nn.Module):
 
     def forward(self, encoded: object, seen: Seen, turn: Turn) -> Tensor:
         if self.agent.name == "objective":
-            return torch.eye(len(OBJECTIVES))[AS_WISHED] if self.batch.wishes else seen.shop[:, : len(OBJECTIVES)]
+            return torch.eye(len(OBJECTIVES))[USERS_MIX] if self.agent.private else seen.shop[:, : len(OBJECTIVES)]
         left = turn.left.numpy()
         unmarked, ends = self.batch.observe().pairs[left, JOB_MARKS] == 0, self.batch.pairs()["end"][left]
         ranks = np.lexsort((ends, unmarked & (self.agent.name == "job"))).argsort()
@@ -60,14 +61,14 @@ def _even_weights(objectives: Sequence[str]) -> np.ndarray:
 def _cost(instances: list[Instance], objectives: Sequence[str], network: Network, replaced: str | None) -> float:
     """The mean weighted objective, in the instances' scales."""
     spec, weights = network.spec, _even_weights(objectives)
-    marking = Hierarchy(agents=[Agent(name="job", rules=[_job_rule(objectives)]), Agent(name="machine")])
-    batch = ShopBatch(len(instances), spec.encoder.view_name, marking, features=spec.features)
-    batch.at_once, batch.wishes = spec.hierarchy.at_once, Wishes(batch.size) if spec.hierarchy.steering else None
+    marking = Hierarchy(agents=[AgentSpec(name="job", rules=[_job_rule(objectives)]), AgentSpec(name="machine")])
+    batch = ShopBatch(len(instances), spec.view_name, marking, features=spec.features)
+    batch.at_once, batch.preferences = spec.hierarchy.at_once, spec.batch(batch.size).preferences
     for b, instance in enumerate(instances):
         batch.load(b, instance, weights)
     if replaced:
         network, i = copy.deepcopy(network), spec.hierarchy.names.index(replaced)
-        network.heads[i] = RuleInPlace(spec.hierarchy.agents[i], batch)
+        network.heads[i] = RuleInPlace(network.agents[i], batch)
     decide(network, batch)
     return float((batch.stats["estimates"] * SIGNS / batch.stats["scales"] @ weights).mean())
 

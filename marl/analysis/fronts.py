@@ -1,17 +1,17 @@
 """The fronts that a policy gives: for each instance, [point, objective], signed so that less is better."""
 
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 
 from envs.model.instance import Instance
 from envs.model.objectives import spread_weights
 from envs.model.schedule import Schedule
-from envs.sim.pack import pack
 from marl.analysis.indicators import points_of
 from marl.policy.file import Policy
-from marl.policy.play import play, rows_at_once
 from marl.solvers.measuring import solve_in_set
+from marl.solvers.policy import best_of_batches
 from marl.solvers.request import Request
 from marl.solvers.solve import require_feasible
 
@@ -31,17 +31,10 @@ def policy_fronts(
 
 def _greedy(instances: list[Instance], objectives: list[str], policy: Policy) -> list[list[Schedule]]:
     """As `solve` gives them, but with the instances side by side, which is several times faster."""
-    shops = [pack(instance) for instance in instances]
     found: dict[int, list[Schedule]] = defaultdict(list)
-    requests = [Request(instance, objectives) for instance in instances]
-    for network, weights in policy.passes(spread_weights(objectives)):
-        at_once = max(1, rows_at_once(shops) // len(weights))
-        for first in range(0, len(shops), at_once):
-            episodes = [(shop, w) for shop in shops[first : first + at_once] for w in weights]
-            batch = play(network, episodes, lookahead=policy.looks_ahead_on(instances[0]))
-            for i, rows in enumerate(np.arange(batch.size).reshape(-1, len(weights)), first):
-                best = rows[requests[i].best(batch.stats["estimates"][rows])].tolist()
-                found[i] += [requests[i].scored(batch.tasks(b, instances[i])) for b in best]
+    requests, ahead = [Request(instance, objectives) for instance in instances], policy.looks_ahead_on(instances[0])
+    for i, schedule in chain(*best_of_batches(policy, requests, spread_weights(objectives), lookahead=ahead)):
+        found[i].append(schedule)
     fronts = [request.keep_best(found[i]) for i, request in enumerate(requests)]
     for instance, front in zip(instances, fronts, strict=True):
         require_feasible(instance, front, "policy")

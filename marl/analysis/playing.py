@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from envs.plugins.loading import Shipment
+from envs.plugins.loading import PluginBundle
 from envs.plugins.registry import plugins
 from marl.analysis.runs import FinishedRun
 from marl.policy.file import Policy, load_policy
@@ -26,9 +26,9 @@ def in_turn(doing: str, work: Callable[[Policy], T], runs: Sequence[FinishedRun]
 
 def on_workers(each: Each, work: Callable[[Policy], Any], runs: Sequence[FinishedRun]) -> Iterator[Any]:
     """Each worker reads the policy itself, since torch would send its tensors through shared memory."""
-    return each(partial(_with_policy, work, Shipment.of(plugins())), [run.path for run in runs])
+    return each(partial(_with_policy, work, PluginBundle.of(plugins())), [run.path for run in runs])
 
 
-def _with_policy(work: Callable[[Policy], T], shipment: Shipment, folder: Path) -> T:
-    shipment.unpack()
+def _with_policy(work: Callable[[Policy], T], bundle: PluginBundle, folder: Path) -> T:
+    bundle.unpack()
     return work(load_policy(folder))

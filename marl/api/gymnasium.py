@@ -50,7 +50,7 @@ class ShopGymEnv(gymnasium.Env):
         return self.turns.schedule()
 
     def render(self) -> Any:
-        return self.turns.render() if self.render_mode else None
+        return self.turns.render()
 
     def _seen(self) -> tuple[Any, dict[str, Any]]:
         seen = self.turns.observe(agent := self.turns.agent_selection)

@@ -43,8 +43,8 @@ class HeteroEnv(StandardEnv):
         edges = graph.pairs[:, PAIR_EDGE].astype(np.int64)
         data = as_tensors(graph, edges, kinds=self._batch.view.kinds).hetero()
         actions = np.full(len(graph.edges), -1)
-        if mask.any() and (acting := self.hierarchy.agents[self._turn]).name != "objective" and not acting.rules:
-            actions[edges[self._candidates.left]] = self._candidates.actions(acting)
+        if mask.any() and (acting := self._batch.agents[self._turn]).scores_pairs:
+            actions[edges[self._candidates.left]] = acting.actions(self._candidates)
         data["job", "to", "machine"].action = torch.from_numpy(actions)
         for nodes in data.node_stores:
             # Or torch-geometric could not batch several.

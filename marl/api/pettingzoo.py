@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from envs.api.episodes import source_of
-from envs.api.hierarchy import Hierarchy
+from envs.agents.hierarchy import Hierarchy
+from envs.api.episodes import require_choice, source_of
 from envs.api.parallel import ParallelShopEnv
-from envs.api.standard import FlatEnv, StandardEnv, require_choice
+from envs.api.standard import FlatEnv, StandardEnv
 from envs.model.instance import Instance
 from envs.model.validation import build
 from marl.config.files import any_hierarchy

@@ -16,7 +16,6 @@ from marl.policy.file import load_policy
 # Each with the method that trains it.
 ENCODERS = {it: f"encoder={it}" for it in ("hgnn", "operations", "operations_large")}
 PAPERS_ENCODERS = {"gin": "method=mocarl", "hgnn_operations": "method=hdg", "mlp": "method=hmappo"}
-_AT_ONCE = 100
 
 
 def learner_rates(shop: str | None, seconds: float, teaching: bool) -> Iterator[list[object]]:
@@ -26,7 +25,7 @@ def learner_rates(shop: str | None, seconds: float, teaching: bool) -> Iterator[
     chosen = {name: [it, f"shop={shop}"] for name, it in ENCODERS.items()}
     chosen = chosen if shop else {name: [it, "train.envs=4"] for name, it in PAPERS_ENCODERS.items()}
     for gpu in (None, *range(torch.cuda.device_count())):
-        watches = [Stopwatch(compose(it), teaching, gpu) for it in chosen.values()]
+        watches = [Stopwatch(compose(it), 0 if teaching else -1, gpu) for it in chosen.values()]
         ends = time.perf_counter() + seconds
         while time.perf_counter() < ends:
             for watch in watches:
@@ -46,8 +45,7 @@ def steps_between(sources: Sequence[str], count: int) -> Iterator[list[object]]:
         raise InputError("these policies are of different shops; give those of one")
     instances = list(Generator(shop, *YARDSTICK[shop]).series(count, 0, EVALUATION))
     for source, policy in zip(sources, policies, strict=True):
-        parts = (instances[first : first + _AT_ONCE] for first in range(0, count, _AT_ONCE))
-        found = np.concatenate([greedy_values(policy, part, objective, lookahead=False) for part in parts])
+        found = np.array(greedy_values(policy, instances, objective, lookahead=False))
         change = ["", ""]
         if before is not None:
             shares = (found - before) / before.mean()

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from torch import Tensor
 
-from envs.api.wishes import AS_WISHED, Bound
+from envs.agents.base import Agent
+from envs.agents.objective import Bound
+from envs.agents.steering import USERS_MIX
 from envs.errors import InputError
 from envs.generators import EVALUATION, Generator, random_stream
 from envs.model.objectives import SIGNS, columns, weight_vector
@@ -14,8 +16,9 @@ from envs.sim.pack import pack
 from marl.analysis.indicators import points_of
 from marl.analysis.statistics import margin
 from marl.bench.quality import YARDSTICK
+from marl.policy.choosers import greedy
 from marl.policy.file import load_policy
-from marl.policy.network import Network, greedy
+from marl.policy.network import Network
 from marl.policy.play import play
 from marl.solvers.solve import solve
 
@@ -24,9 +27,9 @@ _OVER_THE_LEAST = (0.04, 0.3)
 _SHARES = np.linspace(1, 0, 21)
 
 
-def _held(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
+def _held(place: int, logits: Tensor, agent: Agent) -> np.ndarray:
     """An objective agent that steers keeps to the weights that it is given."""
-    return greedy(agent, logits, at_once) if agent else np.full(len(logits), AS_WISHED)
+    return greedy(place, logits, agent) if place else np.full(len(logits), USERS_MIX)
 
 
 def _with_blank_objective_agent(network: Network) -> Network:

@@ -14,7 +14,7 @@ from envs.rules.names import rule_names
 from envs.sim.pack import pack
 from marl.bench.other_generators import other_series
 from marl.policy.file import Policy, load_policy
-from marl.policy.play import play, rows_at_once
+from marl.policy.play import in_batches, outcomes
 from marl.solvers.request import Request
 from marl.solvers.rule_front import rule_points, volumes
 from marl.solvers.solve import require_feasible
@@ -57,12 +57,12 @@ def greedy_values(
     """With all the weight on the objective. The checker passes and scores each schedule."""
     weights = weight_vector([objective], [1.0])
     values: list[float] = []
-    episodes = [(pack(instance), weights) for instance in instances]
-    batch = play(policy.network_for(weights), episodes, lookahead=policy.looks_ahead(lookahead))
-    for b, instance in enumerate(instances):
-        schedule = Request(instance, [objective]).scored(batch.tasks(b, instance))
-        require_feasible(instance, [schedule], "policy")
-        values += schedule.objectives.values()
+    shops, network = [pack(instance) for instance in instances], policy.network_for(weights)
+    for owners, batch in in_batches(network, shops, weights[None], lookahead=policy.looks_ahead(lookahead)):
+        for b, instance in enumerate(instances[i] for i in owners):
+            schedule = Request(instance, [objective]).scored(batch.tasks(b, instance))
+            require_feasible(instance, [schedule], "policy")
+            values += schedule.objectives.values()
     return values
 
 
@@ -75,8 +75,7 @@ def _fronts(policy: Policy, instances: list[Instance], lookahead: bool | None) -
     """[instance, point, objective], as `solve` gives them but signed; and each instance's scales."""
     names, shops, points = policy.metadata.objectives, [pack(instance) for instance in instances], []
     for network, spread in policy.passes(spread_weights(names)):
-        episodes = [(shop, weights) for shop in shops for weights in spread]
-        stats = play(network, episodes, lookahead=policy.looks_ahead(lookahead)).stats.reshape(len(shops), -1)
+        stats = outcomes(network, shops, spread, lookahead=policy.looks_ahead(lookahead))
         points.append((stats["estimates"] * SIGNS)[:, :, columns(names)])
     return np.concatenate(points, 1), stats["scales"][:, 0, columns(names)]
 
@@ -120,11 +119,8 @@ def by_weight(source: str, count: int) -> tuple[list[str], list[list[object]]]:
     require_generated(policy)
     names, rows = policy.metadata.objectives, []
     shops = [pack(instance) for instance in Generator(policy.metadata.shop).series(count, 0, EVALUATION)]
-    at_once = rows_at_once(shops)
     for network, spread in policy.passes(spread_weights(names)):
-        for weights in spread:
-            batches = ([(shop, weights) for shop in shops[i : i + at_once]] for i in range(0, count, at_once))
-            means = np.vstack([play(network, episodes).stats["estimates"] for episodes in batches]).mean(0)
+        for weights, means in zip(spread, outcomes(network, shops, spread)["estimates"].mean(0), strict=True):
             shown: list[object] = [",".join(f"{weight:.2g}" for weight in weights[columns(names)])]
             rows.append(shown + [f"{mean:.5g}" for mean in means[columns(names)]])
     return ["weights", *names], rows

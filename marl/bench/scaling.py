@@ -18,13 +18,13 @@ def replayed(overrides: Sequence[str], workers: Sequence[int] = WORKERS) -> Iter
 
     A few workers are timed over several iterations.
     """
-    with algorithm(compose([*overrides, "cluster.threads=1"])) as mappo:
-        fragment, first = mappo.env_runner.sample(SampleRequest(0, None, 0.0)), None
-        mappo.learners.learn([fragment], 1, 0.0)
+    with algorithm(compose([*overrides, "cluster.threads=1"])) as trainer:
+        fragment, first = trainer.env_runner.sample(SampleRequest(0, None, 0.0)), None
+        trainer.learners.learn([fragment], 1, 0.0)
         for count in workers:
             began, iterations = time.perf_counter(), max(1, 16 // count)
             for _ in range(iterations):
-                mappo.learners.learn([fragment] * count, 1, 0.0)
+                trainer.learners.learn([fragment] * count, 1, 0.0)
             each = (time.perf_counter() - began) / (iterations * count * fragment.decisions)
             first, peak = first or each, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
             megabytes = count * fragment.bytes / 1e6

@@ -12,7 +12,7 @@ from marl.config.keys import flat
 from marl.config.settings import NOT_OF_LEARNING
 from marl.config.words import key_of
 
-_GROUPS = ("shop", "method", "hierarchy", "encoder", "reward", "loss")
+_GROUPS = ("shop", "method", "hierarchy", "encoder", "reward", "loss", "algorithm")
 # Under other values of these, a run is another run whoever set them. The wrapper is also code to run.
 _ALWAYS = ("seed", "shop.name", "shop.instances", "method.name", "train.wrapper")
 

@@ -32,7 +32,7 @@ from marl.config.words import as_override, key_of
 _TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads", "gpus_per_learner", "overlap"))
 _SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "plugins=")
 # Hydra refuses to set a key that is not there. Settings checks these: components' options, and a dry run.
-_OPEN = re.compile(r"^(?:(?:encoder|reward|loss|features|callbacks|shop)\.[^=@]+|cluster\.dry_run)=")
+_OPEN = re.compile(r"^(?:(?:encoder|reward|loss|algorithm|features|callbacks|shop)\.[^=@]+|cluster\.dry_run)=")
 # Hydra would take the commas in these for a sweep.
 _LISTED = re.compile(r"^(\+*cluster\.(?:tolerations|pull_secrets|(?:gpu_)?node_selector))=(?![\['\"])(.*,.*)", re.S)
 # An option of sbatch is one text, whatever Hydra would make of its commas, brackets and digits.

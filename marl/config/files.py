@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from envs.api.hierarchy import Hierarchy
+from envs.agents.hierarchy import Hierarchy
 from envs.errors import InputError, shown, suggest
 from envs.files.text import blamed_on, read_text
 from envs.files.yaml_text import parse_yaml

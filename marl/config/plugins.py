@@ -14,7 +14,7 @@ from envs.plugins.loading import load_plugins
 from envs.plugins.registry import plugins
 from marl.config.words import quoted
 
-GROUPS = {kind: kind for kind in ("shop", "encoder", "reward", "loss")} | {
+GROUPS = {kind: kind for kind in ("shop", "encoder", "reward", "loss", "algorithm")} | {
     "feature": "features",
     "callback": "callbacks",
 }

@@ -5,13 +5,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from envs.api.hierarchy import Hierarchy
-from envs.api.marks import plugin_rules
+from envs.agents.hierarchy import Hierarchy
+from envs.agents.rules import RuleAgent
 from envs.errors import InputError
 from envs.generators import SIZES, Generator
 from envs.generators.own import OwnInstances
 from envs.model.base import Part, Text
 from envs.model.objectives import Objective, objective_names, weight_vector
+from envs.model.validation import build
 from envs.plugins.choice import Choice, all_options
 from envs.plugins.component import Component
 from envs.plugins.registry import find
@@ -72,6 +73,10 @@ class ShopSettings(Choice):
 
 class LossChoice(Choice):
     kind: ClassVar = "loss"
+
+
+class AlgorithmChoice(Choice):
+    kind: ClassVar = "algorithm"
 
 
 class QSettings(Part):
@@ -209,6 +214,10 @@ class TrackingSettings(Part):
         return entity or self.entity, project
 
 
+class _Learners(Part):
+    hierarchy: Hierarchy
+
+
 class Settings(Part):
     seed: int = Field(ge=0, lt=2**31, strict=True)
     """The seed of the network, the training instances and the sampled actions."""
@@ -220,6 +229,7 @@ class Settings(Part):
     """The Python files and modules that register your own components."""
     shop: ShopSettings
     method: MethodSettings
+    algorithm: AlgorithmChoice
     hierarchy: Hierarchy
     encoder: EncoderSpec
     reward: RewardChoice = RewardChoice(name="estimate")
@@ -232,6 +242,15 @@ class Settings(Part):
     cluster: ClusterSettings
     tracking: TrackingSettings
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_algorithm(cls, data: Any) -> Any:
+        """If none is named, it is the one that the hierarchy's agents learn by."""
+        if not isinstance(data, dict) or "hierarchy" not in data or "name" in (own := data.get("algorithm") or {}):
+            return data
+        learns_q = build(_Learners, {"hierarchy": data["hierarchy"]}).hierarchy.learns_q
+        return data | {"algorithm": {"name": "q_learning" if learns_q else "mappo", **own}}
+
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         method, covered = self.method, self.reward.covers
@@ -241,8 +260,13 @@ class Settings(Part):
                 f"set shop.objectives among {', '.join(covered)}, or reward=estimate"
             )
         for name in self.callbacks:
-            if getattr(find("callback", name).target, "adapts_weight", False) and not isinstance(method.weight, float):
+            if find("callback", name).traits["adapts_weight"] and not isinstance(method.weight, float):
                 raise InputError(f"callbacks: {name} adapts one weight; set method.weight to a number")
+        if (learns_q := self.algorithm.component.traits["learns_q"]) != self.hierarchy.learns_q:
+            wanted = (
+                "agents that learn Q-values, as in hierarchy=flat_ddqn" if learns_q else "agents that all learn by PPO"
+            )
+            raise InputError(f"algorithm: {self.algorithm.name} needs {wanted}")
         if not self.hierarchy.n_by_ppo and not self.loss.component.built_in:
             raise InputError(f"loss: {self.loss.name} would never be called, since every agent learns Q-values")
         NetworkSpec.model_validate(dict(self.network))
@@ -266,9 +290,17 @@ class Settings(Part):
     @property
     def components(self) -> list[Component]:
         """Those that workers and learners need."""
-        chosen = [self.encoder, self.reward, self.loss, *([self.shop] if self.shop.instances is None else [])]
-        rules = [rule.component for agent in self.hierarchy.agents for rule in plugin_rules(agent).values()]
-        return [*(it.component for it in chosen), *rules, *(find("feature", name) for name in self.features)]
+        chosen = [self.encoder, self.reward, self.loss, self.algorithm, *self.hierarchy.agents]
+        chosen += [self.shop] if self.shop.instances is None else []
+        with_rules = (it for it in self.hierarchy.build(self.network.view) if isinstance(it, RuleAgent))
+        parts = [rule.component for agent in with_rules for rule in agent.plugins.values()]
+        parts += [self.hierarchy.critic, find("view", self.network.view_name)]
+        return [*(it.component for it in chosen), *parts, *(find("feature", name) for name in self.features)]
+
+    @property
+    def phases(self) -> list[AlgorithmChoice]:
+        """The algorithms that share the budget in turn."""
+        return [*[AlgorithmChoice(name="imitation")] * self.train.teacher, self.algorithm]
 
     @property
     def overlaps(self) -> bool:

@@ -87,7 +87,7 @@ class Policy:
         """What a user's choice, or none, comes to."""
         if not self.metadata.network.encoder.reads_lookahead:
             if asked and not (hierarchy := self.metadata.network.hierarchy).can_look_ahead:
-                why = "machines act at once" if hierarchy.at_once else "objective agent changes the weights"
+                why = "agents act at once" if hierarchy.at_once else "objective agent changes the weights"
                 raise InputError(f"--lookahead: plays out single pairs, and this policy's {why}; leave it out")
             return self.metadata.lookahead if asked is None else asked
         if asked is False:

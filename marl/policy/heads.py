@@ -5,9 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from envs.api.hierarchy import Agent
-from envs.api.rounds import WAIT
-from envs.api.wishes import AS_WISHED, HAS_LIMIT, WISH
+from envs.agents.base import Agent
+from envs.agents.steering import HAS_LIMIT, PRIVATE, USERS_MIX
+from envs.agents.team import WAIT
 from envs.model.objectives import OBJECTIVES
 from marl.policy.encoders.parts import Encoded, Linear, Scoring, mlp
 from marl.policy.tensors import summed
@@ -24,7 +24,7 @@ class HeadSpec(NamedTuple):
     scoring: Scoring
     edge_features: tuple[str, ...]
     shop_features: int
-    steering: bool
+    gives_q_values: bool
 
 
 def start_small(layer: nn.Module) -> None:
@@ -37,14 +37,15 @@ def start_small(layer: nn.Module) -> None:
 class Head(nn.Module):
     def __init__(self, spec: HeadSpec, agent: Agent) -> None:
         super().__init__()
-        self.agent = agent
+        self.of_machines, self.gives_q_values = agent.name in ("machine", "machines"), spec.gives_q_values
 
     def candidates(self, encoded: Encoded, turn: Turn) -> Tensor:
         """The embeddings of the pairs that are left."""
-        own = encoded.machine_pairs is not None and self.agent.name in ("machine", "machines")
-        pairs = encoded.machine_pairs if own else encoded.pairs
-        assert pairs is not None
+        pairs = encoded.machine_pairs if self.of_machines and encoded.machine_pairs is not None else encoded.pairs
         return _left(pairs, turn)
+
+    def q_values(self, logits: Tensor, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        return logits
 
 
 def _left(of_pairs: Tensor, turn: Turn) -> Tensor:
@@ -64,7 +65,7 @@ class ObjectiveHead(Head):
 
 
 class SteeringHead(Head):
-    """An objective agent that sets a mix. Only it reads the end of the shop's row, which holds the user's wish.
+    """An objective agent that sets a mix. Only it reads the end of the shop's row, which holds the user's preferences.
 
     Under a limit it is linear, and tilts the odds along the order of the mixes. From its few and noisy decisions, a
     deeper network learns one mix for all limits.
@@ -72,14 +73,14 @@ class SteeringHead(Head):
 
     def __init__(self, spec: HeadSpec, agent: Agent) -> None:
         super().__init__(spec, agent)
-        self.net = mlp(spec.width + spec.shop_features + WISH, 64, 64, len(OBJECTIVES))
+        self.net = mlp(spec.width + spec.shop_features + PRIVATE, 64, 64, len(OBJECTIVES))
         start_small(self.net[-1])
         self.level = nn.Parameter(torch.zeros(len(OBJECTIVES)))
-        self.tilt = nn.Parameter(torch.zeros(spec.shop_features + WISH))
+        self.tilt = nn.Parameter(torch.zeros(spec.shop_features + PRIVATE))
 
     def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
         """Its decisions do not train the encoder."""
-        shop, steps = seen.shop, torch.arange(len(OBJECTIVES), device=seen.shop.device) - AS_WISHED
+        shop, steps = seen.shop, torch.arange(len(OBJECTIVES), device=seen.shop.device) - USERS_MIX
         centred = torch.cat([shop[:, :-1] - 0.5, _SLACK_GAIN * (shop[:, -1:] - 0.5)], 1)
         limited = _STEERING_GAIN * (self.level + (centred @ self.tilt)[:, None] * steps)
         return torch.where(
@@ -90,11 +91,11 @@ class SteeringHead(Head):
 class RuleHead(Head):
     def __init__(self, spec: HeadSpec, agent: Agent) -> None:
         super().__init__(spec, agent)
-        self.net = mlp(spec.width + len(OBJECTIVES), spec.width, len(agent.rules))
+        self.net = mlp(spec.width + len(OBJECTIVES), spec.width, len(agent.labels))
         start_small(self.net[-1])
 
     def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
-        one_hot = turn.subgoal[:, None] == torch.arange(len(OBJECTIVES), device=turn.subgoal.device)
+        one_hot = turn.goal[:, None] == torch.arange(len(OBJECTIVES), device=turn.goal.device)
         return self.net(torch.cat([encoded.graphs, one_hot.float()], 1))
 
 
@@ -114,8 +115,8 @@ class EntityHead(Head):
         if spec.scoring.starts_small:
             start_small(self.score)
         # A Q-value is a reward, which is far smaller than a logit.
-        self.gain = 3.0 if agent.learner == "ppo" else 0.3
-        first = (spec.scoring.prior or {}) if agent.learner == "ppo" else {}
+        self.gain = 0.3 if self.gives_q_values else 3.0
+        first = {} if self.gives_q_values else spec.scoring.prior or {}
         prior = [float(first.get(name, 0)) for name in spec.edge_features]
         rows = [prior] * len(OBJECTIVES) if self.gated else prior
         self.prior = nn.Parameter(torch.tensor(rows)) if spec.scoring.prior is not None else None
@@ -124,17 +125,13 @@ class EntityHead(Head):
         own = self.odds(encoded, seen, turn)
         odds, cells = own.new_full((turn.mask.numel(),), 1e-20), turn.actions.add(turn.owners, alpha=turn.mask.shape[1])
         # An action's Q-value is that of its best pair.
-        odds = (
-            odds.index_add_(0, cells, own)
-            if self.agent.learner == "ppo"
-            else odds.scatter_reduce(0, cells, own, "amax")
-        )
+        odds = odds.scatter_reduce(0, cells, own, "amax") if self.gives_q_values else odds.index_add_(0, cells, own)
         return odds.log().view_as(turn.mask)
 
     def odds(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
         """Of each pair that is left. They do not depend on which others are."""
-        told = self.subgoal.index_select(0, turn.subgoal).index_select(0, turn.owners)
-        hidden = self.hidden(self.candidates(encoded, turn)) + told
+        goal = self.subgoal.index_select(0, turn.goal).index_select(0, turn.owners)
+        hidden = self.hidden(self.candidates(encoded, turn)) + goal
         scores = self.score(self.activation(hidden))
         # Scores are over _LARGEST_SCORE until the tanh. torch takes its scalars as arguments far quicker than alone.
         if self.prior is None:
@@ -148,8 +145,8 @@ class EntityHead(Head):
         return (scores.sum(1).tanh() * _LARGEST_SCORE).exp()
 
 
-class MachinesHead(EntityHead):
-    """Every machine has these weights. Waiting has the score 0."""
+class TeamHead(EntityHead):
+    """Every member has these weights. Waiting has the score 0."""
 
     def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
         assert turn.places is not None
@@ -199,14 +196,23 @@ class DdpgHead(Head):
     def forward(self, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
         return self.actor(encoded, seen, turn)
 
+    def q_values(self, logits: Tensor, encoded: Encoded, seen: Seen, turn: Turn) -> Tensor:
+        return self.critic(encoded, seen, turn)
+
+
+# By the form of an agent's action.
+_HEADS = {
+    "pairs": EntityHead,
+    "members": TeamHead,
+    "rules": RuleHead,
+    "objectives": ObjectiveHead,
+    "mixes": SteeringHead,
+}
+
 
 def build_head(spec: HeadSpec, agent: Agent) -> Head:
-    if agent.name == "objective":
-        return (SteeringHead if spec.steering else ObjectiveHead)(spec, agent)
-    if agent.name == "machines":
-        return MachinesHead(spec, agent)
-    kind = RuleHead if agent.rules else LstmHead if agent.decoder == "lstm" else EntityHead
+    kind = LstmHead if agent.role.decoder == "lstm" else _HEADS[agent.head]
     if agent.learner == "ddpg":
-        return DdpgHead(spec, agent, kind(spec, agent.model_copy(update={"learner": "ppo"})), kind(spec, agent))
+        return DdpgHead(spec, agent, kind(spec._replace(gives_q_values=False), agent), kind(spec, agent))
     head = kind(spec, agent)
     return DuelingHead(spec, agent, head) if agent.learner == "d3qn" else head

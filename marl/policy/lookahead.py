@@ -8,15 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from envs.agents.base import Agent
+from envs.agents.candidates import Candidates
 from envs.api.batch import ShopBatch
-from envs.api.hierarchy import Candidates
 from envs.lookahead.choice import MOST_PAIRS, choose_pairs
 from envs.model.objectives import OBJECTIVES
-from envs.observation.graph import PAIRS, SUBGOAL, Graph
+from envs.observation.graph import PAIRS, Graph
+from marl.policy.choosers import ILLEGAL, Chooser, greedy
 from marl.policy.heads import EntityHead, ObjectiveHead
-from marl.policy.network import ILLEGAL, Chooser, Network, greedy
+from marl.policy.network import Network
 from marl.policy.tensors import ON_CPU
-from marl.policy.turns import as_seen, as_turn
+from marl.policy.turns import as_turn
 
 
 class _Named(NamedTuple):
@@ -45,34 +47,31 @@ def decide_ahead(network: Network, batch: ShopBatch, until: float = math.inf) ->
 
 def _likeliest(network: Network, graph: Graph, count: int) -> _Named:
     """Where every head scores pairs, one pass gives the probability of all of them."""
-    hierarchy, graphs = network.spec.hierarchy, len(graph.counts)
-    every, each = Candidates(graph, hierarchy), np.arange(graphs)
-    seen = as_seen(every, hierarchy, network.kinds, ON_CPU)
-    encoded, subgoal = network.encode(seen), graph.counts[:, SUBGOAL].astype(np.int64)
+    every, each = Candidates(graph), np.arange(graphs := len(graph.counts))
+    encoded = network.encode(seen := network.see(every, ON_CPU))
     group, log_probs, taken = every.owner, np.zeros(len(every.owner)), copy.copy(every)
-    for i, (agent, head) in enumerate(zip(hierarchy.agents, network.heads, strict=True)):
+    for i, (agent, head) in enumerate(zip(network.agents, network.heads, strict=True)):
         its = encoded[i % len(encoded)]
-        if agent.name == "objective":
-            mask = every.mask(agent)
-            turn = as_turn(every, agent, mask, subgoal, ON_CPU)
+        if not agent.scores_pairs:
+            turn = as_turn(every, agent, mask := agent.mask(every), ON_CPU)
             logits = head(its, seen, turn) if mask.sum() > graphs else torch.zeros(mask.shape)
-            subgoal = greedy(i, logits.where(turn.mask, ILLEGAL))
-        elif (actions := every.actions(agent)).any():
+            agent.take(every, greedy(i, logits.where(turn.mask, ILLEGAL), agent))
+        elif (actions := agent.actions(every)).any():
             assert isinstance(head, EntityHead)
-            odds = head.odds(its, seen, as_turn(every, agent, every.mask(agent), subgoal, ON_CPU)).numpy()
+            odds = head.odds(its, seen, as_turn(every, agent, agent.mask(every), ON_CPU)).numpy()
             # The pairs that agree on the earlier agents' actions, and those that agree on this one's too.
             earlier, group = group, np.unique(group * (actions.max() + 1) + actions, return_inverse=True)[1]
             own = np.log(np.bincount(group, odds)[group] / np.bincount(earlier, odds)[earlier])
             logits = np.full((graphs, actions.max() + 1), ILLEGAL)
             logits[every.owner[taken.left], actions[taken.left]] = own[taken.left]
-            taken.take(agent, greedy(i, torch.from_numpy(logits)))
+            agent.take(taken, greedy(i, torch.from_numpy(logits), agent))
             log_probs += own
     table = np.full((graphs, graph.counts[:, PAIRS].max()), -np.inf)
-    table[every.owner, every.pairs()] = log_probs
+    table[every.owner, every.pairs] = log_probs
     order = -table.round(3)
-    order[each, taken.pairs()] = -np.inf
+    order[each, taken.pairs] = -np.inf
     pairs = order.argsort(1, kind="stable")[:, :count]
-    return _Named(pairs, table[each[:, None], pairs], subgoal[:, None].repeat(pairs.shape[1], 1))
+    return _Named(pairs, table[each[:, None], pairs], every.subgoal[:, None].repeat(pairs.shape[1], 1))
 
 
 def _runners_up(network: Network, graph: Graph, count: int) -> _Named:
@@ -93,10 +92,10 @@ def _runners_up(network: Network, graph: Graph, count: int) -> _Named:
 def _by_rank(ranks: np.ndarray) -> Chooser:
     """From [graph, agent]: which of its actions the agent takes, counted from its likeliest, or else its last."""
 
-    def ranked(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
-        values, first = logits.numpy(force=True).copy(), greedy(agent, logits, at_once)
+    def ranked(i: int, logits: Tensor, agent: Agent) -> np.ndarray:
+        values, first = logits.numpy(force=True).copy(), greedy(i, logits, agent)
         values[np.arange(len(values)), first] = np.inf
-        place = np.minimum(ranks[:, agent], (values > ILLEGAL / 2).sum(1) - 1)
+        place = np.minimum(ranks[:, i], (values > ILLEGAL / 2).sum(1) - 1)
         return np.argsort(-values, 1, kind="stable")[np.arange(len(values)), place]
 
     return ranked

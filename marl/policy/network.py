@@ -1,6 +1,5 @@
-"""The agents as one network: an encoder, a head for each agent, and a critic."""
+"""The agents as one network: an encoder, a head for each agent, and a critic. It walks the agents in turn."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -9,148 +8,83 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from envs.api.hierarchy import Candidates, Hierarchy
-from envs.api.rounds import WAIT, Actors
+from envs.agents.candidates import Candidates
 from envs.model.objectives import OBJECTIVES
-from envs.observation.graph import PAIRS, SUBGOAL, Graph
+from envs.observation.graph import PAIRS, Graph
+from marl.policy.choosers import ILLEGAL, Chooser, greedy
+from marl.policy.critics import CriticSizes
 from marl.policy.encoders import build_encoder, fixed_neighbourhood
-from marl.policy.encoders.parts import Encoded, Scoring, mlp
-from marl.policy.heads import DdpgHead, HeadSpec, build_head, start_small
+from marl.policy.encoders.parts import Encoded, Scoring
+from marl.policy.heads import HeadSpec, build_head
 from marl.policy.spec import NetworkSpec
-from marl.policy.tensors import on, placed
-from marl.policy.turns import Script, Seen, Turn, as_seen, as_turn, at_once
-
-ILLEGAL = -1e9
-# Logits this close are a tie, which goes to the first: rounding, which varies with the batch, must not decide.
-_TIE = 1e-4
-
-Chooser = Callable[[int, Tensor, bool], np.ndarray]
-"""From an agent's number and its masked logits, its action in each row. True says that the rows are machines that act
-at once, and not graphs."""
+from marl.policy.tensors import Placing, on, placed
+from marl.policy.turns import Script, Seen, Turn, as_seen, as_turn, by_row
 
 
 @dataclass
 class Scores:
-    """Machines that act at once count as one agent. Its logits have a row for each."""
+    """How the network weighs some decisions. Gradients flow through all of it."""
 
-    logits: list[Tensor]  # for each agent, [graph, action]
-    taken: list[Tensor]  # for each agent, [graph]
-    values: Tensor  # [graph, critic, objective]
-    actor_graphs: Tensor | None  # [machine that acts at once]
+    logits: list[Tensor]
+    """For each agent, [row, action]. A row is a decision or, in a team, one member's part in it."""
+    taken: list[Tensor]
+    """For each agent, [row]: its action."""
+    values: Tensor
+    """[decision, critic, objective], where the algorithm uses a critic."""
+    member_graphs: Tensor | None
 
     def by_agent(self, values: list[Tensor]) -> Tensor:
-        """[graph, agent], from a value for each row of each agent's logits."""
-        if self.actor_graphs is not None:
-            values = [*values[:-1], values[-1].new_zeros(len(self.values)).index_add(0, self.actor_graphs, values[-1])]
+        if self.member_graphs is not None:
+            values = [*values[:-1], values[-1].new_zeros(len(self.values)).index_add(0, self.member_graphs, values[-1])]
         return torch.stack(values, 1)
 
     def log_probs(self) -> Tensor:
-        """[graph, agent]"""
+        """[decision, agent]: of the actions that were taken."""
         each = zip(self.logits, self.taken, strict=True)
         return self.by_agent([logits.log_softmax(1).gather(1, taken[:, None])[:, 0] for logits, taken in each])
 
     def entropies(self) -> Tensor:
-        """[graph, agent]"""
+        """[decision, agent]"""
         log_probs = [logits.log_softmax(1) for logits in self.logits]
         return -self.by_agent([(each.exp() * each).sum(1) for each in log_probs])
 
 
 @dataclass
 class Decision(Scores):
-    actions: np.ndarray  # [graph, agent]. Machines that act at once have a column each
+    actions: np.ndarray  # [graph, seat]. A team has many seats, and any other agent one
     has_choice: np.ndarray  # [graph, agent]: it had more than one legal action
     pairs: np.ndarray  # [graph]: what the actions come to
     subgoal: np.ndarray  # [graph]
-    q_values: list[Tensor]  # for each agent that learns them, [graph, action]
+    q_values: list[Tensor]  # for each agent that learns them, [row, action]
 
     def moves(self) -> np.ndarray:
         """For each graph: its `pairs`, the subgoal, then the actions."""
         return np.column_stack([self.pairs, self.subgoal, self.actions])
 
 
-def greedy(agent: int, logits: Tensor, at_once: bool = False) -> np.ndarray:
-    values = (_waiting_first(logits) if at_once else logits).numpy(force=True)
-    return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
-
-
-def _waiting_first(logits: Tensor) -> Tensor:
-    """A greedy machine waits only if that is likelier than all its jobs together. Else one with many would idle."""
-    jobs = logits[:, WAIT + 1 :]
-    return torch.cat([logits[:, [WAIT]] - jobs.logsumexp(1, keepdim=True) + jobs.amax(1, keepdim=True), jobs], 1)
-
-
-def sampling(
-    rng: np.random.Generator, hierarchy: Hierarchy, epsilon: float = 0.1, temperatures: tuple[float, float] = (1, 1)
-) -> Chooser:
-    """From each agent's policy, at temperatures that rise from the batch's first graph to its last.
-
-    An agent that learns Q-values is greedy, but for a share `epsilon` of random moves.
-    """
-    coolest, hottest = temperatures
-
-    def choose(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
-        values, noise = logits.numpy(force=True), rng.gumbel(size=logits.shape)
-        if hierarchy.agents[agent].learner == "ppo":
-            rungs = (np.arange(len(values))[:, None] + 0.5) / len(values)
-            return (values + noise * coolest * (hottest / coolest) ** rungs).argmax(1)
-        at_random = np.where(values > ILLEGAL / 2, noise, ILLEGAL).argmax(1)
-        return np.where(rng.random(len(values)) < epsilon, at_random, greedy(agent, logits, at_once))
-
-    return choose
-
-
-def replaying(actions: np.ndarray) -> Chooser:
-    def choose(agent: int, logits: Tensor, at_once: bool) -> np.ndarray:
-        slots = actions[:, agent:]
-        return slots[slots >= 0] if at_once else actions[:, agent]
-
-    return choose
-
-
-class Critic(nn.Module):
-    """How far each objective's estimate will yet fall. It learns a rate, since that grows with the work left."""
-
-    def __init__(self, spec: NetworkSpec) -> None:
-        super().__init__()
-        names = spec.view.shop.names or ()
-        self.horizon = names.index("horizon")
-        # Where there are lookahead features, it learns only how far they are off.
-        self.rises = {k: names.index(f"{name}_rise") for k, name in enumerate(OBJECTIVES) if f"{name}_rise" in names}
-        self.net = mlp(spec.encoder.head + len(names), max(64, spec.encoder.head), len(OBJECTIVES))
-        start_small(self.net[-1])
-
-    def forward(self, graphs: Tensor, shop: Tensor) -> Tensor:
-        values = self.net(torch.cat([graphs, shop], 1)) * (shop[:, self.horizon, None] + 0.1)
-        for k, column in self.rises.items():
-            values[:, k] -= shop[:, column]
-        return values
-
-
 class Network(nn.Module):
     def __init__(self, spec: NetworkSpec) -> None:
         super().__init__()
-        self.spec = spec
-        hierarchy = spec.hierarchy
-        n_agents = len(hierarchy.agents)
-        n_critics = n_agents if hierarchy.critics == "independent" else 1
+        hierarchy, view, width = spec.hierarchy, spec.view, spec.encoder.head
+        self.spec, self.agents, self.critic = spec, hierarchy.build(view), hierarchy.critic
+        self.central, count = not self.critic.traits["for_each_agent"], len(self.agents)
         # Apart, a central critic has an encoder of its own, after the agents'.
-        n_encoders = n_agents + (hierarchy.critics == "central") if hierarchy.encoders == "separate" else 1
-        self.encoders = nn.ModuleList(build_encoder(spec) for _ in range(n_encoders))
-        scoring, view = getattr(self.encoders[0], "scoring", Scoring()), spec.view
-        self.kinds = view.kinds
-        edge, shop = view.edge.names or (), view.shop.names or ()
-        heads = HeadSpec(spec.encoder.head, scoring, edge, len(shop), hierarchy.steering)
-        self.heads = nn.ModuleList(build_head(heads, agent) for agent in hierarchy.agents)
-        self.critics = nn.ModuleList(Critic(spec) for _ in range(n_critics))
+        encoders = count + self.central if hierarchy.encoders == "separate" else 1
+        pairs_are_read = any(agent.scores_pairs for agent in self.agents)
+        self.encoders = nn.ModuleList(build_encoder(spec, pairs_are_read) for _ in range(encoders))
+        scoring, shop = getattr(self.encoders[0], "scoring", Scoring()), view.shop.names or ()
+        head = partial(HeadSpec, width, scoring, view.edge.names or (), len(shop))
+        self.heads = nn.ModuleList(build_head(head(agent.learner != "ppo"), agent) for agent in self.agents)
+        critic = partial(self.critic.bound({}), CriticSizes(width, shop))
+        self.critics = nn.ModuleList(critic() for _ in range(1 if self.central else count))
         self.neighbourhood = fixed_neighbourhood(spec)
-        for encoder in self.encoders:
-            if hasattr(encoder, "embeds_pairs"):
-                wanted: Any = any(it.picks_entities for it in hierarchy.agents)
-                encoder.embeds_pairs = wanted
 
     @property
     def device(self) -> torch.device:
-        return next(self.critics.parameters()).device
+        return next(self.heads.parameters()).device
+
+    def see(self, candidates: Candidates, place: Placing) -> Seen:
+        return as_seen(candidates, self.agents, self.spec.hierarchy.neighbourhood is True, place)
 
     def encode(self, seen: Seen, precision: torch.dtype = torch.float32) -> list[Encoded]:
         batch = seen.batch._replace(precision=precision)
@@ -164,24 +98,37 @@ class Network(nn.Module):
             return encoded
         return [it._replace(machine_pairs=own) for it in encoded]
 
+    def script(self, graph: Graph, actions: np.ndarray, place: Placing, agents: int | None = None) -> Script:
+        """From the actions of a Decision; of the first `agents`, if not of all."""
+        candidates, actions = Candidates(graph), actions.astype(np.int64)
+        script = Script(self.see(candidates, place), [], [])
+        for i, agent in enumerate(self.agents[:agents]):
+            script.turns.append(as_turn(candidates, agent, agent.mask(candidates), place, forced=False))
+            script.taken.append(by_row(candidates, agent, taken := agent.rows_of(actions[:, i:]), place))
+            agent.take(candidates, taken)
+        return script
+
     def score(self, script: Script, compute_values: bool = True, precision: torch.dtype = torch.float32) -> Scores:
         """Decisions that were made, as the network would weigh them now."""
         seen, turns, taken = script
         encoded = self.encode(seen, precision)
         logits = [self._logits(i, encoded, seen, turn) for i, turn in enumerate(turns)]
-        return Scores(logits, taken, self._values(encoded, seen, compute_values), turns[-1].actor_graphs)
+        return Scores(logits, taken, self._values(encoded, seen, compute_values), turns[-1].member_graphs)
 
     def _logits(self, i: int, encoded: list[Encoded], seen: Seen, turn: Turn) -> Tensor:
-        agent = self.spec.hierarchy.agents[i]
-        if agent.picks_entities and not turn.left.shape[0]:
+        if self.agents[i].scores_pairs and not turn.left.shape[0]:
             return ~turn.mask * ILLEGAL
         return self.heads[i](encoded[i % len(encoded)], seen, turn).where(turn.mask, ILLEGAL)
 
     def _values(self, encoded: list[Encoded], seen: Seen, wanted: bool) -> Tensor:
         if not wanted:
             return seen.shop[:, :0]
-        read = encoded[-1:] if self.spec.hierarchy.critics == "central" else encoded
-        return torch.stack([it(read[i % len(read)].graphs, seen.batch.shop) for i, it in enumerate(self.critics)], 1)
+        read, shop = encoded[-1:] if self.central else encoded, seen.batch.shop
+        with self.critic.blamed():
+            values = [critic(read[i % len(read)].graphs, shop) for i, critic in enumerate(self.critics)]
+        if (found := tuple(getattr(values[0], "shape", ()))) != (len(shop), len(OBJECTIVES)):
+            raise self.critic.wrong(f"the shape {found}", f"a tensor [row, {len(OBJECTIVES)} objectives]")
+        return torch.stack(values, 1)
 
     def forward(
         self,
@@ -196,52 +143,36 @@ class Network(nn.Module):
         Without `compute_values`, no critic runs, and the values are empty. With `copies`, the agents decide that
         many times in a row on each graph, from the one encoding.
         """
-        hierarchy, device = self.spec.hierarchy, self.device
-        candidates, place = Candidates(graph, hierarchy), partial(placed, device)
-        encoded = self.encode(seen := as_seen(candidates, hierarchy, self.kinds, place), precision)
+        candidates, place = Candidates(graph), partial(placed, device := self.device)
+        encoded = self.encode(seen := self.see(candidates, place), precision)
         if copies > 1:
             chosen = np.arange(len(graph.counts)).repeat(copies)
             rows = graph.rows(chosen)
             encoded = [each.select(on(device, chosen), on(device, rows[PAIRS])) for each in encoded]
-            candidates = Candidates(graph := graph.select(chosen, rows), hierarchy)
-            seen = as_seen(candidates, hierarchy, self.kinds, place)
-        subgoal = graph.counts[:, SUBGOAL].astype(np.int64)
-        # A mix reaches the agents under it as their weights, from the next decision on.
-        told = 0 * subgoal if hierarchy.steering else subgoal
-        actions: list[np.ndarray] = []
-        has_choice, logits, q_values, actor_graphs = [], [], [], None
-        for i, (agent, head) in enumerate(zip(hierarchy.agents, self.heads, strict=True)):
-            if agent.name == "machines":
-                turn = at_once(candidates, agent, actors := Actors(candidates), told, place)
-                logits.append(self._logits(i, encoded, seen, turn))
-                opened = actions[hierarchy.names.index("factory")] if "factory" in hierarchy.names else 0 * subgoal
-                actions.append(choose(i, logits[-1], True))
-                picks, actor_graphs = actors.picks(actions[-1], opened), turn.actor_graphs
-                has_choice.append(np.ones(len(subgoal), bool))
-                break
-            mask = candidates.mask(agent)
-            has_choice.append(mask.sum(1) > 1)
+            seen = self.see(candidates := Candidates(graph.select(chosen, rows)), place)
+        logits, taken, seats, has_choice, q_values, member_graphs = [], [], [], [], [], None
+        head: Any
+        for i, (agent, head) in enumerate(zip(self.agents, self.heads, strict=True)):
+            mask = agent.mask(candidates)
+            has_choice.append(agent.seated(candidates, mask.sum(1) > 1, False).any(1))
             if has_choice[-1].any() or agent.learner != "ppo":
-                logits.append(self._logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, told, place)))
-                actions.append(choose(i, logits[-1], False))
+                logits.append(self._logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, place)))
+                actions, member_graphs = choose(i, logits[-1], agent), turn.member_graphs
                 if agent.learner != "ppo" and compute_values:
-                    own = encoded[i % len(encoded)]
-                    q_values.append(head.critic(own, seen, turn) if isinstance(head, DdpgHead) else logits[-1])
+                    q_values.append(head.q_values(logits[-1], encoded[i % len(encoded)], seen, turn))
             else:
                 logits.append(on(device, np.where(mask, np.float32(0), np.float32(ILLEGAL))))
-                actions.append(mask.argmax(1))
-            candidates.take(agent, actions[-1])
-            if agent.name == "objective":
-                subgoal = actions[-1]
-                told = told if hierarchy.steering else subgoal
-        scores = logits, [on(device, it) for it in actions], self._values(encoded, seen, compute_values), actor_graphs
-        if hierarchy.at_once:
-            actions[-1] = actors.by_graph(actions[-1])
-        pairs = picks if hierarchy.at_once else candidates.pairs()
-        return Decision(*scores, np.column_stack(actions), np.array(has_choice).T, pairs, subgoal, q_values)
+                actions = mask.argmax(1)
+            agent.take(candidates, actions)
+            taken.append(on(device, actions))
+            seats.append(agent.seated(candidates, actions))
+        scores = logits, taken, self._values(encoded, seen, compute_values), member_graphs
+        move = agent.move(candidates, actions), candidates.subgoal
+        return Decision(*scores, np.hstack(seats), np.array(has_choice).T, *move, q_values)
 
 
 def unfilled(spec: NetworkSpec, count: int) -> list[Network]:
     """Networks to load weights into. Built-in ones allocate nothing, however large a file claims that they are."""
-    with torch.device("meta") if spec.encoder.component.built_in else torch.random.fork_rng([]):
+    built_in = spec.encoder.component.built_in and spec.hierarchy.critic.built_in
+    with torch.device("meta") if built_in else torch.random.fork_rng([]):
         return [Network(spec) for _ in range(count)]

@@ -3,22 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import torch
 
+from envs.agents.objective import Bound
 from envs.api.batch import ShopBatch
-from envs.api.wishes import Bound
 from envs.sim.records import Shop
-from marl.policy.network import Chooser, Network, greedy
+from marl.policy.choosers import Chooser, greedy
+from marl.policy.network import Network
 
 _BATCH_BYTES = 256 * 2**20
 _BATCH_ROWS = 256
-
-
-def rows_at_once(shops: Sequence[Shop]) -> int:
-    """How many episodes of these to play side by side. Each row is as large as the largest."""
-    return int(np.clip(_BATCH_BYTES // max(sum(array.nbytes for array in shop) for shop in shops), 1, _BATCH_ROWS))
 
 
 @contextmanager
@@ -50,7 +47,7 @@ def play(
     network: Network,
     episodes: Sequence[tuple[Shop, np.ndarray]],
     choose: Chooser = greedy,
-    hurried: bool = False,
+    fewer_playouts: bool = False,
     lookahead: bool = False,
     bounds: Sequence[Bound] = (),
     until: float = math.inf,
@@ -59,6 +56,22 @@ def play(
     batch = network.spec.batch(len(episodes))
     for b, (shop, weights) in enumerate(episodes):
         batch.load(b, shop, weights, bounds[b] if bounds else None)
-    batch.stats["hurried"] = hurried
+    batch.stats["fewer_playouts"] = fewer_playouts
     decide(network, batch, choose, lookahead, until)
     return batch
+
+
+def in_batches(
+    network: Network, shops: Sequence[Shop], weights: np.ndarray, **how: Any
+) -> Iterator[tuple[np.ndarray, ShopBatch]]:
+    """Each shop under each row of `weights`, as many at once as memory allows. Yields the rows' shops too."""
+    largest = max(sum(array.nbytes for array in shop) for shop in shops)
+    rows, count = int(np.clip(_BATCH_BYTES // largest, 1, _BATCH_ROWS)), len(shops) * len(weights)
+    for first in range(0, count, rows):
+        owners, own = np.divmod(np.arange(first, min(first + rows, count)), len(weights))
+        yield owners, play(network, [(shops[i], weights[k]) for i, k in zip(owners, own, strict=True)], **how)
+
+
+def outcomes(network: Network, shops: Sequence[Shop], weights: np.ndarray, **how: Any) -> np.ndarray:
+    """[shop, row of weights]: the last stats of each episode, whose `estimates` are then its objectives."""
+    return np.concatenate([it.stats for _, it in in_batches(network, shops, weights, **how)]).reshape(len(shops), -1)

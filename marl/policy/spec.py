@@ -4,8 +4,8 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from envs.agents.hierarchy import Hierarchy
 from envs.api.batch import ShopBatch
-from envs.api.hierarchy import Hierarchy
 from envs.api.views import OUR_VIEWS, view_named
 from envs.errors import InputError, shown
 from envs.model.base import Part
@@ -32,8 +32,7 @@ class EncoderSpec(Choice):
 
     @property
     def view_name(self) -> str:
-        """An encoder names it as `reads`. The default may never change, since stored policies rest on it."""
-        reads: Any = getattr(self.component.target, "reads", "jobs/2")
+        reads = self.component.traits["reads"]
         return reads(**self.options) if callable(reads) else reads
 
     @property
@@ -49,7 +48,8 @@ class NetworkSpec(Part):
     @model_validator(mode="after")
     def _read(self) -> Self:
         view_named(self.encoder.view_name)
-        if self.features and not getattr(self.encoder.component.target, "takes_features", True):
+        find("critic", self.hierarchy.critics)
+        if self.features and not self.encoder.component.traits["takes_features"]:
             raise InputError(f"features: the encoder {self.encoder.name} reads only its paper's; use another encoder")
         if self.hierarchy.neighbourhood is True and self.encoder.view_name not in OUR_VIEWS:
             raise InputError(
@@ -58,9 +58,13 @@ class NetworkSpec(Part):
         return self
 
     @property
+    def view_name(self) -> str:
+        return self.encoder.view_name
+
+    @property
     def view(self) -> View:
-        return view_named(self.encoder.view_name).with_features(self.features)
+        return view_named(self.view_name).with_features(self.features)
 
     def batch(self, size: int, reward: RewardChoice | str = "estimate") -> ShopBatch:
         """Episodes, drawn as this network reads them."""
-        return ShopBatch(size, self.encoder.view_name, self.hierarchy, reward, self.features)
+        return ShopBatch(size, self.view_name, self.hierarchy, reward, self.features)

@@ -6,33 +6,31 @@ from typing import Any, NamedTuple
 import numpy as np
 from torch import Tensor
 
-from envs.api.hierarchy import Agent, Candidates, Hierarchy
-from envs.api.rounds import Actors
-from envs.api.wishes import WISH
-from envs.observation.graph import PAIRS, SUBGOAL, Graph
-from envs.observation.kinds import Kind
-from marl.policy.encoders.neighbourhood import neighbourhoods
+from envs.agents.base import Agent
+from envs.agents.candidates import Candidates
+from envs.agents.machines import neighbourhoods
+from envs.observation.graph import PAIRS
 from marl.policy.tensors import GraphBatch, Placing, as_tensors
 
 
 class Seen(NamedTuple):
     batch: GraphBatch
-    shop: Tensor  # [graph, feature]: with the user's wish at its end, where an agent steers
+    shop: Tensor  # [graph, feature]: with the first agent's private columns at its end
     neighbourhoods: GraphBatch | None = None  # a graph for each machine that sees only its own
     own_pairs: Tensor | None = None  # [pair]: its row among those graphs' pairs
 
 
 class Turn(NamedTuple):
-    """A row is a graph or, where machines act at once, one of those machines."""
+    """A row is a graph or, in a team, one of its members."""
 
     mask: Tensor  # [row, action]: true where legal
-    subgoal: Tensor  # [graph]
+    goal: Tensor  # [graph]: the subgoal, as the agents under the objective agent are told it
     left: Tensor  # [candidate]: a pair that agrees with the earlier agents' actions
     owners: Tensor  # [candidate]: its graph
     actions: Tensor  # [candidate]: the action that keeps it
     most: int  # legal actions in one row, for an LSTM
-    actor_graphs: Tensor | None = None  # [machine]
-    places: Tensor | None = None  # [action, machine]: the candidate that the action takes, if it takes one
+    member_graphs: Tensor | None = None  # [member]
+    places: Tensor | None = None  # [action, member]: the candidate that the action takes, if it takes one
 
 
 class Script(NamedTuple):
@@ -43,13 +41,14 @@ class Script(NamedTuple):
     taken: list[Tensor]  # for each agent, [row]
 
 
-def as_seen(candidates: Candidates, hierarchy: Hierarchy, kinds: Sequence[Kind], place: Placing) -> Seen:
+def as_seen(candidates: Candidates, agents: Sequence[Agent], neighbourhood: bool, place: Placing) -> Seen:
     graph = whole = candidates.graph
-    if hierarchy.steering:
-        graph = graph._replace(shop=np.ascontiguousarray(graph.shop[:, :-WISH]))
+    private, kinds = agents[0].private, agents[0].role.view.kinds
+    if private:
+        graph = graph._replace(shop=np.ascontiguousarray(graph.shop[:, :-private]))
     batch = as_tensors(graph, candidates.edge, place, kinds)
-    shop = place(whole.shop) if hierarchy.steering else batch.shop
-    if hierarchy.neighbourhood is not True:
+    shop = place(whole.shop) if private else batch.shop
+    if not neighbourhood:
         return Seen(batch, shop)
     local, edges, owners = neighbourhoods(graph, candidates.edge)
 
@@ -62,47 +61,25 @@ def as_seen(candidates: Candidates, hierarchy: Hierarchy, kinds: Sequence[Kind],
     return Seen(batch, shop, own, place(in_order.searchsorted(edges), pairs, pairs))
 
 
-def as_turn(
-    candidates: Candidates, agent: Agent, mask: np.ndarray, subgoal: np.ndarray, place: Placing, forced: bool = True
-) -> Turn:
+def as_turn(candidates: Candidates, agent: Agent, mask: np.ndarray, place: Placing, forced: bool = True) -> Turn:
     """Without `forced`, a graph in which the agent has no choice has no candidates, and so costs its head nothing."""
     left, actions = candidates.left[:0], candidates.left[:0]
-    if agent.picks_entities:
-        left, actions = candidates.left, candidates.actions(agent).astype(np.int64)
-    if not forced:
+    if agent.scores_pairs:
+        left, actions = candidates.left, agent.actions(candidates).astype(np.int64)
+    if not forced and not agent.at_once:
         kept = (mask.sum(1) > 1)[candidates.owner[left]]
         left, actions = left[kept], actions[kept]
-    owners = candidates.owner[left]
-    counts, pairs = np.bincount(owners, minlength=len(subgoal)), candidates.graph.counts[:, PAIRS]
-    rows = place(left, counts, pairs), place(owners, counts, None), place(actions, counts)
-    return Turn(place(mask), place(subgoal), *rows, int(mask.sum(1).max()) if agent.decoder == "lstm" else 0)
+    owners, pairs = candidates.owner[left], candidates.graph.counts[:, PAIRS]
+    counts = np.bincount(owners, minlength=len(pairs))
+    own = place(candidates.goal), place(left, counts, pairs), place(owners, counts, None), place(actions, counts)
+    if not agent.at_once:
+        return Turn(place(mask), *own, int(mask.sum(1).max()) if agent.role.decoder == "lstm" else 0)
+    members = candidates.members
+    places = np.where(members.places < 0, (counts.cumsum() - counts)[members.graph, None], members.places)
+    team = place(members.graph, members.counts, None), place(places.T, members.counts, counts)
+    return Turn(place(mask, members.counts), *own, 0, *team)
 
 
-def at_once(candidates: Candidates, agent: Agent, actors: Actors, subgoal: np.ndarray, place: Placing) -> Turn:
-    left = np.bincount(candidates.owner[candidates.left])
-    places = np.where(actors.places < 0, (left.cumsum() - left)[actors.graph, None], actors.places)
-    return as_turn(candidates, agent, np.zeros((len(left), 0), bool), subgoal, place)._replace(
-        mask=place(actors.mask, actors.counts),
-        actor_graphs=place(actors.graph, actors.counts, None),
-        places=place(places.T, actors.counts, left),
-    )
-
-
-def as_script(
-    graph: Graph, actions: np.ndarray, hierarchy: Hierarchy, kinds: Sequence[Kind], place: Placing, agents: int
-) -> Script:
-    """Of the first `agents`, from the actions [graph, agent] of a Decision."""
-    candidates, actions = Candidates(graph, hierarchy), actions.astype(np.int64)
-    script = Script(as_seen(candidates, hierarchy, kinds, place), [], [])
-    subgoal = graph.counts[:, SUBGOAL].astype(np.int64) * (not hierarchy.steering)
-    for i, agent in enumerate(hierarchy.agents[:agents]):
-        if agent.name == "machines":
-            script.turns.append(at_once(candidates, agent, actors := Actors(candidates), subgoal, place))
-            script.taken.append(place(actions[:, i:][actions[:, i:] >= 0], actors.counts))
-            break
-        script.turns.append(as_turn(candidates, agent, candidates.mask(agent), subgoal, place, forced=False))
-        script.taken.append(place(actions[:, i]))
-        candidates.take(agent, actions[:, i])
-        if agent.name == "objective" and not hierarchy.steering:
-            subgoal = actions[:, i]
-    return script
+def by_row(candidates: Candidates, agent: Agent, values: np.ndarray, place: Placing) -> Any:
+    """Of an array that has the rows of the agent's mask."""
+    return place(values, candidates.members.counts if agent.at_once else None)

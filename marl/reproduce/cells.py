@@ -5,6 +5,7 @@ import math
 import re
 import time
 import zlib
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,12 +18,13 @@ from envs.model.instance import Instance
 from envs.model.objectives import spread_weights, weight_vector
 from envs.sim.pack import pack
 from marl.analysis.indicators import points_of
+from marl.policy.choosers import sampling
 from marl.policy.file import Policy, load_policy
-from marl.policy.network import sampling
-from marl.policy.play import play, rows_at_once
+from marl.policy.play import play
 from marl.reproduce.plan import Learnt, Setting, Solver
 from marl.reproduce.training import run_folder
 from marl.solvers.measuring import solve_whole
+from marl.solvers.policy import best_of_batches
 from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.solve import require_feasible
 
@@ -93,25 +95,20 @@ def _by_solver(solver: Solver, instance: Instance, names: list[str], seconds: fl
 
 def _by_policy(policy: Policy, instances: list[Instance], names: list[str], samples: int) -> list[dict[str, Any]]:
     """With no lookahead. Its samples are under even weights, or under those that each network was trained for."""
-    shops, rng = [pack(instance) for instance in instances], random_stream(0, EVALUATION)
-    points: list[list[np.ndarray]] = [[] for _ in shops]
+    requests, rng = [Request(instance, names) for instance in instances], random_stream(0, EVALUATION)
+    points: list[list[np.ndarray]] = [[] for _ in instances]
 
     def played(spread: np.ndarray, repeats: int = 1, **how: Any) -> list[np.ndarray]:
-        for network, weights in policy.passes(spread):
-            episodes = [(i, row) for i in range(len(shops)) for row in weights for _ in range(repeats)]
-            for start in range(0, len(episodes), at_once := rows_at_once(shops)):
-                part = episodes[start : start + at_once]
-                batch = play(network, [(shops[i], row) for i, row in part], **how)
-                for b, (i, _) in enumerate(part):
-                    schedule = Request(instances[i], names).scored(batch.tasks(b, instances[i]))
-                    require_feasible(instances[i], [schedule], "policy")
-                    points[i].extend(points_of([schedule], names))
+        for i, schedule in chain(*best_of_batches(policy, requests, spread, repeats, every=True, **how)):
+            require_feasible(instances[i], [schedule], "policy")
+            points[i].extend(points_of([schedule], names))
         return [its[-1] for its in points]
 
     ((network, (weights,)),) = policy.passes(main := weight_vector(names[:1], [1.0])[None])
     play(network, [(pack(ONE_OPERATION), weights)])
+    first = pack(instances[0])
     began = time.process_time()
-    play(network, [(shops[0], weights)])
+    play(network, [(first, weights)])
     ms, firsts = 1000 * (time.process_time() - began) / instances[0].n_operations, played(main)
     if not samples and len(policy.metadata.preferences) != 1:
         played(spread_weights(names)[1:])
@@ -121,7 +118,7 @@ def _by_policy(policy: Policy, instances: list[Instance], names: list[str], samp
         )
         if len(policy.networks) > 1:
             played(spread)
-        played(spread, samples, choose=sampling(rng, policy.metadata.network.hierarchy))
+        played(spread, samples, choose=sampling(rng))
     return [
         {
             "points": np.array(its).tolist(),

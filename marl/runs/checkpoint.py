@@ -1,4 +1,4 @@
-"""`checkpoint/2`: nested data in a safetensors file. Arrays are its tensors, and the rest is JSON."""
+"""`checkpoint/3`: nested data in a safetensors file. Arrays are its tensors, and the rest is JSON."""
 
 import hashlib
 import json
@@ -12,9 +12,9 @@ import safetensors.numpy
 
 from envs.errors import InputError
 from envs.files.atomic import write_bytes
-from marl.migrations import migrate_state
+from marl.migrations import migrate_checkpoint
 
-FIRST_FORMAT, FORMAT = "checkpoint/1", "checkpoint/2"
+FORMATS = ("checkpoint/1", "checkpoint/2", FORMAT := "checkpoint/3")
 
 
 class Checkpoints:
@@ -64,11 +64,11 @@ def _read(path: Path) -> dict[str, Any] | None:
             metadata, arrays = file.metadata() or {}, {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (safetensors.SafetensorError, OSError):
         return None
-    if metadata.get("format", FORMAT) not in (FIRST_FORMAT, FORMAT):
-        raise InputError(f"{path}: is {metadata['format']}, and this release reads up to {FORMAT}; upgrade shopmarl")
+    if (version := metadata.get("format", FORMAT)) not in FORMATS:
+        raise InputError(f"{path}: is {version}, and this release reads up to {FORMAT}; upgrade shopmarl")
     if metadata.get("sha256") != _digest(arrays):
         return None
     state = json.loads(
         arrays["json"].tobytes(), object_hook=lambda it: arrays[it["tensor"]] if list(it) == ["tensor"] else it
     )
-    return migrate_state(state) if metadata.get("format") == FIRST_FORMAT else state
+    return state if version == FORMAT else migrate_checkpoint(state, version)

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 from hydra.types import RunMode
 
 from envs.errors import InputError
-from envs.kernel import compile_seconds
 from marl.config.compose import compose, composed, for_hydra
 from marl.config.settings import Settings
 from marl.config.text import at_home
@@ -32,7 +31,7 @@ from marl.training.signals import TIME_WARNING, Stopped, StopRequested, deferred
 from marl.training.start import starting_weights
 
 if TYPE_CHECKING:
-    from marl.training.algorithm import Mappo
+    from marl.training.trainer import Trainer
 
 Report = Callable[[dict[str, float]], None]
 """Told each iteration's line of metrics."""
@@ -42,17 +41,17 @@ VALIDATION_SHARE = 0.05
 
 
 class Run:
-    def __init__(self, settings: Settings, folder: WrittenFolder, mappo: "Mappo", saved: dict[str, Any] | None) -> None:
-        self.settings, self.folder, self.mappo, self.weights = settings, folder, mappo, settings.stage_weights
-        self.validation, self.selection = mappo.validation, Selection(settings)
-        self.counts = Counts(**saved["counts"]) if saved else Counts(weight=self.weights[0])
+    def __init__(
+        self, settings: Settings, folder: WrittenFolder, trainer: "Trainer", saved: dict[str, Any] | None
+    ) -> None:
+        self.settings, self.folder, self.trainer, self.weights = settings, folder, trainer, settings.stage_weights
+        self.validation, self.selection = trainer.validation, Selection(settings)
+        self.budget = trainer.budget
+        self.counts = self.budget.counts = Counts(**saved["counts"]) if saved else self.budget.counts
         self.callback_states: dict[str, dict[str, Any]] = json.loads(saved.get("callbacks", "{}")) if saved else {}
         self.validating = self.last_validation = 0.0
         self.improved = False
-        self._request()
-        mappo.prepare(saved and saved["algorithm"])
-        if not saved and (weights := starting_weights(settings)):
-            mappo.load_network(weights)
+        trainer.prepare(saved and saved["algorithm"])
         if saved:
             self._restore(saved)
         else:
@@ -60,7 +59,7 @@ class Run:
 
     @property
     def progress(self) -> float:
-        return self.counts.progress(self.settings)
+        return self.budget.progress
 
     def train(self, tracker: Tracker, report: Report) -> list[int]:
         """Returns the signals that came too late to stop it."""
@@ -71,22 +70,15 @@ class Run:
                 tracker.log(line := self.folder.read_metrics()[-1])
                 self._save(tracker, line)
             # Validating first also compiles, before the clock starts.
-            figures = {} if counts.lines else self._validate()
+            metrics = {} if counts.lines else self._validate()
             saved_at = time.perf_counter()
-            began = saved_at - counts.seconds
+            self.budget.start_clock()
             while not finished:
                 if counts.lines:
-                    compiled = compile_seconds()
-                    figures = self._iterate()
-                    began += compile_seconds() - compiled
-                    counts.seconds = time.perf_counter() - began
-                    figures |= self._validate_if_due(self.progress)
-                now = time.perf_counter()
-                line = self._line(now - began) | figures
+                    metrics = self._iterate()
+                line, now = self._line(self.budget.seconds) | metrics, time.perf_counter()
                 if counts.lines and self.settings.callbacks:
-                    compiled = compile_seconds()
                     line = self._call_back(line)
-                    began += compile_seconds() - compiled
                 self.folder.log(line)
                 counts.lines, finished = counts.lines + 1, self.progress == 1
                 tracker.log(line)
@@ -113,7 +105,7 @@ class Run:
         """The checkpoint comes before a better policy, so that going on from it never loses one."""
         state: dict[str, Any] = {"counts": asdict(self.counts), "best": self.selection.best, "line": line}
         state |= {"tracking": tracker.id, "identity": identity(self.settings), "superseded": policy_digest(self.folder)}
-        state |= {"callbacks": json.dumps(self.callback_states), "algorithm": self.mappo.snapshot()}
+        state |= {"callbacks": json.dumps(self.callback_states), "algorithm": self.trainer.snapshot()}
         self.folder.checkpoints.write(state)
         if self.improved:
             self.selection.policy().save(self.folder.policy)
@@ -136,53 +128,51 @@ class Run:
         """What a line lacks to be the run's last."""
         return {"progress": 1.0} | ({} if "validation/score" in line else self._validate())
 
-    def _request(self) -> None:
-        self.mappo.done, self.mappo.phase = self.counts.iteration, self.counts.phase(self.settings)
-
     def _iterate(self) -> dict[str, float]:
-        self._request()
-        self.mappo.train()
-        counts, figures = self.counts, {name: float(value) for name, value in self.mappo.figures.items()}
-        counts.add_iteration(self.settings, int(figures.pop("new_operations")))
-        return figures if counts.weight is None else figures | {"weight": counts.weight}
+        phase, weight = self.budget.phase(), self.counts.weight
+        self.trainer.train()
+        metrics = {name: float(value) for name, value in self.trainer.latest.items() if name != "new_operations"}
+        # The next phase may undo what one has learnt, so the network is offered as that one leaves it.
+        metrics |= self._validate_if_due(self.progress, self.budget.phase() > phase)
+        return metrics if weight is None else metrics | {"weight": weight}
 
     def _call_back(self, line: dict[str, float]) -> dict[str, float]:
         counts = self.counts
-        now = Iteration(counts.iteration, line, {}, self.folder.path, counts.weight, self.settings, self.mappo.network)
+        now = Iteration(
+            counts.iteration, line, {}, self.folder.path, counts.weight, self.settings, self.trainer.network
+        )
         call_back(now, self.callback_states)
         line = now.metrics if now.weight in (None, counts.weight) else now.metrics | {"weight": now.weight}
         counts.weight = now.weight
         if now.stopped:
-            counts.stop(self.settings)
+            self.budget.stop()
             line |= self._ending(line)
         return line
 
-    def _validate_if_due(self, progress: float) -> dict[str, float]:
+    def _validate_if_due(self, progress: float, phase_ended: bool) -> dict[str, float]:
         counts, stage = self.counts, min(int(progress * len(self.weights)), len(self.weights) - 1)
         due = int(progress * self.settings.train.validations)
         # Under a time budget, a short run skips validations rather than spend itself on them.
         allowance = VALIDATION_SHARE * counts.seconds if self.settings.train.iterations is None else math.inf
         affordable = self.validating + self.last_validation <= allowance
-        # Practice may undo what the teacher taught, so the network is offered as the teacher leaves it.
-        taught = counts.phase(self.settings).lessons <= counts.iteration <= self.mappo.phase.lessons
-        if not (taught or (due > counts.validations and affordable)) and stage <= counts.stage and progress < 1:
+        if not (phase_ended or (due > counts.validations and affordable)) and stage <= counts.stage and progress < 1:
             return {}
         counts.validations, began = due, time.perf_counter()
-        figures = self._validate()
+        metrics = self._validate()
         self.last_validation = time.perf_counter() - began
         self.validating += self.last_validation
         if stage > counts.stage:
-            self.mappo.load_network(self.selection.best[-1]["tensors"])
+            self.trainer.load_network(self.selection.best[-1]["tensors"])
             counts.stage, counts.weight = stage, self.weights[stage]
-        return figures
+        return metrics
 
     def _validate(self) -> dict[str, float]:
         """A run keeps the best network that it validates, so it never ends with one worse than its first."""
-        counts, network = self.counts, self.mappo.network
-        figures = self.validation(network, self.weights[counts.stage])
-        counts.add_held_out_loss(figures.get("validation/imitation"))
-        self.improved |= self.selection.offer(counts.stage, figures["validation/score"], network, counts.operations)
-        return figures
+        counts, network = self.counts, self.trainer.network
+        metrics = self.validation(network, self.weights[counts.stage])
+        self.budget.add_held_out_loss(metrics.get("validation/imitation"))
+        self.improved |= self.selection.offer(counts.stage, metrics["validation/score"], network, counts.operations)
+        return metrics
 
 
 def train_into(
@@ -211,8 +201,8 @@ def train_into(
         kept = folder.begin(settings, run_id, chosen, trained=bool(saved))
         with folder.shown_running(settings.cluster.name):
             with Tracker(settings.tracking, path, config, run_id, bool(saved), tags=tags_of(settings)) as tracker:
-                with algorithm(kept, folder.for_logs()) as mappo:
-                    late = Run(kept, folder, mappo, saved).train(tracker, report)
+                with algorithm(kept, folder.for_logs()) as trainer:
+                    late = Run(kept, folder, trainer, saved).train(tracker, report)
                 save_learning_curves(lines := folder.read_metrics(), folder.curves)
                 if text := warning(lines, len(settings.stage_weights)):
                     print(text, file=sys.stderr)

@@ -1,17 +1,20 @@
 """Schedules from a trained policy: one greedy pass for each weight, and samples if asked."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from envs.api.wishes import Bound
+import numpy as np
+
+from envs.agents.objective import Bound
 from envs.generators import random_stream
 from envs.model.instance import Instance
 from envs.model.schedule import Schedule
 from envs.model.tolerance import slack
 from envs.sim.pack import pack
+from marl.policy.choosers import Chooser, greedy, sampling
 from marl.policy.file import Policy
-from marl.policy.network import Chooser, greedy, sampling
-from marl.policy.play import play, rows_at_once
+from marl.policy.play import in_batches, play
 from marl.solvers.request import Request
 
 # Chosen on generated instances. A policy with playouts is so sure of itself that its samples would be much alike.
@@ -32,7 +35,7 @@ def by_policy(request: Request, policy: Policy) -> list[Schedule]:
         temperatures = _WITH_PLAYOUTS if spec.encoder.reads_lookahead else _TEMPERATURES
         if temperature := policy.metadata.temperature:
             temperatures = temperature, temperature
-        choose = sampling(random_stream(request.seed), spec.hierarchy, temperatures=temperatures)
+        choose = sampling(random_stream(request.seed), temperatures=temperatures)
         schedules += _passes(request, policy, request.samples, choose)
     return request.keep_best(schedules)
 
@@ -47,17 +50,26 @@ def lookahead_until(policy: Policy, instance: Instance, asked: bool | None) -> f
     return release - slack(release)
 
 
+def best_of_batches(
+    policy: Policy, requests: Sequence[Request], spread: np.ndarray, repeats: int = 1, every: bool = False, **how: Any
+) -> Iterator[list[tuple[int, Schedule]]]:
+    """Of each batch that the policy plays: each request's number with its best schedules there, or with `every` one."""
+    shops = [pack(request.instance) for request in requests]
+    for network, weights in policy.passes(spread):
+        for owners, batch in in_batches(network, shops, np.tile(weights, (repeats, 1)), **how):
+            found = []
+            for i in np.unique(owners).tolist():
+                rows, request = np.flatnonzero(owners == i), requests[i]
+                kept = rows if every else rows[request.best(batch.stats["estimates"][rows])]
+                found += [(i, request.scored(batch.tasks(b, request.instance))) for b in kept.tolist()]
+            yield found
+
+
 def _passes(request: Request, policy: Policy, count: int, choose: Chooser) -> Iterator[Schedule]:
-    packed = pack(request.instance)
-    rows, until = rows_at_once([packed]), lookahead_until(policy, request.instance, request.lookahead)
-    lookahead = choose is greedy and packed.jobs["release"].min() < until
-    for network, weights in policy.passes(request.all_weights()):
-        for first in range(0, len(weights) * count, rows):
-            # The greedy pass always runs. Sampling leaves half of a time limit to the search.
-            if choose is not greedy and request.spent(0.5):
-                return
-            numbers = range(first, min(first + rows, len(weights) * count))
-            episodes = [(packed, weights[number % len(weights)]) for number in numbers]
-            batch = play(network, episodes, choose, hurried=choose is not greedy, lookahead=lookahead, until=until)
-            for b in request.best(batch.stats["estimates"]):
-                yield request.scored(batch.tasks(b, request.instance))
+    until, sampled = lookahead_until(policy, request.instance, request.lookahead), choose is not greedy
+    lookahead = not sampled and min(job.release for job in request.instance.jobs) < until
+    how: dict[str, Any] = {"choose": choose, "fewer_playouts": sampled, "lookahead": lookahead, "until": until}
+    batches = best_of_batches(policy, [request], request.all_weights(), count, **how)
+    # The greedy pass always runs. Sampling leaves half of a time limit to the search.
+    while not (sampled and request.spent(0.5)) and (found := next(batches, None)):
+        yield from (schedule for _, schedule in found)

@@ -1,9 +1,10 @@
-"""How far a run has come in its budget, and what that means for its next iteration."""
+"""A run's budget: how much is spent, and what that means for the next iteration. Nothing else keeps these counts."""
 
-import math
+import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from envs.kernel import compile_seconds
 from marl.config.settings import Settings
 
 # The teacher stops after so many validations in a row that found no lower held-out loss, if it has also taught
@@ -11,13 +12,12 @@ from marl.config.settings import Settings
 _PATIENCE = 3
 
 
-class Phase(NamedTuple):
+class Plan(NamedTuple):
     """What an iteration is told."""
 
-    weight: float | None = None  # on the first objective, if episodes are not to draw their own
-    progress: float = 0.0  # the share of the phase that is spent
-    lessons: float = 0  # the iterations that are the teacher's, as far as is known
-    stride: float = 0.0  # the share of the phase that this iteration will probably spend
+    weight: float | None  # on the first objective, if episodes are not to draw their own
+    progress: float  # the share of the phase that is spent
+    stride: float  # the share of the phase that this iteration will probably spend
 
 
 @dataclass
@@ -35,48 +35,74 @@ class Counts:
     least_at: int = 0  # the iteration
     stalled: int = 0  # validations since that
 
-    def progress(self, settings: Settings) -> float:
-        train = settings.train
-        if self.stopped_under == (train.iterations or train.seconds):
+
+class Budget:
+    """The phases of `Settings.phases` spend it in turn. If there are two, the first has `method.imitation.share`."""
+
+    def __init__(self, settings: Settings, counts: Counts | None = None) -> None:
+        self.train, self.share, self.weights = settings.train, settings.method.imitation.share, settings.stage_weights
+        self.last_phase, self.counts = len(settings.phases) - 1, counts or Counts(weight=self.weights[0])
+        self._since: float | None = None
+
+    @property
+    def progress(self) -> float:
+        counts, train = self.counts, self.train
+        if counts.stopped_under == (train.iterations or train.seconds):
             return 1.0
         if train.iterations is None:
-            return min(1.0, self.seconds / train.seconds)
-        return min(1.0, self.iteration / train.iterations) if train.iterations else 1.0
+            return min(1.0, counts.seconds / train.seconds)
+        return min(1.0, counts.iteration / train.iterations) if train.iterations else 1.0
 
-    def stop(self, settings: Settings) -> None:
-        self.stopped_under = settings.train.iterations or settings.train.seconds
+    def stop(self) -> None:
+        self.counts.stopped_under = self.train.iterations or self.train.seconds
 
-    def phase(self, settings: Settings) -> Phase:
+    def phase(self, ahead: int = 0) -> int:
+        """Of the next iteration, or of one so many after it, as far as is known. The first phase never comes back."""
+        counts, iterations = self.counts, self.train.iterations
+        helps = counts.stalled < _PATIENCE or counts.iteration < 2 * counts.least_at
+        if counts.operations or not helps:
+            return self.last_phase
+        due = (
+            self.progress < self.share
+            if iterations is None
+            else counts.iteration + ahead < int(self.share * iterations)
+        )
+        return 0 if due else self.last_phase
+
+    def plan(self) -> Plan:
         """Schedules, such as the learning rate's, run their course in each phase and for each weight in turn."""
-        progress, lessons = self.progress(settings), self._lessons(settings)
-        iterations, share = settings.train.iterations, settings.method.imitation.share
-        stride = 1 / iterations if iterations else progress / max(self.iteration, 1)
-        if self.iteration < lessons:
-            return Phase(self.weight, min(1.0, progress / share), lessons, stride / share)
-        start = 0.0 if self.stage else self.taught or 0.0
-        spent = progress * len(settings.stage_weights) - self.stage - start
-        rest = max(1 - start, 1e-9)
-        stride *= len(settings.stage_weights) / rest
-        return Phase(self.weight, min(1.0, max(0.0, spent / rest)), lessons, stride)
+        counts, progress, stages = self.counts, self.progress, len(self.weights)
+        stride = 1 / self.train.iterations if self.train.iterations else progress / max(counts.iteration, 1)
+        if self.phase() < self.last_phase:
+            return Plan(counts.weight, min(1.0, progress / self.share), stride / self.share)
+        start = 0.0 if counts.stage else counts.taught or 0.0
+        spent, rest = progress * stages - counts.stage - start, max(1 - start, 1e-9)
+        return Plan(counts.weight, min(1.0, max(0.0, spent / rest)), stride * (stages / rest))
 
-    def add_iteration(self, settings: Settings, operations: int) -> None:
-        self.iteration += 1
-        self.operations += operations
-        if not self.operations:
-            self.taught = self.progress(settings) * len(settings.stage_weights)
+    def start_clock(self) -> bool:
+        """False if it was running already. Compiling does not count."""
+        stood, self._since = self._since is None, self._since or time.perf_counter() - compile_seconds()
+        return stood
+
+    def stop_clock(self) -> None:
+        self._since = None
+
+    @property
+    def seconds(self) -> float:
+        """With those since the last iteration, which the next one will be charged with."""
+        return self.counts.seconds + (time.perf_counter() - compile_seconds() - self._since if self._since else 0.0)
+
+    def add_iteration(self, operations: int) -> None:
+        counts = self.counts
+        counts.seconds, self._since = self.seconds, self._since and time.perf_counter() - compile_seconds()
+        counts.iteration += 1
+        counts.operations += operations
+        if not counts.operations:
+            counts.taught = self.progress * len(self.weights)
 
     def add_held_out_loss(self, loss: float | None) -> None:
-        if loss is not None and (self.least_loss is None or loss < self.least_loss):
-            self.least_loss, self.least_at, self.stalled = loss, self.iteration, 0
+        counts = self.counts
+        if loss is not None and (counts.least_loss is None or loss < counts.least_loss):
+            counts.least_loss, counts.least_at, counts.stalled = loss, counts.iteration, 0
         elif loss is not None:
-            self.stalled += 1
-
-    def _lessons(self, settings: Settings) -> float:
-        """Once the agents practise, the teacher never comes back."""
-        train, share = settings.train, settings.method.imitation.share
-        helps = self.stalled < _PATIENCE or self.iteration < 2 * self.least_at
-        if not train.teacher or self.operations or not helps:
-            return 0
-        if train.iterations is not None:
-            return int(share * train.iterations)
-        return math.inf if self.progress(settings) < share else 0
+            counts.stalled += 1

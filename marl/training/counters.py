@@ -11,7 +11,7 @@ from marl.training.sampling.runners import Fragment
 
 
 def count(metrics: MetricsLogger, fragments: Sequence[Fragment], agents: Sequence[str], trained: int) -> None:
-    """The teacher's lessons are trained on, but they are not sampled."""
+    """Samples that were not played, such as the teacher's, count only as trained on."""
 
     def add(where: tuple[str, ...], name: str, number: int, *agent: str) -> None:
         metrics.log_value((*where, name, *agent), number, reduce="sum")

@@ -10,13 +10,12 @@ from envs.generators import VALIDATION, random_stream
 from envs.model.objectives import SIGNS, columns, draw_weights, weight_vector
 from envs.sim.pack import pack
 from envs.sim.records import Shop
+from marl.algorithms.imitation.demonstrations import Demonstrations, log_right
+from marl.algorithms.imitation.teacher import plan_all, replay
 from marl.config.settings import Settings
 from marl.policy.network import Network
-from marl.policy.play import one_thread, play
-from marl.policy.tensors import ON_CPU
+from marl.policy.play import one_thread, outcomes
 from marl.solvers.rule_front import rule_points
-from marl.training.imitation.lessons import Lessons
-from marl.training.imitation.teacher import plan_all, replay
 
 # One instance in this many is also played under other weights.
 FRONT_EVERY = 4
@@ -55,19 +54,22 @@ class Exam:
     def __call__(self, network: Network, weight: float | None) -> Marks | None:
         if not self.shops:
             return None
-        names, count, few = self.shop.objectives, len(self.shops), self.shops[::FRONT_EVERY]
-        episodes = [(shop, self.shop.weights(1.0 if weight is None else weight)) for shop in self.shops]
-        episodes += [(shop, weights) for shop in few for weights in other_weights(names, weight)]
-        stats = play(network, episodes).stats
-        values, scales = (stats["estimates"] * SIGNS)[:, columns(names)], stats["scales"][:count, columns(names)]
+        names, few = self.shop.objectives, self.shops[::FRONT_EVERY]
+        main = outcomes(network, self.shops, self.shop.weights(1.0 if weight is None else weight)[None])[:, 0]
+        spread, others = np.array(other_weights(names, weight)), np.zeros((len(few), 0, len(SIGNS)))
+        if len(spread):
+            others = outcomes(network, few, spread)["estimates"]
         with torch.inference_mode(), one_thread():
-            right = [it.as_exercise(network, ON_CPU).log_right(network).sum(1) for it in self.lessons if it.size]
-        losses = -torch.cat([torch.zeros(0), *right]).numpy()
-        return Marks(values[:count], scales, self.rules, values[count:].reshape(len(few), -1, len(names)), losses)
+            held_out = (it.as_tensors(network) for it in self.lessons if it.size)
+            right = [log_right(network.score(script, False), answers).sum(1) for script, answers in held_out]
+        values, others = ((it * SIGNS)[..., columns(names)] for it in (main["estimates"], others))
+        return Marks(
+            values, main["scales"][:, columns(names)], self.rules, others, -torch.cat([torch.zeros(0), *right]).numpy()
+        )
 
-    def _held_out_lessons(self, number: int, shop: Shop) -> Lessons:
+    def _held_out_lessons(self, number: int, shop: Shop) -> Demonstrations:
         rng, weight = random_stream(0, VALIDATION, number, 0), self.settings.stage_weights[0]
         batch = self.settings.network.batch(1)
         batch.load(0, shop, draw_weights(self.shop.objectives, rng) if weight is None else self.shop.weights(weight))
-        lessons = replay(batch, plan_all(batch, [shop], self.settings.method.imitation.moves, rng)).telling()
+        lessons = replay(batch, plan_all(batch, [shop], self.settings.method.imitation.moves, rng)).informative()
         return lessons.select(rng.permutation(lessons.size)[:_LESSONS])

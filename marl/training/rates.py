@@ -9,11 +9,10 @@ import torch
 
 from marl.config.settings import Settings
 from marl.policy.play import one_thread
-from marl.training.algorithm_config import MappoConfig
-from marl.training.experience import Shard
 from marl.training.hardware import keep_freed_memory
-from marl.training.learning.learner import MappoLearner, UpdateContext
+from marl.training.learning.learner import Shard, ShopLearner, UpdateContext
 from marl.training.sampling.runners import BatchedRunner, SampleRequest
+from marl.training.trainer_config import TrainerConfig
 
 
 class Rates(NamedTuple):
@@ -26,7 +25,7 @@ class Rates(NamedTuple):
         return self.learner / self.worker
 
 
-def blank_learner(config: MappoConfig, gpu: int | None = None) -> MappoLearner:
+def blank_learner(config: TrainerConfig, gpu: int | None = None) -> ShopLearner:
     """In this process, with the first weights of the config's seed."""
     torch.manual_seed(config.seed)
     config = config.copy(copy_frozen=False).learners(num_gpus_per_learner=int(gpu is not None), local_gpu_idx=gpu or 0)
@@ -35,31 +34,32 @@ def blank_learner(config: MappoConfig, gpu: int | None = None) -> MappoLearner:
     return learner
 
 
-def learn_once(learner: MappoLearner, moves: Any, minibatches: int) -> dict[str, float]:
-    received = learner.receive([Shard(moves, 0, learner.settings.train.envs)])
+def learn_once(learner: ShopLearner, samples: Any, minibatches: int, phase: int = -1) -> dict[str, float]:
+    received = learner.receive([Shard(samples, 0, learner.settings.train.envs)], phase)
     return learner.learn(UpdateContext(1, 0.0, minibatches, received))
 
 
 class Stopwatch:
     """One fragment, which it times as it is played, and then as often as it is learnt from."""
 
-    def __init__(self, settings: Settings, teaching: bool = False, gpu: int | None = None) -> None:
+    def __init__(self, settings: Settings, phase: int = -1, gpu: int | None = None) -> None:
         keep_freed_memory()
-        config, weight = MappoConfig().following(settings, reserve=False), settings.stage_weights[0]
+        config, weight = TrainerConfig().following(settings, reserve=False), settings.stage_weights[0]
         runner, self.learner = BatchedRunner(config=config), blank_learner(config, gpu)
         # The first compiles, and draws the instances of several.
-        *_, self.fragment = (runner.sample(SampleRequest(it, weight, 0.1, teaching=teaching)) for it in range(2))
+        *_, self.fragment = (runner.sample(SampleRequest(it, weight, 1.0, phase=phase)) for it in range(2))
         self.times: list[float] = []
 
     def lap(self) -> None:
         """On one thread. A GPU is waited for, since its figures are read."""
-        moves, began = self.fragment.moves, time.perf_counter()
+        samples, began = self.fragment.samples, time.perf_counter()
         with one_thread():
-            learn_once(self.learner, moves, math.ceil(moves.size / self.learner.settings.method.minibatch))
+            minibatches = math.ceil(samples.size / self.learner.settings.method.minibatch)
+            learn_once(self.learner, samples, minibatches, self.fragment.phase)
         self.times.append(time.perf_counter() - began)
 
     def rates(self) -> Rates:
         """The first lap warms up, and counts only if it is the only one."""
         it = self.fragment
         playing, learning = it.simulator_seconds + it.network_seconds, median(self.times[1:] or self.times)
-        return Rates(it.moves.size / playing, it.moves.size / learning)
+        return Rates(it.samples.size / playing, it.samples.size / learning)

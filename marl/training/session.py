@@ -18,8 +18,8 @@ from marl.training.ray.local import local_ray, ray_for_run, ray_is_ours
 from marl.training.ray.shared import join_ray, require_room, within
 
 if TYPE_CHECKING:
-    from marl.training.algorithm import Mappo
-    from marl.training.algorithm_config import MappoConfig
+    from marl.training.trainer import Trainer
+    from marl.training.trainer_config import TrainerConfig
 
 # One machine gains no cores by waiting.
 _ROOM_SECONDS = 5.0
@@ -39,7 +39,7 @@ def with_found_gpu(settings: Settings) -> tuple[Settings, list[Gpu]]:
     return settings.model_copy(update={"cluster": chosen}), gpus
 
 
-def _configured(settings: Settings, reserve: bool = False) -> "MappoConfig":
+def _configured(settings: Settings, reserve: bool = False) -> "TrainerConfig":
     """Once Ray is up and has room. On a cluster, workers always `reserve` theirs."""
     settings, gpus = with_found_gpu(settings)
     cluster = settings.cluster
@@ -61,10 +61,10 @@ def _configured(settings: Settings, reserve: bool = False) -> "MappoConfig":
         require_room(cluster)
     elif reserve:
         require_room(cluster.model_copy(update={"wait": min(cluster.wait, _ROOM_SECONDS)}))
-    from marl.training.algorithm import Mappo
+    from marl.training.trainer import Trainer
 
     logging.getLogger("ray.rllib.algorithms.algorithm_config").setLevel(logging.ERROR)
-    config = Mappo.get_default_config().following(settings, reserve or not alone)
+    config = Trainer.get_default_config().following(settings, reserve or not alone)
     if gpus and not cluster.learners:
         config.learners(local_gpu_idx=gpus[0].number)
         if not reserve:
@@ -72,7 +72,7 @@ def _configured(settings: Settings, reserve: bool = False) -> "MappoConfig":
     return config
 
 
-def rllib_config(overrides: Sequence[str] = ()) -> "MappoConfig":
+def rllib_config(overrides: Sequence[str] = ()) -> "TrainerConfig":
     """An RLlib AlgorithmConfig from the overrides of `marl train`, for `build_algo` or for Tune.
 
     If the process has no Ray yet, one is started that keeps to this machine.
@@ -91,12 +91,12 @@ def rllib_config(overrides: Sequence[str] = ()) -> "MappoConfig":
     for name in (name for name in settings.callbacks if not find("callback", name).built_in):
         raise InputError(f"callbacks: {name} would never be called; here, give RLlib's to config.callbacks()")
     config = _configured(settings, reserve=True)
-    config.paced = True
+    config.standalone = True
     return config
 
 
 @contextmanager
-def algorithm(settings: Settings, logs: Path | None = None) -> Iterator["Mappo"]:
+def algorithm(settings: Settings, logs: Path | None = None) -> Iterator["Trainer"]:
     """Its workers and learners keep what they print in the folder `logs`."""
     cluster, config = settings.cluster, _configured(settings)
     config.logs = logs

@@ -45,10 +45,10 @@ def test_a_playout_counts_setups_transport_tardiness_and_energy_as_the_simulator
         assert played == pytest.approx((true["makespan"], true["tardiness"], true["energy"]))
 
 
-@pytest.mark.parametrize(("hurried", "played"), [(False, 12), (True, 5)])
-def test_only_a_few_pairs_are_played_out(hurried, played):
+@pytest.mark.parametrize(("fewer_playouts", "played"), [(False, 12), (True, 5)])
+def test_only_a_few_pairs_are_played_out(fewer_playouts, played):
     batch, _ = first_decision(shop(*(job(f"J{j}", op(a=j + 1), op(b=15 - j)) for j in range(15))))
-    batch.stats["hurried"] = hurried
+    batch.stats["fewer_playouts"] = fewer_playouts
     edges = legal_edges(batch.observe())
     assert (len(edges), (edges["unplayed"] == 0).sum()) == (15, played)
 

@@ -21,14 +21,14 @@ def devices() -> Iterator[Finding]:
     from marl.training.ray.local import local_ray
 
     local_ray(0)
-    from marl.training.algorithm_config import MappoConfig
     from marl.training.ray import rllib_private
     from marl.training.sampling.runners import BatchedRunner, SampleRequest
+    from marl.training.trainer_config import TrainerConfig
 
     if gone := rllib_private.missing():
         yield Finding("FAILED", "Ray", f"lacks {', '.join(gone)}; install the version that shopmarl asks for")
-    config = MappoConfig().following(compose(_SMALL), reserve=False)
-    step = partial(gradient, config, BatchedRunner(config=config).sample(SampleRequest(0, None, 0.0)).moves)
+    config = TrainerConfig().following(compose(_SMALL), reserve=False)
+    step = partial(gradient, config, BatchedRunner(config=config).sample(SampleRequest(0, None, 0.0)).samples)
     reference, threads = step(), min(reserved_cores(), 4)
     yield _compared(f"CPU, {threads} thread{'s' * (threads > 1)}", step(threads=threads), reference)
     for index in range(torch.cuda.device_count()):
@@ -39,14 +39,14 @@ def devices() -> Iterator[Finding]:
         yield from checked(f"GPU {index}", on_gpu)
 
 
-def gradient(config: Any, moves: Any, threads: int = 1, gpu: int | None = None) -> np.ndarray:
+def gradient(config: Any, samples: Any, threads: int = 1, gpu: int | None = None) -> np.ndarray:
     """Of a blank network of the config's seed, in a whole step of RLlib's learner."""
     import torch
 
     from marl.training.rates import blank_learner, learn_once
 
     torch.set_num_threads(threads)
-    learn_once(learner := blank_learner(config, gpu), moves, 1)
+    learn_once(learner := blank_learner(config, gpu), samples, 1)
     return learner.optimizers.gradient.cpu().numpy()
 
 

@@ -25,7 +25,7 @@ def next_weight(weight: float, first_gain: float, other_gain: float, turn: int) 
     return float(np.clip(weight + _FIRST_STEP / turn**1.1 * signal, *_BOUNDS))
 
 
-@register("callback", "iterated_greedy")
+@register("callback", "iterated_greedy", adapts_weight=True)
 def iterated_greedy(now: Iteration, iterations: Annotated[int, Field(ge=1)] = 10) -> None:
     """At every fifth iteration, improve a schedule of the policy's, and shift weight to the objective that gained.
 
@@ -46,6 +46,3 @@ def iterated_greedy(now: Iteration, iterations: Annotated[int, Field(ge=1)] = 10
     first, *others = ((before - walk.best) / decoder.scales)[decoder.columns]
     if others:
         now.weight = next_weight(now.weight, first, float(np.mean(others)), turn)
-
-
-vars(iterated_greedy)["adapts_weight"] = True

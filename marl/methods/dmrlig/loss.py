@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 from envs.plugins.registry import register
-from marl.training.learning.losses import clipped_surrogate
-from marl.training.learning.minibatch import Minibatch
+from marl.algorithms.losses import clipped_surrogate
+from marl.algorithms.minibatch import Minibatch
 
 
 def mgda_weights(gradients: Tensor) -> Tensor:
@@ -18,7 +18,8 @@ def mgda_weights(gradients: Tensor) -> Tensor:
     return mix.to(gradients.dtype)
 
 
-@register("loss", "mgda")
+# Scaled together, the mix would follow whichever objective has the smallest rewards.
+@register("loss", "mgda", scales_objectives_apart=True)
 def mgda(batch: Minibatch) -> Tensor:
     """A clipped surrogate for each objective, mixed so that the sum of their unweighted gradients is shortest."""
     parts = [
@@ -32,7 +33,3 @@ def mgda(batch: Minibatch) -> Tensor:
     for name, share in zip(batch.objectives, mix, strict=True):
         batch.log(f"mgda/{name}", share)
     return len(parts) * (mix[:, None] * torch.stack(parts)).sum(0)
-
-
-# Or it would follow whichever objective has the smallest rewards.
-vars(mgda)["scales_objectives_apart"] = True

@@ -10,7 +10,7 @@ from marl.policy.tensors import GraphBatch
 _FIRST_INPUT = (SUMMARY.shop.names or ()).index("subgoal")
 
 
-@register("encoder", "mlp")
+@register("encoder", "mlp", reads="summary")
 class SummaryMlp(nn.Module):
     """The network of HMAPPO. Each head adds its last layer.
 
@@ -19,13 +19,10 @@ class SummaryMlp(nn.Module):
         layers: The number of layers.
     """
 
-    # The network turns the second off where no agent picks entities.
-    reads, embeds_pairs = "summary", True
-
     def __init__(self, sizes: Sizes, width: Width = 32, layers: Layers = 2) -> None:
         super().__init__()
         self.net = mlp(sizes.shop - _FIRST_INPUT, *[width] * (layers - 1), sizes.out)
-        self.edge = nn.Linear(sizes.edge, sizes.out)
+        self.edge, self.embeds_pairs = nn.Linear(sizes.edge, sizes.out), sizes.pairs_are_read
 
     def forward(self, batch: GraphBatch) -> Encoded:
         graphs = self.net(batch.shop[:, _FIRST_INPUT:]).relu()

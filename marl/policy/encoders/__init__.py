@@ -16,24 +16,25 @@ from marl.policy.encoders.parts import Sizes
 from marl.policy.spec import NetworkSpec
 
 
-def build_encoder(spec: NetworkSpec) -> nn.Module:
+def build_encoder(spec: NetworkSpec, pairs_are_read: bool) -> nn.Module:
     choice = spec.encoder
     build = (
         choice.component.target
         if choice.component.built_in
         else partial(CheckedEncoder, choice.component, spec.view.kinds)
     )
-    return _tidied(build(_sizes(spec), **choice.options))
+    return _tidied(build(_sizes(spec, pairs_are_read), **choice.options))
 
 
 def fixed_neighbourhood(spec: NetworkSpec) -> nn.Module | None:
     return _tidied(FixedNeighbourhood(_sizes(spec))) if spec.hierarchy.neighbourhood == "fixed" else None
 
 
-def _sizes(spec: NetworkSpec) -> Sizes:
+def _sizes(spec: NetworkSpec, pairs_are_read: bool = True) -> Sizes:
     view = spec.view
     core = map(count, (view.shop, view.job, view.machine, view.factory, view.edge))
-    return Sizes._make([*core, spec.encoder.head, {kind.name: count(kind.features) for kind in view.kinds}])
+    kinds = {kind.name: count(kind.features) for kind in view.kinds}
+    return Sizes._make([*core, spec.encoder.head, kinds, pairs_are_read])
 
 
 def _tidied(encoder: nn.Module) -> nn.Module:

@@ -33,6 +33,8 @@ class Sizes(NamedTuple):
     """The width of the vectors for graphs and pairs, which is `encoder.head`."""
     kinds: Mapping[str | tuple[str, str, str], int] = {}
     """Of each further kind of node and edge in the encoder's view, by name, such as `operation`."""
+    pairs_are_read: bool = True
+    """False where every agent picks rules or objectives, so that no head reads the pairs' vectors."""
 
 
 class Scoring(NamedTuple):
@@ -49,7 +51,7 @@ class Scoring(NamedTuple):
 class Encoded(NamedTuple):
     graphs: Tensor  # [graph, head]
     pairs: Tensor  # [pair, head]
-    machine_pairs: Tensor | None = None  # for the machine agent, where it is to see less
+    machine_pairs: Tensor | None = None  # for agents of machines, where they are to read other vectors
 
     def select(self, graphs: Tensor, pairs: Tensor) -> "Encoded":
         own = None if self.machine_pairs is None else self.machine_pairs.index_select(0, pairs)

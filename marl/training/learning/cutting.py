@@ -43,7 +43,7 @@ class Cutter:
     def __init__(self, decisions: int) -> None:
         self._ones = np.ones(decisions, np.int64)
         self._arrays: list[np.ndarray] = []
-        self._kinds: dict[bytes, int] = {}
+        self._kinds = {self._ones.tobytes(): 0}
 
     def __call__(
         self, values: np.ndarray, counts: np.ndarray | None = None, *into: np.ndarray | None, local: bool = False

@@ -1,4 +1,4 @@
-"""The optimisers of a learner: Adam, and for imitation perhaps Muon."""
+"""The optimisers of a learner: Adam, and Muon for an algorithm that asks for it."""
 
 from typing import Any
 
@@ -34,11 +34,11 @@ class Optimizers:
             # Its steps are as large as Adam's, so that one rate serves both.
             self._all["muon"] = torch.optim.Muon(matrices, weight_decay=_WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw")
 
-    def step(self, lr: float, imitating: bool) -> None:
+    def step(self, lr: float, by_muon: bool) -> None:
         """Along `gradient`."""
         others, matrices = self.adam.param_groups
-        others["lr"], matrices["lr"] = lr, 0.0 if imitating else lr
-        if imitating and matrices["params"]:
+        others["lr"], matrices["lr"] = lr, 0.0 if by_muon else lr
+        if by_muon and matrices["params"]:
             self._all["muon"].param_groups[0]["lr"] = lr
             self._all["muon"].step()
         self.adam.step()

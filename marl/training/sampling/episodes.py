@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from envs.api.wishes import Bound
+from envs.agents.objective import Bound
 from envs.generators import TRAINING, random_stream
 from envs.model.instance import Instance
 from envs.model.objectives import columns, draw_weights

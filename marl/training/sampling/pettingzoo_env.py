@@ -33,7 +33,7 @@ class PettingZooVectorEnv(VectorEnv):
         super().__init__(episodes, drawn, weight)
         settings, wrap = episodes.settings, _wrapper(episodes.settings.train.wrapper)
         self.names, self.reward = settings.hierarchy.names, settings.reward.build(1)
-        seen: dict[str, Any] = {"view": settings.encoder.view_name, "features": settings.features}
+        seen: dict[str, Any] = {"view": settings.network.view_name, "features": settings.features}
         self.envs = [
             wrap(ShopEnv(episodes.generator, settings.hierarchy, reward=settings.reward, **seen))
             for _ in range(self.size)

@@ -33,11 +33,11 @@ def _raised(results: list[Any]) -> list[Any]:
 
 
 def _sample(request: SampleRequest, weights: ray.ObjectRef, runner: BatchedRunner) -> Fragment:
-    """The moves stay in the worker's object store until a learner fetches them."""
+    """The samples stay in the worker's object store until a learner fetches them."""
     runner.module.set_state(ray.get(weights))
     fragment = runner.sample(request)
     began = time.perf_counter()
-    return fragment._replace(moves=ray.put(fragment.moves), storing_seconds=time.perf_counter() - began)
+    return fragment._replace(samples=ray.put(fragment.samples), storing_seconds=time.perf_counter() - began)
 
 
 def _examine(part: range, weight: float | None, weights: ray.ObjectRef, runner: BatchedRunner) -> tuple[range, Any]:
@@ -49,7 +49,7 @@ class LocalRollouts:
     """The runner in this process. To overlap, it samples on a thread: its kernels and torch both release the GIL."""
 
     def __init__(self, runner: BatchedRunner) -> None:
-        self.runner, self.behind = runner, copy.deepcopy(runner.module)
+        self.runner, self.behaviour = runner, copy.deepcopy(runner.module)
         self._thread = ThreadPoolExecutor(1, "sampler")
         self._under_way: Future[Fragment] | None = None
         self._begun_from: dict[str, Any] = {}
@@ -64,8 +64,8 @@ class LocalRollouts:
             "runners": _snapshots(self),
             "under_way": {"request": request._asdict(), "weights": weights},
         }
-        self.behind.network.load_state_dict(as_torch(weights))
-        self._under_way = self._thread.submit(self.runner.sample, request, self.behind)
+        self.behaviour.network.load_state_dict(as_torch(weights))
+        self._under_way = self._thread.submit(self.runner.sample, request, self.behaviour)
 
     def collect(self, request: SampleRequest) -> list[Fragment]:
         """The fragment that is under way, or else a new one."""
@@ -137,7 +137,7 @@ class RemoteRollouts:
             self.under_way = False
             if results := self.group.fetch_ready_async_reqs(tags="sample", timeout_seconds=self.cluster.wait):
                 fragments = _raised([result for _, result in sorted(results, key=lambda pair: pair[0])])
-                if self.overlaps and len(fragments) > 1 and not fragments[0].teaching:
+                if self.overlaps and len(fragments) > 1 and fragments[0].operations:
                     self.pace = median(fragment.pace for fragment in fragments)
                 return fragments
             if time.monotonic() > deadline:

@@ -1,4 +1,4 @@
-"""RLlib EnvRunners. A fragment is a few steps of many episodes, groups of whole episodes, or the teacher's lessons."""
+"""RLlib EnvRunners. A fragment is what an algorithm collects on one of them in one iteration."""
 
 import time
 from functools import lru_cache, partial
@@ -17,10 +17,13 @@ from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 from ray.rllib.utils import force_list
 
 from envs.generators import TRAINING, random_stream
+from marl.algorithms.base import Algorithm, Setup, build_algorithm
+from marl.algorithms.records import Records
+from marl.algorithms.rollout import Rollout
 from marl.config.settings import Settings
+from marl.policy.choosers import Chooser
 from marl.policy.play import one_thread
 from marl.training.exams import Exam
-from marl.training.imitation.course import Course
 from marl.training.module import SPACES, ShopModule
 from marl.training.ray.logs import log_into
 from marl.training.sampling.episodes import Episodes
@@ -41,25 +44,66 @@ class SampleRequest(NamedTuple):
 
     iteration: int
     weight: float | None
-    epsilon: float
+    progress: float
     seconds: float | None = None  # to sample for, in place of `train.steps` steps
-    teaching: bool = False
+    phase: int = -1
 
 
 class Fragment(NamedTuple):
-    moves: Any  # an Experience or Lessons, or Ray's reference to one
+    samples: Any  # or Ray's reference to them
+    phase: int
     bytes: int
+    decisions: int  # that were played and kept
     operations: int
+    choices: list[int]  # that each agent had
     returns: list[float]  # of the episodes that ended
+    metrics: dict[str, float]  # that the algorithm logged
     simulator_seconds: float
     network_seconds: float
     pace: float  # the seconds that `train.steps` steps take
-    explained_variance: float = 0.0
     storing_seconds: float = 0.0
-    teaching: bool = False
-    decisions: int = 0
-    choices: tuple[int, ...] = ()  # that each agent had
     logged: Any = None  # by a user's callbacks
+
+
+class _Worker:
+    """The runner as an algorithm sees it in one iteration: a few steps of many episodes, or groups of whole ones."""
+
+    def __init__(self, runner: "BatchedRunner", request: SampleRequest, module: ShopModule) -> None:
+        self.runner, self.module, self.train = runner, module, runner.settings.train
+        self.iteration, self.weight, self.progress, self.seconds, _ = request
+        self.rng = random_stream(runner.settings.seed, TRAINING, runner.episodes.worker, self.iteration, *_ACTIONS)
+        self.decisions, self.operations, self.network_seconds, self.pace = 0, 0, 0.0, 0.0
+        self.choices: list[int] = []
+
+    def play(self, choose: Chooser, values: bool) -> Rollout:
+        runner, played = self.runner, Trajectories(self.module, choose, values)
+        assert runner.vector_env is not None
+        with torch.inference_mode(), one_thread():
+            whole = runner.settings.whole_episodes
+            self.pace = (self._play_groups if whole else self._play_on)(runner.vector_env, played)
+            rollout = played.rollout(None if whole else runner.graph, runner.settings.group or 1)
+        self.decisions, self.choices = int(rollout.kept.sum()), rollout.has_choice.sum((0, 1)).tolist()
+        self.operations += sum(outcome.operations for outcome in played.outcomes)
+        self.network_seconds += played.network_seconds
+        return rollout
+
+    def _play_on(self, vector_env: VectorEnv, played: Trajectories) -> float:
+        began, steps, rows = time.perf_counter(), self.train.steps, np.arange(vector_env.size)
+        for step in range(1, 1 + (steps if self.seconds is None else _LONGEST * steps)):
+            played.outcomes.append(vector_env.step(played.decide(rows, self.runner.graph)))
+            self.runner.graph = vector_env.observe()
+            stepping = time.perf_counter() - began
+            if self.seconds is not None and stepping * (1 + 0.5 / step) > self.seconds:
+                break
+        return stepping * steps / step
+
+    def _play_groups(self, vector_env: VectorEnv, played: Trajectories) -> float:
+        began = time.perf_counter()
+        rows = np.arange(vector_env.begin_groups(self.iteration, _FULLEST * self.train.envs * self.train.steps))
+        while len(rows):
+            played.outcomes.append(vector_env.step_rows(rows, played.decide(rows, vector_env.observe())))
+            rows = rows[~played.outcomes[-1].ended]
+        return time.perf_counter() - began
 
 
 class BatchedRunner(EnvRunner):
@@ -69,19 +113,24 @@ class BatchedRunner(EnvRunner):
         super().__init__(config=config, **kwargs)
         if self.worker_index:
             log_into(config.logs, f"worker-{self.worker_index}")
-        config.shipment.unpack()
+        config.plugins.unpack()
         self.settings: Settings = config.settings
         self.module = config.rl_module_spec.build()
         self.episodes = Episodes(self.settings, self.worker_index or 0)
         self.vector_env: VectorEnv | None = None
-        self.course: Course | None = None
+        self.algorithm: Algorithm | None = None
+        self.phase, self.records = 0, Records(torch.device("cpu"))
         self.exam = lru_cache(1)(partial(Exam, self.settings))
         self.callbacks = [kind() for kind in force_list(config.callbacks_class) if kind is not RLlibCallback]
 
     def prepare(self, request: SampleRequest, saved: dict[str, Any] | None = None) -> VectorEnv:
         """Start the episodes and compile. A worker that replaces a dead one skips all that it can have drawn."""
-        if request.teaching and self.course is None:
-            self.course = Course(self.settings, self.episodes.worker, saved.get("course", []) if saved else [])
+        phase = request.phase % len(self.settings.phases)
+        if self.algorithm is None or phase != self.phase:
+            setup = Setup(self.settings, self.module.network, self.module.precision, self.records, self.episodes.worker)
+            self.phase, self.algorithm = phase, build_algorithm(phase, setup)
+            self.algorithm.warm_up()
+            self.algorithm.load_state(saved["algorithm"] if saved and saved["phase"] == phase else {})
         if self.vector_env is None:
             train = self.settings.train
             drawn = saved["drawn"] if saved else request.iteration * train.envs * (_LONGEST * train.steps + 1)
@@ -95,39 +144,28 @@ class BatchedRunner(EnvRunner):
         return self.vector_env
 
     def snapshot(self) -> dict[str, Any] | None:
-        """Whole episodes leave no episode running."""
-        if self.vector_env is None:
+        """Where episodes are whole, none is under way between two fragments."""
+        if self.vector_env is None or self.algorithm is None:
             return None
-        running = (
-            [] if self.settings.whole_episodes else [it | {"moves": it["moves"][:]} for it in self.vector_env.running]
-        )
-        return {
-            "drawn": self.vector_env.drawn,
-            "running": running,
-            "course": self.course.snapshot() if self.course else [],
-        }
+        running = [] if self.settings.whole_episodes else self.vector_env.running
+        own = {"drawn": self.vector_env.drawn, "running": [it | {"moves": it["moves"][:]} for it in running]}
+        return own | {"phase": self.phase, "algorithm": self.algorithm.state()}
 
     def sample(self, request: SampleRequest, module: ShopModule | None = None) -> Fragment:
         """With the runner's own module, unless it is given another."""
         vector_env, began = self.prepare(request), time.perf_counter()
-        if request.teaching and self.course:
-            lessons = self.course.teach(request.iteration, request.weight)
-            return Fragment(lessons, lessons.graph.nbytes, 0, [], time.perf_counter() - began, 0.0, 0.0, teaching=True)
-        vector_env.weight, vector_env.returns, self.course = request.weight, [], None
-        rng = random_stream(self.settings.seed, TRAINING, self.episodes.worker, request.iteration, *_ACTIONS)
-        with torch.inference_mode(), one_thread():
-            played = Trajectories(self.settings, module or self.module, rng, request.epsilon)
-            pace = (
-                self._play_groups(vector_env, played, request)
-                if self.settings.whole_episodes
-                else self._play_on(vector_env, played, request)
-            )
-            moves, explained = played.experience(None if self.settings.whole_episodes else self.graph)
-        simulating = time.perf_counter() - began - played.network_seconds
-        times = simulating, played.network_seconds, pace
-        fragment = Fragment(moves, moves.graph.nbytes, played.operations, vector_env.returns, *times, explained)
-        choices, logged = tuple(moves.has_choice.sum(0).tolist()), self._call_back(fragment)
-        return fragment._replace(decisions=moves.size, choices=choices, logged=logged)
+        vector_env.weight, vector_env.returns, worker = (
+            request.weight,
+            [],
+            _Worker(self, request, module or self.module),
+        )
+        assert self.algorithm is not None
+        with self.settings.phases[self.phase].component.blamed():
+            samples = self.algorithm.collect(worker)
+        counts = samples.graph.nbytes, worker.decisions, worker.operations, worker.choices
+        times = time.perf_counter() - began - worker.network_seconds, worker.network_seconds, worker.pace
+        fragment = Fragment(samples, self.phase, *counts, vector_env.returns, self.records.means(), *times)
+        return fragment._replace(logged=self._call_back(fragment)) if worker.operations else fragment
 
     def _call_back(self, fragment: Fragment) -> Any:
         """Each episode is shown as one step that pays its whole return. Returns what the callbacks logged."""
@@ -145,24 +183,6 @@ class BatchedRunner(EnvRunner):
             "on_sample_end", self.callbacks, config.callbacks_on_sample_end, kwargs=told | {"samples": episodes}
         )
         return self.metrics.reduce()
-
-    def _play_on(self, vector_env: VectorEnv, played: Trajectories, request: SampleRequest) -> float:
-        began, steps, rows = time.perf_counter(), self.settings.train.steps, np.arange(vector_env.size)
-        for step in range(1, 1 + (steps if request.seconds is None else _LONGEST * steps)):
-            played.outcomes.append(vector_env.step(played.decide(rows, self.graph)))
-            self.graph = vector_env.observe()
-            stepping = time.perf_counter() - began
-            if request.seconds is not None and stepping * (1 + 0.5 / step) > request.seconds:
-                break
-        return stepping * steps / step
-
-    def _play_groups(self, vector_env: VectorEnv, played: Trajectories, request: SampleRequest) -> float:
-        began, train = time.perf_counter(), self.settings.train
-        rows = np.arange(vector_env.begin_groups(request.iteration, _FULLEST * train.envs * train.steps))
-        while len(rows):
-            played.outcomes.append(vector_env.step_rows(rows, played.decide(rows, vector_env.observe())))
-            rows = rows[~played.outcomes[-1].ended]
-        return time.perf_counter() - began
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         """RLlib hands this to a worker that replaces a dead one."""
@@ -183,7 +203,7 @@ class BatchedRunner(EnvRunner):
         assert self.module is not None
 
     def stop(self) -> None:
-        self.vector_env = self.course = None
+        self.vector_env = self.algorithm = None
 
 
 def _warm_up(settings: Settings, episodes: Episodes) -> None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from envs.api.rounds import MOST_ACTORS
+from envs.agents.team import SEATS
 from envs.errors import InputError
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
@@ -18,7 +18,7 @@ class Outcome(NamedTuple):
     rewards: np.ndarray  # [env, objective]
     ended: np.ndarray  # [env]
     operations: int  # scheduled by this step, forced moves included
-    wished: np.ndarray | None = None  # [env, objective]: the rewards of an objective agent that steers
+    own_rewards: np.ndarray | None = None  # [env, objective]: of an agent that has its own
 
 
 class VectorEnv(ABC):
@@ -125,10 +125,10 @@ class BatchedVectorEnv(VectorEnv):
     def _play(self, moves: np.ndarray) -> Outcome:
         state, rows = self.batch.simulator.state, self.batch.deciding
         before = state["committed"].sum()
-        width = MOST_ACTORS + 1 if self.batch.at_once else 1
+        width = SEATS + 1 if self.batch.at_once else 1
         rewards = self.batch.step(moves[:, :width] if self.batch.at_once else moves[:, 0], moves[:, width])
         gain, ended = self.batch.rewards.training_gain(state["n_ops"][rows, None]), ~self.batch.deciding[rows]
-        outcome = Outcome(rewards * gain, ended, int(state["committed"].sum() - before))
-        if wishes := self.batch.wishes:
-            return outcome._replace(wished=wishes.paid(rewards, self.batch.stats, np.flatnonzero(rows), ended) * gain)
-        return outcome
+        own = self.batch.preferences.own_rewards(rewards, self.batch.stats, np.flatnonzero(rows), ended)
+        return Outcome(
+            rewards * gain, ended, int(state["committed"].sum() - before), None if own is None else own * gain
+        )

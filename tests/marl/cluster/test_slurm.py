@@ -122,7 +122,7 @@ def test_a_job_trains_on_both_nodes_resumes_when_requeued_and_leaves_nothing_whe
     job = submitted(folder, *ON_CPUS, "cluster.one_node=false", "train.seconds=3000")
     until(lambda: len(iterations(folder)) > 25)
     # Ray Train wraps the learner, and gives its process the wrapper's name.
-    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "(MappoLearner|_WrappedExecutable)"))
+    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "(ShopLearner|_WrappedExecutable)"))
     assert (runners, learners) == (["two"], ["one"])
 
     # The signal that comes before the time limit.
@@ -154,7 +154,7 @@ def nodes_of(kind):
 def test_a_learner_and_a_worker_share_one_node_and_a_finished_job_returns_0_and_leaves_nothing(tmp_path):
     job = submitted(tmp_path, *ON_CPUS, "train.iterations=60", "+cluster.sbatch.mem=null")
     until(lambda: iterations(tmp_path))
-    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "(MappoLearner|_WrappedExecutable)"))
+    runners, learners = (nodes_of(kind) for kind in ("BatchedRunner", "(ShopLearner|_WrappedExecutable)"))
     assert (len(runners), learners, field(job, "NumNodes")) == (1, runners, "1")
     require_nothing_left(job)
     assert (field(job, "ExitCode"), RunFolder(tmp_path).finished) == ("0:0", True)

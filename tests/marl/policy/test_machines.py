@@ -7,10 +7,10 @@ import pytest
 import torch
 
 import marl
-from envs.api.hierarchy import Candidates
-from envs.api.rounds import MOST_ACTORS, WAIT, Actors
+from envs.agents.candidates import Candidates
+from envs.agents.team import SEATS, WAIT, Members
 from envs.observation.graph import DECISIONS, PAIR_EDGE, Graph
-from marl.policy.network import greedy, replaying, sampling
+from marl.policy.choosers import greedy, replaying, sampling
 from marl.runs.folder import RunFolder
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
@@ -27,7 +27,7 @@ def first_graph(network):
 def test_one_pass_schedules_on_several_machines_and_replays_to_the_same_probability():
     (network,) = untrained("hierarchy=machines").networks
     batch, graph = first_graph(network)
-    decision = network(graph, sampling(np.random.default_rng(2), network.spec.hierarchy))
+    decision = network(graph, sampling(np.random.default_rng(2)))
     assert torch.equal(decision.log_probs(), network(graph, replaying(decision.actions)).log_probs())
     assert len(decision.logits[-1]) == len(set(graph.ends[graph.pairs[:, PAIR_EDGE], 1])) > 1
     picked = [graph.ends[graph.pairs[p, PAIR_EDGE], 0] for p in decision.pairs[0, :-1] if p >= 0]
@@ -37,7 +37,7 @@ def test_one_pass_schedules_on_several_machines_and_replays_to_the_same_probabil
 
 
 def test_of_too_many_machines_each_acts_within_two_rounds():
-    many = MOST_ACTORS + 6
+    many = SEATS + 6
     (network,) = untrained("hierarchy=machines").networks
     batch = network.spec.batch(1)
     batch.load(
@@ -45,9 +45,9 @@ def test_of_too_many_machines_each_acts_within_two_rounds():
     )
     graph, acted = batch.observe(), set()
     for graph.counts[0, DECISIONS] in (0, 1):
-        actors = Actors(Candidates(graph, network.spec.hierarchy))
-        assert len(actors.graph) == MOST_ACTORS
-        acted |= set(actors.places[:, 1].tolist())
+        members = Members(left := Candidates(graph), left.machines)
+        assert len(members.graph) == SEATS
+        acted |= set(members.places[:, 1].tolist())
     assert len(acted) == many
 
 
@@ -78,7 +78,7 @@ def test_the_chosen_encoder_is_what_reads_a_neighbourhood_and_learns(encoder, pl
     words = [f"plugins=[{EXAMPLE}]", "hierarchy=machines", "hierarchy.neighbourhood=true", f"encoder={encoder}"]
     (network,) = untrained(*words).networks
     batch, graph = first_graph(network)
-    alone = network(graph, sampling(np.random.default_rng(0), network.spec.hierarchy))
+    alone = network(graph, sampling(np.random.default_rng(0)))
     alone.log_probs().sum().backward()
     assert any(it.grad is not None and it.grad.any() for it in network.encoders[0].parameters())
     batch.load(0, marl.generate("flexible", 5, 6, 9), np.eye(5)[0])

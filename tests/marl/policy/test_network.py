@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 import torch
 
-from envs.api.hierarchy import named_hierarchy
 from envs.errors import InputError
 from envs.generators import generate
 from envs.observation.graph import Graph
 from envs.sim.pack import pack
 from marl.config.compose import compose
 from marl.methods.hdg.encoder import ArcAttention, Merge
+from marl.policy.choosers import replaying, sampling
 from marl.policy.heads import dueling
-from marl.policy.network import Network, replaying, sampling
+from marl.policy.network import Network
 from marl.policy.play import play
-from tests.networks import NARROW, untrained
+from tests.networks import NARROW, agents_of, untrained
 
 EVEN = np.array([0.5, 0, 0.5, 0, 0])
 KINDS = [
@@ -40,7 +40,7 @@ def test_every_agents_gradient_reaches_the_shared_encoder():
     (encoder,) = network.encoders
     for agent in range(4):
         network.zero_grad()
-        decision = network(graph, sampling(np.random.default_rng(0), network.spec.hierarchy))
+        decision = network(graph, sampling(np.random.default_rng(0)))
         decision.log_probs()[:, agent].sum().backward()
         for layer in (encoder.job, encoder.machine, encoder.edge, encoder.factories.embed):
             assert layer.weight.grad.abs().sum() > 0
@@ -145,6 +145,6 @@ def test_a_gated_score_counts_only_as_far_as_its_objective_has_weight():
 
 
 def test_samples_get_hotter_from_the_first_graph_to_the_last():
-    choose = sampling(np.random.default_rng(0), named_hierarchy("flat"), temperatures=(0.1, 100))
-    unlikely = choose(0, torch.tensor([[0.0, -5.0]] * 3000), False).reshape(3, -1).mean(1)
+    choose = sampling(np.random.default_rng(0), temperatures=(0.1, 100))
+    unlikely = choose(0, torch.tensor([[0.0, -5.0]] * 3000), agents_of("flat")[0]).reshape(3, -1).mean(1)
     assert unlikely[0] < 0.01 < unlikely[1] < 0.4 < unlikely[2]

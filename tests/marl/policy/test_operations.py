@@ -7,8 +7,8 @@ from torch_geometric.nn import SimpleConv
 
 import marl
 from marl.config.compose import compose
+from marl.policy.choosers import ILLEGAL, replaying, sampling
 from marl.policy.encoders.relational import Adjacency, Relation, RelationalLayer
-from marl.policy.network import ILLEGAL, replaying, sampling
 from marl.runs.folder import RunFolder
 from tests.marl.policy.test_network import graphs_of
 from tests.networks import TINY, untrained
@@ -67,7 +67,7 @@ def test_names_and_order_change_no_score(choices):
 def test_bfloat16_gives_nearly_the_same_and_every_kind_of_node_gets_a_gradient():
     (network,) = untrained("encoder=operations").networks
     graph = graphs_of(network, [marl.generate("dual", jobs=6)])
-    exact = network(graph, sampling(np.random.default_rng(0), network.spec.hierarchy))
+    exact = network(graph, sampling(np.random.default_rng(0)))
     quick = network(graph, replaying(exact.actions), precision=torch.bfloat16).log_probs()
     assert 0 < (quick - exact.log_probs()).abs().max() < 0.05
     quick.sum().backward()

@@ -5,12 +5,16 @@ import pytest
 import torch
 
 import marl
-from envs.api.wishes import AS_WISHED, Bound, mixes
+from envs.agents.objective import Bound
+from envs.agents.steering import USERS_MIX, mixes
 from envs.errors import InputError
 from envs.model.objectives import ENERGY, MAKESPAN, OBJECTIVES, weight_vector
 from marl.config.compose import compose
+from marl.policy.choosers import sampling
 from marl.runs.folder import RunFolder
 from marl.training.module import ShopModule
+from marl.training.sampling.trajectories import Trajectories
+from marl.training.sampling.vector_env import Outcome
 from tests.marl.solvers.test_online import other_future
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
@@ -39,7 +43,7 @@ def test_only_the_objective_agent_sees_the_limit_and_the_others_see_its_mix():
     tight, loose = (network(started(network, Bound(MAKESPAN, most)).observe()) for most in (4, 8))
     assert [torch.equal(a, b) for a, b in zip(tight.logits, loose.logits, strict=True)] == [False, True, True, True]
     batch = started(network, None)
-    assert batch.observe().counts[0, -1] == AS_WISHED
+    assert batch.observe().counts[0, -1] == USERS_MIX
     batch.step(np.array([0]), np.array([3]))
     row = batch.observe().shop[0]
     assert (row[[MAKESPAN, ENERGY]].tolist(), row[-7:-2].tolist()) == ([0.25, 0.75], EVEN.tolist())
@@ -62,19 +66,23 @@ def test_under_a_limit_it_loses_only_for_a_miss(most, paid):
     while batch.deciding[0]:
         batch.observe()
         rewards = batch.step(np.array([batch.pairs()["end"].argmax()]))
-        total += (own := batch.wishes.paid(rewards, batch.stats, rows, ~batch.deciding))[0, MAKESPAN]
+        total += (own := batch.preferences.own_rewards(rewards, batch.stats, rows, ~batch.deciding))[0, MAKESPAN]
         assert own[0, ENERGY] == rewards[0, ENERGY]
     assert (batch.objectives(0)["makespan"], total) == (8, pytest.approx(paid))
 
 
 def test_under_a_limit_only_the_objective_agent_explores_and_learns():
     spec = untrained(STEERING).networks[0].spec
-    module, batch = ShopModule(model_config={"network": spec.model_dump(), "critic": False}), spec.batch(80)
+    module, batch = ShopModule(model_config={"network": spec.model_dump()}), spec.batch(80)
     for b in range(80):
         batch.load(b, CHAIN, EVEN, Bound(MAKESPAN, 6) if b < 40 else None)
-    explored = module.forward_exploration({"obs": batch.observe()}, rng=np.random.default_rng(0), epsilon=0)["decision"]
+    played = Trajectories(module, sampling(np.random.default_rng(0)), values=False)
+    with torch.inference_mode():
+        moves = played.decide(np.arange(80), batch.observe())
+        played.outcomes.append(Outcome(batch.step(moves[:, 0], moves[:, 1]), np.ones(80, bool), 80))
+        explored = played.rollout(None, 1)
     assert [[len(set(it[:, agent])) for agent in (0, 3)] for it in np.split(explored.actions, 2)] == [[5, 1], [5, 2]]
-    assert explored.has_choice[[0, 40]][:, [0, 3]].tolist() == [[True, False], [True, True]]
+    assert explored.has_choice[0, [0, 40]][:, [0, 3]].tolist() == [[True, False], [True, True]]
 
 
 @pytest.mark.slow

@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from marl.config.compose import compose
-from marl.training.algorithm_config import MappoConfig
 from marl.training.rates import blank_learner, learn_once
 from marl.training.sampling.runners import BatchedRunner, SampleRequest
+from marl.training.trainer_config import TrainerConfig
 from tests.networks import NARROW, TINY
 from tests.other_device import DEVICE, TRAFFIC, Elsewhere, OtherDevice
 
@@ -44,11 +44,11 @@ def test_the_stand_in_counts_copies_and_waits(copies, waits, step):
     assert (TRAFFIC["copies"], TRAFFIC["waits"]) == (copies, waits)
 
 
-def learnt(config, moves, minibatches):
+def learnt(config, fragment, minibatches):
     learner = blank_learner(config)
     before = learner.weights()
     TRAFFIC.clear()
-    losses = learn_once(learner, moves, minibatches)
+    losses = learn_once(learner, fragment.samples, minibatches, fragment.phase)
     return learner, before, losses, dict(TRAFFIC)
 
 
@@ -70,17 +70,17 @@ OURS = [
 @pytest.mark.parametrize("choice", [*OURS, *(f"method={name}" for name in ["hdg", "dmrlig", "mocarl", "ddqn"])])
 def test_a_learning_step_on_another_device(choice, monkeypatch):
     settings = compose([*TINY, *choice.split(), *NARROW, "method.epochs=2"])
-    config = MappoConfig().following(settings, reserve=False)
-    request = SampleRequest(0, settings.stage_weights[0], 0.5, teaching="train.teacher=true" in choice)
-    moves = BatchedRunner(config=config).sample(request).moves
-    on_the_cpu = learnt(config, moves, 3)[2]
+    config = TrainerConfig().following(settings, reserve=False)
+    request = SampleRequest(0, settings.stage_weights[0], 0.5, phase=0 if "train.teacher=true" in choice else -1)
+    fragment = BatchedRunner(config=config).sample(request)
+    on_the_cpu = learnt(config, fragment, 3)[2]
     monkeypatch.setattr("ray.rllib.core.learner.torch.torch_learner.get_device", lambda *_: DEVICE)
     # torch has no fused kernels for the stand-in, and takes a tensor made from numbers on it for an empty one.
     adam, as_tensor = torch.optim.Adam, torch.as_tensor
     monkeypatch.setattr(torch.optim, "Adam", lambda *args, **keys: adam(*args, **keys | {"fused": False}))
     monkeypatch.setattr(torch, "as_tensor", lambda data, device=None: as_tensor(data).to(device))
     with OtherDevice():
-        learner, before, losses, traffic = learnt(config, moves, 3)
+        learner, before, losses, traffic = learnt(config, fragment, 3)
         assert all(isinstance(parameter, Elsewhere) for parameter in learner.network.parameters())
         after = learner.snapshot()["network"]
     assert losses == pytest.approx(on_the_cpu, rel=0.02, abs=2e-3)

@@ -1,24 +1,23 @@
 """The teacher's labels and lessons."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import torch
 
+from envs.agents.hierarchy import Hierarchy
 from envs.api.batch import ShopBatch
-from envs.api.hierarchy import named_hierarchy
+from envs.api.views import view_named
 from envs.generators import SHOPS, generate
 from envs.observation.graph import PAIR_JOB, PAIR_MACHINE, PAIRS, Graph
 from envs.sim.pack import pack
-from marl.config.compose import compose
+from marl.algorithms.imitation.demonstrations import Demonstrations
+from marl.algorithms.imitation.labels import FOLLOWED, PLAN, RIGHT, WRONG
+from marl.algorithms.imitation.teacher import planned, replay
 from marl.policy.tensors import ON_CPU
-from marl.training.algorithm_config import MappoConfig
-from marl.training.imitation.course import Course
-from marl.training.imitation.labels import FOLLOWED, PLAN, RIGHT, WRONG
-from marl.training.imitation.lessons import Lessons
-from marl.training.imitation.teacher import planned, replay
-from tests.networks import TINY
+from tests.networks import TINY, agents_of, algorithm_of
 from tests.shops import MAKESPAN, RULES_AS_ACTIONS, job, op, shop
 
 
@@ -56,25 +55,25 @@ def test_a_blocking_job_is_right_only_if_it_is_next_on_every_machine_of_its_rout
 
 def test_each_agent_is_right_if_it_leaves_a_right_pair():
     lesson = first_lesson(THREE_JOBS, THEIR_PLAN)
-    actions, (jobs, machines) = lesson.answers(named_hierarchy("job_machine"))
+    actions, (jobs, machines) = lesson.answers(agents_of("job_machine"), ON_CPU)
     assert (actions.tolist(), jobs.tolist(), machines.tolist()) == ([[2, 0]], [[False, True, True]], [[True, False]])
 
 
 def test_a_rule_is_right_if_it_takes_a_right_pair():
-    hierarchy = compose(["hierarchy=full_rules"]).hierarchy.model_dump()
-    hierarchy["agents"] = [{"name": "job", "rules": ["fifo", "lpt", "spt"]}, {"name": "machine"}]
+    hierarchy = Hierarchy(agents=[{"name": "job", "rules": ["fifo", "lpt", "spt"]}, {"name": "machine"}])
     lesson = first_lesson(THREE_JOBS, THEIR_PLAN, rules=True)
-    actions, (rules, _) = lesson.answers(type(named_hierarchy("flat")).model_validate(hierarchy))
+    actions, (rules, _) = lesson.answers(hierarchy.build(view_named("jobs/2")), ON_CPU)
     assert (actions.tolist(), rules.tolist()) == ([[2, 0]], [[False, True, True]])
 
 
 def test_the_loss_is_minus_the_logarithm_of_the_right_actions_summed_probability():
-    module = MappoConfig().following(compose(["hierarchy=job_machine"]), reserve=False).rl_module_spec.build()
-    for parameter in module.parameters():
+    algorithm = algorithm_of("hierarchy=job_machine", phase=0)
+    for parameter in algorithm.network.parameters():
         torch.nn.init.zeros_(parameter)
-    exercise = first_lesson(THREE_JOBS, THEIR_PLAN).as_exercise(module.network, ON_CPU)
-    found = module.forward_train({"exercise": exercise})["log_right"]
-    assert found[0].tolist() == pytest.approx([math.log(2 / 3), math.log(1 / 2)], abs=1e-5)
+    loss = algorithm.loss(*first_lesson(THREE_JOBS, THEIR_PLAN).as_tensors(algorithm.network))
+    found = algorithm.setup.records.means()
+    assert found == pytest.approx({"imitation/job": -math.log(2 / 3), "imitation/machine": math.log(2)}, abs=1e-5)
+    assert loss.item() == pytest.approx(math.log(3), abs=1e-5)
 
 
 def searched(instance, batch, seed=0, moves=3000):
@@ -115,18 +114,16 @@ def test_a_lessons_graph_is_what_an_agent_without_a_teacher_would_see(name):
 def test_only_lessons_with_a_right_and_a_wrong_pair_are_kept():
     graph = first_lesson(THREE_JOBS, THEIR_PLAN).graph
     labels = np.array([WRONG] * 6 + [RIGHT] * 5 + [FOLLOWED] + [WRONG] * 5 + [FOLLOWED], np.int8)
-    kept = Lessons(Graph.join([graph] * 3), labels).telling()
+    kept = Demonstrations(Graph.join([graph] * 3), labels).informative()
     assert (kept.graph.counts[:, PAIRS].tolist(), kept.labels.tolist()) == ([6], [WRONG] * 5 + [FOLLOWED])
 
 
-def test_a_course_is_made_again_from_its_snapshot_and_keeps_within_its_memory():
-    settings = compose([*TINY, "shop=blocking", "method.imitation.instances=2", "method.imitation.memory=120"])
-    first = Course(settings, 0, [])
+def test_the_buffer_is_made_again_from_its_state_and_keeps_within_its_memory():
+    words = [*TINY, "shop=blocking", "method.imitation.instances=2", "method.imitation.memory=120"]
+    first, second = (algorithm_of(*words, phase=0) for _ in range(2))
     for iteration in range(6):
-        first.teach(iteration, None)
-    assert 0 < sum(lessons.size for _, lessons in first.rounds) <= 120
-    again = Course(settings, 0, first.snapshot()).teach(6, None)
-    assert all(
-        np.array_equal(a, b)
-        for a, b in zip(*([*it.graph.arrays(), it.labels] for it in (again, first.teach(6, None))), strict=True)
-    )
+        first.collect(SimpleNamespace(iteration=iteration, weight=None))
+    assert 0 < sum(demonstrations.size for _, demonstrations in first.buffer) <= 120
+    second.load_state(first.state())
+    one, other = (it.collect(SimpleNamespace(iteration=6, weight=None)) for it in (first, second))
+    assert all(map(np.array_equal, [*one.graph.arrays(), one.labels], [*other.graph.arrays(), other.labels]))

@@ -6,14 +6,19 @@ import numpy as np
 import pytest
 import torch
 
-from envs.api.hierarchy import named_hierarchy
 from envs.observation.graph import Graph
-from marl.config.compose import compose
+from marl.algorithms import losses
+from marl.algorithms.advantages import (
+    against_group,
+    compute_advantages,
+    gae,
+    reward_weights,
+    scale_advantages,
+    standardised,
+)
 from marl.methods.dmrlig.adaptation import next_weight
 from marl.methods.dmrlig.loss import mgda_weights
-from marl.training.experience import Experience
-from marl.training.learning import losses
-from marl.training.sampling.advantages import against_group, compute_advantages, gae, reward_weights, scale_advantages
+from tests.networks import agents_of
 
 REWARDS, VALUES = np.array([[1.0], [2.0], [3.0]]), np.array([[0.5], [1.0], [2.0], [4.0]])
 
@@ -32,14 +37,12 @@ def test_gae_stops_at_the_end_of_an_episode():
 def test_each_objective_may_have_its_own_lambda():
     rewards, values = np.ones((3, 1, 2)), np.zeros((4, 1, 1, 2))
     ended, decisions = np.zeros((3, 1), bool), np.arange(3)[:, None]
-    advantages, _ = compute_advantages(
-        named_hierarchy("flat"), rewards, values, ended, decisions, 1.0, np.array([1.0, 0.5])
-    )
+    advantages, _ = compute_advantages(agents_of("flat"), rewards, values, ended, decisions, 1.0, np.array([1.0, 0.5]))
     assert advantages[:, 0, 0].tolist() == [[3, 1.75], [2, 1.5], [1, 1]]
 
 
 def test_the_objective_agent_is_credited_with_its_whole_period():
-    hierarchy = named_hierarchy("full").model_copy(update={"period": 2})
+    hierarchy = agents_of("full", "hierarchy.period=2")
     ended, decisions = np.zeros((3, 1), bool), np.arange(3)[:, None]
     advantages, targets = compute_advantages(
         hierarchy, REWARDS[..., None], VALUES[..., None, None], ended, decisions, 1.0, 0.5
@@ -50,7 +53,7 @@ def test_the_objective_agent_is_credited_with_its_whole_period():
 
 
 def test_luos_objective_agent_discounts_once_a_period():
-    hierarchy = compose(["hierarchy=luo", "hierarchy.period=2"]).hierarchy
+    hierarchy = agents_of("luo", "hierarchy.period=2")
     ended, decisions, values = np.zeros((3, 1), bool), np.arange(3)[:, None], VALUES[..., None, None].repeat(3, 2)
     advantages, _ = compute_advantages(
         hierarchy, REWARDS[..., None], values, ended, decisions, 0.5, 1.0, period_discount=True
@@ -63,7 +66,7 @@ def test_a_group_advantage_is_the_return_less_the_groups_mean_return_at_that_ste
     # Two groups of two. The second episode ends after one step.
     rewards = np.array([[1.0, 5, 10, 20], [2, 0, 30, 10]])[..., None]
     ended, values = np.array([[False, True, False, False], [True] * 4]), np.zeros((3, 4, 1, 1))
-    returns, _ = compute_advantages(named_hierarchy("flat"), rewards, values, ended, np.zeros((2, 4), int), 1.0, 1.0)
+    returns, _ = compute_advantages(agents_of("flat"), rewards, values, ended, np.zeros((2, 4), int), 1.0, 1.0)
     assert returns[..., 0, 0].tolist() == [[3, 5, 40, 30], [2, 0, 30, 10]]
     assert against_group(returns, 2)[..., 0, 0].tolist() == [[-1, 1, 5, -5], [1, -1, 10, -10]]
     assert (against_group(returns, 1) == returns).all()
@@ -79,7 +82,7 @@ def test_a_group_is_scale_advantages_as_one_and_by_its_played_steps():
 
 def test_kl_and_clip_fraction_count_free_moves_only():
     ratios, has_choice = torch.tensor([[1.0], [2.0], [9.0]]), torch.tensor([[True], [True], [False]])
-    kl, clipped = losses.drift(ratios.log(), torch.zeros(3, 1), has_choice, 0.2)
+    kl, clipped = losses.kl_and_clip_fraction(ratios.log(), torch.zeros(3, 1), has_choice, 0.2)
     assert (kl.item(), clipped.item()) == pytest.approx(((1 - math.log(2)) / 2, 0.5))
 
 
@@ -90,12 +93,10 @@ def test_advantage_scaling_brings_the_envs_advantages_to_about_one_size():
 
 
 def test_lower_agents_get_a_share_in_the_subgoal():
-    weights, subgoal = np.array([[[0.5, 0, 0.5, 0, 0]]]), np.array([[2]])
-    assert np.allclose(
-        reward_weights(named_hierarchy("full"), weights, subgoal, 0.2)[0, 0, :, ::2],
-        [[0.5, 0.5, 0], *[[0.4, 0.6, 0]] * 3],
-    )
-    assert (reward_weights(named_hierarchy("job_machine"), weights, subgoal, 0.2) == weights).all()
+    graph, subgoal = Graph(np.array([[0.5, 0, 0.5, 0, 0]]), *[None] * 8), np.array([2])
+    paid = reward_weights(agents_of("full"), graph, subgoal, 0.2)
+    assert np.allclose(paid[0, :, ::2], [[0.5, 0.5, 0], *[[0.4, 0.6, 0]] * 3])
+    assert (reward_weights(agents_of("job_machine"), graph, subgoal, 0.2) == graph.shop).all()
 
 
 def test_each_agent_has_its_own_ratio_and_clip_and_a_forced_move_teaches_nothing():
@@ -117,16 +118,10 @@ def test_value_loss():
 
 def test_standardising_evens_the_objectives_and_keeps_a_moves_trade_off():
     weights = np.array([[1, 0], [0, 1], [0.5, 0.5]], np.float32)
-    moves = Experience(Graph(weights, *[None] * 8), *[None] * 3, (weights * [2, -200])[:, None], *[None] * 3)
-    found = moves.standardised(moves.advantage_stats()).advantages[:, 0]
+    advantages = (weights * [2, -200])[:, None]
+    found = standardised(advantages, weights, lambda own: own)[:, 0]
     assert np.allclose(found, [[1, 0], [0, -1], np.array([1, -100]) / math.hypot(1, 100)])
-    assert np.allclose(moves.standardised(moves.advantage_stats(), apart=True).advantages[2, 0], [0.5, -0.5])
-
-
-def test_the_double_q_target_values_the_online_networks_choice():
-    online, target = torch.tensor([[1.0, 5.0], [1.0, 5.0]]), torch.tensor([[9.0, 2.0], [9.0, 2.0]])
-    found = losses.double_q_target(torch.tensor([1.0, 1.0]), torch.tensor([False, True]), 0.5, online, target)
-    assert found.tolist() == [1 + 0.5 * 2, 1]
+    assert np.allclose(standardised(advantages, weights, lambda own: own, apart=True)[2, 0], [0.5, -0.5])
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from marl.config.compose import compose
-from marl.policy.network import sampling
+from marl.policy.choosers import sampling
 from marl.training.sampling.episodes import Episodes
 from marl.training.sampling.pettingzoo_env import PettingZooVectorEnv
 from marl.training.sampling.vector_env import BatchedVectorEnv
@@ -27,7 +27,7 @@ def filled(kind, overrides, worker=0):
 
 def step_alike(pools, network, steps):
     """Returns how many episodes ended."""
-    choose, ended = sampling(np.random.default_rng(0), network.spec.hierarchy), 0
+    choose, ended = sampling(np.random.default_rng(0)), 0
     for _ in range(steps):
         graph, other = (vector_env.observe() for vector_env in pools)
         assert all(np.array_equal(a, b) for a, b in zip(graph, other, strict=True))

@@ -18,14 +18,13 @@ from marl.runs.folder import RunFolder
 from marl.runs.resuming import resumed
 from marl.runs.run import train_into
 from marl.runs.writing import WrittenFolder
-from marl.training.algorithm_config import MappoConfig
-from marl.training.experience import Shard
-from marl.training.learning.learner import UpdateContext
+from marl.training.learning.learner import Shard, UpdateContext
 from marl.training.learning.learners import shards
 from marl.training.rates import blank_learner
 from marl.training.sampling.episodes import Episodes
 from marl.training.sampling.runners import BatchedRunner, SampleRequest
 from marl.training.session import algorithm
+from marl.training.trainer_config import TrainerConfig
 from marl.training.validation import Validation
 from tests.networks import NARROW, TINY
 
@@ -75,20 +74,20 @@ def test_training_goes_on_when_a_worker_is_killed_and_another_takes_its_place(tm
 
 
 def test_a_fragment_that_is_cut_by_the_clock_has_one_step_at_least_and_twice_the_usual_at_most():
-    with algorithm(settings := compose(IN_FRAGMENTS)) as mappo:
-        fragments = [mappo.env_runner.sample(SampleRequest(0, None, 0.0, seconds)) for seconds in (1e-9, None, 1e9)]
-        steps = [len(fragment.moves.actions) / settings.train.envs for fragment in fragments]
+    with algorithm(settings := compose(IN_FRAGMENTS)) as trainer:
+        fragments = [trainer.env_runner.sample(SampleRequest(0, None, 0.0, seconds)) for seconds in (1e-9, None, 1e9)]
+        steps = [len(fragment.samples.actions) / settings.train.envs for fragment in fragments]
         assert steps == [1, settings.train.steps, 2 * settings.train.steps]
-        assert np.isfinite(mappo.learners.learn(fragments, 1, 0.0)["loss/value"])
+        assert np.isfinite(trainer.learners.learn(fragments, 1, 0.0)["loss/value"])
 
 
 def test_workers_that_overlap_all_sample_for_the_middle_ones_time():
-    with algorithm(compose([*IN_FRAGMENTS, "cluster.runners=2", "cluster.overlap=true"])) as mappo:
-        first, second = mappo.rollouts.collect(SampleRequest(0, None, 0.0))
-        assert mappo.rollouts.pace == pytest.approx((first.pace + second.pace) / 2)
-        mappo.rollouts.pace = 1e-9
-        lengths = [len(ray.get(it.moves).actions) for it in mappo.rollouts.collect(SampleRequest(1, None, 0.0))]
-        assert lengths == [mappo.config.settings.train.envs] * 2
+    with algorithm(compose([*IN_FRAGMENTS, "cluster.runners=2", "cluster.overlap=true"])) as trainer:
+        first, second = trainer.rollouts.collect(SampleRequest(0, None, 0.0))
+        assert trainer.rollouts.pace == pytest.approx((first.pace + second.pace) / 2)
+        trainer.rollouts.pace = 1e-9
+        lengths = [len(ray.get(it.samples).actions) for it in trainer.rollouts.collect(SampleRequest(1, None, 0.0))]
+        assert lengths == [trainer.config.settings.train.envs] * 2
 
 
 def test_workers_draw_distinct_instances():
@@ -111,13 +110,13 @@ def test_two_learners_take_the_same_full_batch_step_as_one(baseline):
     # Five episodes, so that the two have unequal shares.
     overrides, found = [*TINY, "train.envs=5", "method.minibatch=1000", "method.grad_clip=1e9", "method.lr=0.005"], []
     for learners in (0, 2):
-        with algorithm(compose([*overrides, f"cluster.learners={learners}", f"method.baseline={baseline}"])) as mappo:
-            mappo.prepare()
+        with algorithm(compose([*overrides, f"cluster.learners={learners}", f"method.baseline={baseline}"])) as trainer:
+            trainer.prepare()
             if not learners:
-                start, fragment = mappo.snapshot(), mappo.env_runner.sample(SampleRequest(0, None, 0.0))
-            mappo.load_network(start["learner"]["network"])
-            mappo.learners.learn([fragment], 1, 0.0)
-            found.append((mappo.learners.each(gradient), mappo.snapshot()["learner"]["network"]))
+                start, fragment = trainer.snapshot(), trainer.env_runner.sample(SampleRequest(0, None, 0.0))
+            trainer.load_network(start["learner"]["network"])
+            trainer.learners.learn([fragment], 1, 0.0)
+            found.append((trainer.learners.each(gradient), trainer.snapshot()["learner"]["network"]))
             require_loopback_only()
     ((one,), weights), ((first, second), joint_weights) = found
     assert np.abs(one).max() > 0.01
@@ -128,13 +127,16 @@ def test_two_learners_take_the_same_full_batch_step_as_one(baseline):
     assert max(np.abs(weights[name] - start["learner"]["network"][name]).max() for name in weights) > 4e-3
 
 
-def one_step(config, moves, learner=None):
+def one_step(config, fragment, learner=None):
     """With a new learner, which joins the others' group if it is in one of their processes."""
     new, envs = blank_learner(config), config.settings.train.envs
-    before, stats = plain(dict(new.network.state_dict())), new.receive([Shard(moves, 0, envs)])
+    before, size = (
+        plain(dict(new.network.state_dict())),
+        new.receive([Shard(fragment.samples, 0, envs)], fragment.phase),
+    )
     if learner:
-        new.receive(shards([moves], envs, 2)[new.rank])
-    new.learn(UpdateContext(1, 0.0, 1, stats))
+        new.receive(shards([fragment.samples], envs, 2)[new.rank], fragment.phase)
+    new.learn(UpdateContext(1, 0.0, 1, size))
     moved = any(not np.array_equal(it, new.network.state_dict()[name]) for name, it in before.items())
     return new.optimizers.gradient.numpy(), moved
 
@@ -143,37 +145,42 @@ def test_every_hierarchy_loss_and_phase_takes_with_two_learners_the_step_that_on
     choices = [f"hierarchy={it.stem}" for it in sorted((CONF / "hierarchy").glob("*.yaml"))]
     choices += [f"{it} train.teacher=true" for it in choices if not compose([it]).hierarchy.learns_q]
     choices += ["loss=mgda", "hierarchy.steering=true", "shop=job_shop", "shop=job_shop train.teacher=true"]
-    with algorithm(compose([*TINY, "hierarchy=full_separate", "cluster.learners=2"])) as mappo:
-        mappo.train()
+    with algorithm(compose([*TINY, "hierarchy=full_separate", "cluster.learners=2"])) as trainer:
+        trainer.train()
         for choice in choices:
             words = [*TINY, *NARROW, "train.envs=5", "method.grad_clip=1e9", *choice.split()]
-            one, two = (MappoConfig().following(compose([*words, f"cluster.learners={n}"]), False) for n in (0, 2))
-            moves = BatchedRunner(config=one).sample(SampleRequest(0, None, 0.5, teaching="teacher" in choice)).moves
-            (first, moved), (second, _) = mappo.learners.each(partial(one_step, two, moves))
+            one, two = (TrainerConfig().following(compose([*words, f"cluster.learners={n}"]), False) for n in (0, 2))
+            fragment = BatchedRunner(config=one).sample(
+                SampleRequest(0, None, 0.5, phase=0 if "teacher" in choice else -1)
+            )
+            (first, moved), (second, _) = trainer.learners.each(partial(one_step, two, fragment))
             assert (moved, np.array_equal(first, second)) == (True, True), choice
             # Each learner replays moves of its own.
             if not one.settings.hierarchy.learns_q:
-                alone = one_step(one, moves)[0]
+                alone = one_step(one, fragment)[0]
                 assert np.linalg.norm(first - alone) < 0.02 * np.linalg.norm(alone), choice
 
 
 def test_workers_validate_as_the_driver_would_and_it_stands_in_for_one_that_is_gone():
     words = [*TINY, "train.validation_instances=10", "train.teacher=true"]
-    with algorithm(compose([*words, "cluster.runners=2", "cluster.overlap=true"])) as mappo:
-        mappo.train()
-        alone = pytest.approx(Validation(compose(words))(mappo.network, None))
-        assert mappo.validation(mappo.network, None) == alone
-        assert (mappo.validation.parts, mappo.validation.exam.cache_info().currsize) == ([range(4), range(4, 10)], 0)
+    with algorithm(compose([*words, "cluster.runners=2", "cluster.overlap=true"])) as trainer:
+        trainer.train()
+        alone = pytest.approx(Validation(compose(words))(trainer.network, None))
+        assert trainer.validation(trainer.network, None) == alone
+        assert (trainer.validation.parts, trainer.validation.exam.cache_info().currsize) == (
+            [range(4), range(4, 10)],
+            0,
+        )
         next(it for it in family() if "".join(it.cmdline()).startswith("ray::BatchedRunner")).kill()
-        assert mappo.validation(mappo.network, None) == alone
+        assert trainer.validation(trainer.network, None) == alone
 
 
 def test_two_learners_keep_their_own_replay_buffers_and_one_can_go_on_from_them(tmp_path):
     overrides = [*TINY, "method=ddqn", *NARROW, "train.iterations=2", "cluster.learners=2"]
     train_into(compose(overrides), tmp_path)
     saved = WrittenFolder(tmp_path).checkpoints.read()["algorithm"]
-    first, second = (it["replay"]["moves"] for it in (saved["learner"], *saved["other_learners"]))
-    assert (len(first["actions"]), len(second["actions"]), set(first["onward"]) <= {-1, 0, 2}) == (32, 32, True)
+    first, second = (it["algorithms"][-1]["replay"] for it in (saved["learner"], *saved["other_learners"]))
+    assert (len(first["actions"]), len(second["actions"]), set(first["next_offset"]) <= {-1, 0, 2}) == (32, 32, True)
     assert not np.array_equal(first["shop"], second["shop"])
     train_into(resumed(tmp_path, ["cluster=local", "train.iterations=3"]), tmp_path, resume=True)
     assert RunFolder(tmp_path).read_metrics()[-1]["iteration"] == 3

@@ -1,21 +1,21 @@
-"""MAPPO's loss. Each agent has its own ratio, clip and entropy; a forced move teaches it nothing."""
+"""The terms of the losses. Each agent has its own ratio, clip and entropy, and a forced action teaches it nothing."""
 
 import torch
 from torch import Tensor
 
 from envs.plugins.registry import register
-from marl.training.learning.minibatch import Minibatch
+from marl.algorithms.minibatch import Minibatch
 
 
 def mean_over_choices(values: Tensor, has_choice: Tensor) -> Tensor:
-    """[agent]: sums over the agent's choices, divided by all moves, so that a rare agent's few do not outweigh."""
+    """[agent]: sums over the agent's choices, divided by all decisions, so that a rare agent's few do not outweigh."""
     return (values * has_choice).mean(0)
 
 
 def clipped_surrogate(
     log_probs: Tensor, old_log_probs: Tensor, advantages: Tensor, has_choice: Tensor, clip: float
 ) -> Tensor:
-    """[agent], to be minimised. The arguments are [move, agent]."""
+    """[agent], to be minimised. The arguments are [decision, agent]."""
     ratio = (log_probs - old_log_probs).exp()
     gain = torch.minimum(ratio * advantages, ratio.clamp(1 - clip, 1 + clip) * advantages)
     return -mean_over_choices(gain, has_choice)
@@ -27,19 +27,20 @@ def ppo(batch: Minibatch) -> Tensor:
     return clipped_surrogate(batch.log_probs, batch.old_log_probs, batch.advantages, batch.has_choice, batch.clip)
 
 
-def drift(log_probs: Tensor, old_log_probs: Tensor, has_choice: Tensor, clip: float) -> tuple[Tensor, Tensor]:
+def kl_and_clip_fraction(
+    log_probs: Tensor, old_log_probs: Tensor, has_choice: Tensor, clip: float
+) -> tuple[Tensor, Tensor]:
     """[agent], over its choices: Schulman's estimate of the KL from the sampling policy, and the share clipped."""
-    change, moves = log_probs - old_log_probs, has_choice.sum(0).clamp(min=1)
+    change, count = log_probs - old_log_probs, has_choice.sum(0).clamp(min=1)
     kl, clipped = change.expm1() - change, change.expm1().abs() > clip
-    return (kl * has_choice).sum(0) / moves, (clipped & has_choice).sum(0) / moves
+    return (kl * has_choice).sum(0) / count, (clipped & has_choice).sum(0) / count
 
 
 def value_loss(values: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
-    """Huber loss of [move, critic, objective], each objective counting by its weight [move, objective]."""
+    """Huber loss of [decision, critic, objective], each objective counting by its weight [decision, objective]."""
     errors = torch.nn.functional.smooth_l1_loss(values, targets, reduction="none")
     return (errors * weights[:, None]).sum((1, 2)).mean()
 
 
-def double_q_target(rewards: Tensor, ended: Tensor, gamma: float, online: Tensor, target: Tensor) -> Tensor:
-    """The online network picks the next action, and the target network values it. Both are [move, action]."""
-    return rewards + gamma * ~ended * target.gather(1, online.argmax(1, keepdim=True))[:, 0]
+def td_target(rewards: Tensor, ended: Tensor, gamma: float, next_values: Tensor) -> Tensor:
+    return rewards + gamma * ~ended * next_values

@@ -11,9 +11,9 @@ from ray.rllib.utils import force_list
 
 from envs.errors import InputError
 from envs.model.validation import build
-from envs.plugins.loading import Shipment
+from envs.plugins.loading import PluginBundle
 from marl.config.settings import Settings
-from marl.training.learning.learner import MappoLearner
+from marl.training.learning.learner import ShopLearner
 from marl.training.module import SPACES, ShopModule
 from marl.training.ray import rllib_private
 from marl.training.ray.shared import learner_needs
@@ -43,7 +43,7 @@ _HEEDED = (
 )
 # Ours, and those that RLlib changes by itself.
 _BOOKKEEPING = (
-    *("class", "algo_class", "settings", "shipment", "paced", "_is_frozen", "_is_atari", "simple_optimizer"),
+    *("class", "algo_class", "settings", "plugins", "standalone", "_is_frozen", "_is_atari", "simple_optimizer"),
     *("policies", "_prior_exploration_config", "_rl_module_spec", "__stdout_file__", "__stderr_file__"),
 )
 # What does the work of one that is refused.
@@ -73,22 +73,22 @@ def _same(one: Any, other: Any) -> bool:
     return one == other or (isfunction(one) and isfunction(other) and one.__qualname__ == other.__qualname__)
 
 
-class MappoConfig(AlgorithmConfig):
+class TrainerConfig(AlgorithmConfig):
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class=algo_class)
         self.settings: Settings | None = None
-        self.shipment = Shipment.of([])
+        self.plugins = PluginBundle.of([])
         # Where workers and learners keep what they print.
         self.logs: Path | None = None
-        # Whether the algorithm follows the budget by itself. In `marl train`, the run tells it each phase.
-        self.paced = False
+        # Whether it came from `rllib_config`, so that a user may have changed RLlib's settings.
+        self.standalone = False
         # The runners have no connectors whose state would need merging.
         rllib_private.skip_connector_sync(self)
 
-    def following(self, settings: Settings, reserve: bool) -> "MappoConfig":
+    def following(self, settings: Settings, reserve: bool) -> "TrainerConfig":
         """Workers `reserve` their room on a cluster. On one machine they share the cores, and never wait for any."""
         self.settings, cluster = settings, settings.cluster
-        self.shipment = Shipment.of(settings.components)
+        self.plugins = PluginBundle.of(settings.components)
         for name, (group, key) in _MIRRORED.items():
             setattr(self, name, getattr(getattr(settings, group), key) or 0)
         self.env_runners(env_runner_cls=RUNNERS[settings.train.runner], num_cpus_per_env_runner=int(reserve))
@@ -107,9 +107,9 @@ class MappoConfig(AlgorithmConfig):
     def validate(self) -> None:
         if self.settings is None:
             raise InputError("this config has no shop or method; make it with marl.rllib_config(overrides)")
-        self.shipment.unpack()
+        self.plugins.unpack()
         # RLlib makes a copy for evaluation, with settings of its own.
-        if self.paced and not self.in_evaluation:
+        if self.standalone and not self.in_evaluation:
             self._refuse_unheeded(self.settings)
         data: dict[str, Any] = self.settings.model_dump(mode="json")
         for name, (group, key) in _MIRRORED.items():
@@ -126,7 +126,7 @@ class MappoConfig(AlgorithmConfig):
 
     def _refuse_unheeded(self, settings: Settings) -> None:
         """Our runners and learners read few of RLlib's settings, and a change to any other would do nothing."""
-        ours = vars(MappoConfig().following(settings, reserve=False))
+        ours = vars(TrainerConfig().following(settings, reserve=False))
         unheeded = [it for it in vars(self) if it not in (*_MIRRORED, *_BOOKKEEPING) and not it.startswith(_HEEDED)]
         changed = [name for name in unheeded if name not in ours or not _same(getattr(self, name), ours[name])]
         changed += ["policies"] * (set(self.policies) != set(ours["policies"]))
@@ -140,10 +140,9 @@ class MappoConfig(AlgorithmConfig):
         """`train.envs` and `train.steps` size a batch."""
 
     def get_default_learner_class(self) -> type:
-        return MappoLearner
+        return ShopLearner
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         assert self.settings is not None
-        model = {"network": self.settings.network.model_dump(), "critic": self.settings.method.baseline != "group"}
-        model["bfloat16"] = self.settings.train.bfloat16
+        model = {"network": self.settings.network.model_dump(), "bfloat16": self.settings.train.bfloat16}
         return RLModuleSpec(ShopModule, *SPACES, model_config=model)

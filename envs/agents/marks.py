@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from envs.api.hierarchy import Agent
 from envs.kernel import entry, inlined
 from envs.observation.cache import FeatureCache
 from envs.observation.graph import PAIR_JOB, PAIRS
 from envs.rules.compiled import JOB_RULES, MACHINE_RULES, job_key, machine_key, prepare
-from envs.rules.names import agents_rule
-from envs.sim.pairs import PairFunction
 from envs.sim.records import Shop, episode
 from envs.sim.timing import slack
 
@@ -69,19 +66,3 @@ def mark_rules(
         _mark_jobs(marks[start:stop], pairs[start:stop], shop, wanted[0])
         _mark_machines(marks[start:stop], pairs[start:stop], cache.shown_offers[b], shop, wanted[1])
         start = stop
-
-
-def plugin_rules(agent: Agent) -> dict[int, PairFunction]:
-    """By their bits."""
-    rules = {bit: agents_rule(agent.name, text) for bit, text in zip(agent.bits, agent.rules, strict=True)}
-    return {bit: rule for bit, rule in rules.items() if isinstance(rule, PairFunction)}
-
-
-def marked_by(rule: PairFunction, agent: str, pairs: np.ndarray) -> np.ndarray:
-    """[pair] of one decision: whether the plug-in takes its job or, as a machine rule, its machine for that job."""
-    priorities, jobs = rule(pairs), pairs["job"]
-    if agent == "job":
-        return jobs == jobs[np.lexsort((priorities, pairs["later"]))[0]]
-    order, marked = np.lexsort((pairs["end"], priorities)), np.zeros(len(pairs), bool)
-    marked[order[np.unique(jobs[order], return_index=True)[1]]] = True
-    return marked

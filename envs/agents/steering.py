@@ -1,27 +1,22 @@
-"""What the user wants, where only the objective agent sees it, and the mixes of objectives that it can set."""
-
-from typing import NamedTuple
+"""An objective agent that steers: it alone sees what the user wants, and sets the weights that the others serve."""
 
 import numpy as np
 
+from envs.agents.candidates import Candidates
+from envs.agents.objective import Bound, ObjectiveAgent, Preferences
 from envs.model.objectives import ENERGY, MAKESPAN, OBJECTIVES, SIGNS, TARDINESS, UTILIZATION
 from envs.observation.cache import FeatureCache
+from envs.observation.graph import Graph
 
 # The agent's action for the user's own weights. Those before it favour the main objective, and those after it the rest.
-AS_WISHED = 2
+USERS_MIX = 2
 # The columns that end a graph's shop row: the user's weights, whether there is a limit, and the slack under it.
-WISH = len(OBJECTIVES) + 2
-WISHED_WEIGHTS, HAS_LIMIT = slice(-WISH, -2), -2
+PRIVATE = len(OBJECTIVES) + 2
+_USERS_WEIGHTS, HAS_LIMIT = slice(-PRIVATE, -2), -2
 # A miss costs so much, and so much more for each scale of overrun. The most that energy can gain is about 0.3.
 _MISS, _OVERRUN = 0.4, 2.0
 # The slack that the agent sees is in these shares of the limit, since the objective's scale counts jobs yet to come.
 _SLACK_UNIT, _MOST_SLACK = 0.25, 4.0
-
-
-class Bound(NamedTuple):
-    objective: int
-    most: float
-    """Signed, so that less is better."""
 
 
 def mixes(weights: np.ndarray, main: int) -> np.ndarray:
@@ -42,27 +37,29 @@ def _of_released_jobs(cache: FeatureCache, rows: np.ndarray) -> np.ndarray:
     return known
 
 
-class Wishes:
-    """One for each row of a batch. The main objective is the limited one, or else the first that has any weight."""
+class PrivatePreferences(Preferences):
+    """The main objective is the limited one, or else the first that has any weight."""
 
     def __init__(self, size: int) -> None:
         self.mixes = np.zeros((size, len(OBJECTIVES), len(OBJECTIVES)))
         self.main, self.most = np.zeros(size, int), np.full(size, np.inf)
 
-    def make(self, b: int, weights: np.ndarray, bound: Bound | None) -> None:
+    def start(self, stats: np.ndarray, b: int, weights: np.ndarray, bound: Bound | None) -> None:
         self.main[b], self.most[b] = bound or ((weights > 0).argmax(), np.inf)
-        self.mixes[b] = mixes(weights, self.main[b])
+        self.mixes[b], stats["weights"][b], stats["subgoal"][b] = mixes(weights, self.main[b]), weights, USERS_MIX
 
-    def seen(self, cache: FeatureCache, rows: np.ndarray) -> np.ndarray:
-        """[row, WISH]"""
+    def follow(self, stats: np.ndarray, rows: np.ndarray, subgoal: np.ndarray) -> None:
+        stats["subgoal"][rows], stats["weights"][rows] = subgoal, self.mixes[rows, subgoal]
+
+    def shown(self, graph: Graph, cache: FeatureCache, rows: np.ndarray) -> Graph:
         limited = self.most[rows] < np.inf
         unit = _SLACK_UNIT * np.where(limited, abs(self.most[rows]) + 1e-6, 1)
         slack = np.arcsinh(self._slack(_of_released_jobs(cache, rows), rows) / unit).clip(-_MOST_SLACK, _MOST_SLACK)
-        slack = np.where(limited, np.nan_to_num(slack), 0)
-        return np.column_stack([self.mixes[rows, AS_WISHED], limited, slack]).astype(np.float32)
+        columns = graph.shop, self.mixes[rows, USERS_MIX], limited, np.where(limited, np.nan_to_num(slack), 0)
+        return graph._replace(shop=np.column_stack(columns).astype(np.float32))
 
-    def paid(self, rewards: np.ndarray, stats: np.ndarray, rows: np.ndarray, ended: np.ndarray) -> np.ndarray:
-        """The objective agent's rewards. In a limited objective it gains nothing, and loses for a miss at the end."""
+    def own_rewards(self, rewards: np.ndarray, stats: np.ndarray, rows: np.ndarray, ended: np.ndarray) -> np.ndarray:
+        """In a limited objective the agent gains nothing, and loses for a miss at the end."""
         own, slack = rewards.copy(), self._slack(stats["estimates"][rows], rows)
         overrun = (-slack / stats["scales"][rows, self.main[rows]]).clip(min=0)
         limited = np.flatnonzero(self.most[rows] < np.inf)
@@ -71,3 +68,28 @@ class Wishes:
 
     def _slack(self, estimates: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.most[rows] - (SIGNS * estimates)[np.arange(len(rows)), self.main[rows]]
+
+
+class SteeringAgent(ObjectiveAgent):
+    head, private, has_own_rewards, preferences = "mixes", PRIVATE, True, PrivatePreferences
+    # It has so few decisions that, with only `method.entropy`, it settles on one mix within minutes.
+    entropy = 0.05
+
+    def mask(self, candidates: Candidates) -> np.ndarray:
+        """With one objective, all mixes are the same."""
+        several = candidates.graph.shop[:, _USERS_WEIGHTS].max(1, keepdims=True) < 1
+        return self.held(candidates) | (self.is_due(candidates) & several)
+
+    def take(self, candidates: Candidates, actions: np.ndarray) -> None:
+        """A mix reaches the agents under it as their weights, from the next decision on."""
+        candidates.subgoal, candidates.goal = actions, 0 * actions
+
+    def explores_alone(self, graph: Graph) -> np.ndarray | None:
+        """Under a limit, or it would learn to leave room for the others' chance."""
+        return None if self.role.above_team else graph.shop[:, HAS_LIMIT] > 0
+
+    def reward_weights(self, weights: np.ndarray, graph: Graph) -> np.ndarray:
+        return graph.shop[:, _USERS_WEIGHTS]
+
+    def passed_down(self, weights: np.ndarray, subgoal: np.ndarray, share: float) -> np.ndarray:
+        return weights

@@ -1,4 +1,4 @@
-"""MAPPO as an RLlib Algorithm. The published methods are settings of it."""
+"""RLlib's loop, as its Algorithm. It runs whichever algorithms of ours the settings name."""
 
 import time
 from collections.abc import Iterator
@@ -16,48 +16,42 @@ from ray.rllib.core import COMPONENT_ENV_RUNNER, COMPONENT_EVAL_ENV_RUNNER, COMP
 from ray.rllib.utils import force_list
 from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
-from envs.kernel import compile_seconds
 from marl.config.cores import reserved_cores
 from marl.policy.arrays import as_torch
 from marl.policy.file import Policy
 from marl.policy.network import Network
 from marl.training import counters
-from marl.training.algorithm_config import MappoConfig
-from marl.training.budget import Counts, Phase
+from marl.training.budget import Budget, Counts
 from marl.training.hardware import compute_repeatably, keep_freed_memory
-from marl.training.learning.learner import MappoLearner
-from marl.training.learning.learners import Learners
+from marl.training.learning.learner import ShopLearner
+from marl.training.learning.learners import Learners, mean_metrics
 from marl.training.ray.local import local_ray, ray_is_ours
 from marl.training.ray.rllib_private import NoLogFolder, learners_joined
 from marl.training.sampling.rollouts import LocalRollouts, RemoteRollouts
 from marl.training.sampling.runners import SampleRequest
 from marl.training.selection import Selection
 from marl.training.start import starting_weights
+from marl.training.trainer_config import TrainerConfig
 from marl.training.validation import Validation
 
-# Epsilon falls from 1 to its final value over this share of the budget.
-_EXPLORING_SHARE = 0.3
 # So small a network gains nothing from more threads than this.
 _MOST_THREADS = 4
 # Our part of RLlib's state, and the parts that it replaces.
 _OURS, _RUNNERS = "shopmarl", [COMPONENT_ENV_RUNNER, COMPONENT_EVAL_ENV_RUNNER]
 
 
-class Mappo(NoLogFolder, Algorithm):
+class Trainer(NoLogFolder, Algorithm):
     """One `train()` samples a fragment on every runner, learns from them all, and sends the new weights back."""
 
     metrics: MetricsLogger
-    figures: dict[str, float]
-    # A run sets these before each iteration. A paced algorithm sets them itself, from counts of its own.
-    done = 0
-    phase = Phase()
+    latest: dict[str, float]  # the last iteration's metrics. RLlib's results would keep those of an earlier phase too
 
     @classmethod
-    def get_default_config(cls) -> MappoConfig:
-        return MappoConfig(cls)
+    def get_default_config(cls) -> TrainerConfig:
+        return TrainerConfig(cls)
 
-    def setup(self, config: MappoConfig) -> None:
-        self.config.shipment.unpack()
+    def setup(self, config: TrainerConfig) -> None:
+        self.config.plugins.unpack()
         settings = self.config.settings
         # Or RLlib would start one that listens on every interface.
         local_ray(settings.cluster.runners)
@@ -69,7 +63,7 @@ class Mappo(NoLogFolder, Algorithm):
             super().setup(config)
         self.take_threads()
         keep_freed_memory()
-        self.counts = Counts(weight=settings.stage_weights[0])
+        self.budget, self._prepared = Budget(settings), False
 
     def take_threads(self) -> None:
         """For the calling thread. A sampler that overlaps in this process has one of them."""
@@ -103,38 +97,39 @@ class Mappo(NoLogFolder, Algorithm):
         return Learners(self.learner_group)
 
     def prepare(self, saved: dict[str, Any] | None = None) -> None:
-        """Start the runners' episodes; from a snapshot, if there is one, which may be of another cluster."""
-        request, runners = self._request(self.done), saved["runners"] if saved else {}
+        """Start the runners' episodes: from a snapshot, which may be of another cluster, or else from the start."""
+        self._prepared, request, runners = True, self._request(), saved["runners"] if saved else {}
+        if not saved and (weights := starting_weights(self.config.settings)):
+            self.load_network(weights)
         if saved:
             own: Iterator[dict[str, Any]] = cycle([{}, *saved.get("other_learners", [])])
             states = [saved["learner"] | next(own) for _ in range(self.learners.count)]
-            self.learners.call([partial(MappoLearner.restore, saved=state) for state in states])
+            self.learners.call([partial(ShopLearner.restore, saved=state) for state in states])
         self._fetch_weights()
         if under_way := saved.get("under_way") if saved and self.config.settings.overlaps else None:
-            request = SampleRequest(**under_way["request"])
+            request = request._replace(**under_way["request"])
         self.rollouts.each(lambda runner: runner.prepare(request, runners.get(str(runner.episodes.worker))).size)
         if under_way and isinstance(self.rollouts, LocalRollouts):
             self.rollouts.begin(request, under_way["weights"])
 
     def snapshot(self) -> dict[str, Any]:
-        first, *others = self.learners.each(MappoLearner.snapshot)
+        first, *others = self.learners.each(ShopLearner.snapshot)
         return {"learner": first, "other_learners": others, **self.rollouts.snapshot()}
 
     def load_network(self, tensors: dict[str, np.ndarray]) -> None:
-        self.learners.each(partial(MappoLearner.load_network, weights=tensors))
+        self.learners.each(partial(ShopLearner.load_network, weights=tensors))
         self._fetch_weights()
 
     def get_state(self, components: Any = None, *, not_components: Any = None, **kwargs: Any) -> dict[str, Any]:
         state = super().get_state(components, not_components=[*force_list(not_components), *_RUNNERS], **kwargs)
         if components is None:
-            state[_OURS] = {"snapshot": self.snapshot(), "done": self.done, "counts": asdict(self.counts)}
+            state[_OURS] = {"snapshot": self.snapshot(), "counts": asdict(self.budget.counts)}
         return state
 
     def set_state(self, state: dict[str, Any]) -> None:
         super().set_state(state)
         if ours := state.get(_OURS):
-            self.done, self.counts = ours["done"], Counts(**ours["counts"])
-            self.phase = self.counts.phase(self.config.settings) if self.config.paced else self.phase
+            self.budget.counts = Counts(**ours["counts"])
             self.rollouts.forget()
             self.prepare(ours["snapshot"])
 
@@ -142,12 +137,12 @@ class Mappo(NoLogFolder, Algorithm):
         return [(COMPONENT_LEARNER_GROUP, self.learner_group)]
 
     def evaluate(self, parallel_train_future: Any = None) -> dict[str, float]:
-        """The figures of a run's validation, such as `score`, `hypervolume` and `rule_ratio`."""
+        """The metrics of a run's validation, such as `score`, `hypervolume` and `rule_ratio`."""
         config, told = self.config, {"algorithm": self, "metrics_logger": self.metrics}
         make_callback("on_evaluate_start", self.callbacks, config.callbacks_on_evaluate_start, kwargs=told)
         self._begin()
-        figures = self.validation(self.network, self.counts.weight)
-        told["evaluation_metrics"] = results = {key.removeprefix("validation/"): it for key, it in figures.items()}
+        metrics = self.validation(self.network, self.budget.counts.weight)
+        told["evaluation_metrics"] = results = {key.removeprefix("validation/"): it for key, it in metrics.items()}
         make_callback("on_evaluate_end", self.callbacks, config.callbacks_on_evaluate_end, kwargs=told)
         return results
 
@@ -155,7 +150,7 @@ class Mappo(NoLogFolder, Algorithm):
         """The network as it is now, for `marl.solve` or to save."""
         self._begin()
         selection = Selection(self.config.settings)
-        selection.offer(0, 0.0, self.network, self.counts.operations)
+        selection.offer(0, 0.0, self.network, self.budget.counts.operations)
         return selection.policy()
 
     @cached_property
@@ -165,39 +160,30 @@ class Mappo(NoLogFolder, Algorithm):
 
     def _begin(self) -> None:
         """Not in `setup`, since an algorithm that is restored needs no `train.start_from`, which may have gone."""
-        if self.config.paced and not self.done and (weights := starting_weights(self.config.settings)):
-            self.load_network(weights)
+        if not self._prepared:
+            self.prepare()
 
     def training_step(self) -> None:
-        if not self.config.paced:
-            return self._iterate()
+        """Between two of them the clock runs only if the caller has started it."""
         self._begin()
-        settings, began = self.config.settings, time.perf_counter() - compile_seconds()
-        self.phase = self.counts.phase(settings)
-        self._iterate()
-        self.counts.add_iteration(settings, int(self.figures["new_operations"]))
-        self.counts.seconds += time.perf_counter() - compile_seconds() - began
-
-    def _iterate(self) -> None:
-        figures = None
-        while figures is None:
+        budget, metrics = self.budget, None
+        stood, plan = budget.start_clock(), budget.plan()
+        while metrics is None:
             began = time.perf_counter()
-            fragments = self.rollouts.collect(self._request(self.done))
+            fragments = self.rollouts.collect(self._request())
             if self.config.settings.overlaps:
-                self.rollouts.begin(self._request(self.done + 1))
+                self.rollouts.begin(self._request(ahead=1))
             waited = time.perf_counter() - began
-            teaching = fragments[0].teaching
-            # A fragment of lessons may still have been under way when their time ran out.
-            progress = 1.0 if teaching and self.done >= self.phase.lessons else self.phase.progress
-            figures = self.learners.learn(fragments, self.done + 1, progress, self.phase.stride)
+            # A fragment may still have been under way when its phase ran out.
+            progress = 1.0 if fragments[0].phase < budget.phase() else plan.progress
+            metrics = self.learners.learn(fragments, budget.counts.iteration + 1, progress, plan.stride)
         self._fetch_weights()
-        self.done += 1
-        counters.count(self.metrics, fragments, self.config.settings.hierarchy.names, int(figures.pop("moves", 0)))
-        if not teaching:
-            figures["explained_variance"] = float(np.mean([fragment.explained_variance for fragment in fragments]))
+        counters.count(self.metrics, fragments, self.config.settings.hierarchy.names, int(metrics.pop("decisions", 0)))
         if returns := [value for fragment in fragments for value in fragment.returns]:
-            figures["episode_return"] = float(np.mean(returns))
-        figures |= {
+            metrics["episode_return"] = float(np.mean(returns))
+        self.latest = metrics = {
+            **metrics,
+            **mean_metrics([fragment.metrics for fragment in fragments]),
             "workers": len(fragments),
             "new_operations": sum(fragment.operations for fragment in fragments),
             "new_episodes": len(returns),
@@ -206,15 +192,15 @@ class Mappo(NoLogFolder, Algorithm):
             "time/storing": max(fragment.storing_seconds for fragment in fragments),
             "time/waiting": waited,
         }
-        # RLlib keeps reporting a figure once it has been logged, and the two phases have different ones.
-        self.figures = figures
-        for name, value in figures.items():
+        for name, value in metrics.items():
             self.metrics.log_value(("figures", name), value, window=1)
+        budget.add_iteration(int(metrics["new_operations"]))
+        if stood:
+            budget.stop_clock()
 
-    def _request(self, iteration: int) -> SampleRequest:
-        final = self.config.settings.method.q.final_epsilon
-        epsilon = max(final, 1 - (1 - final) * self.phase.progress / _EXPLORING_SHARE)
-        return SampleRequest(iteration, self.phase.weight, epsilon, teaching=iteration < self.phase.lessons)
+    def _request(self, ahead: int = 0) -> SampleRequest:
+        budget, plan = self.budget, self.budget.plan()
+        return SampleRequest(budget.counts.iteration + ahead, plan.weight, plan.progress, phase=budget.phase(ahead))
 
     def _fetch_weights(self) -> None:
-        self.network.load_state_dict(as_torch(self.learners.each(MappoLearner.weights)[0]))
+        self.network.load_state_dict(as_torch(self.learners.each(ShopLearner.weights)[0]))

@@ -11,11 +11,11 @@ from envs.rules.play import play_rule
 from envs.sim.records import Shop
 from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
+from marl.algorithms.imitation.demonstrations import Demonstrations
+from marl.algorithms.imitation.labels import PLAN, label_pairs
 from marl.solvers.search.counted import improve
 from marl.solvers.search.decoding import decode_whole
 from marl.solvers.search.problem import Genome, as_problem, as_state
-from marl.training.imitation.labels import PLAN, label_pairs
-from marl.training.imitation.lessons import Lessons
 
 _FIRST_RULES = ("mwkr", "edd", "fifo", "spt+machine4")
 # A move's cost grows with the instance, so a larger one gets the moves of this many operations.
@@ -53,7 +53,7 @@ def plan_all(batch: ShopBatch, shops: Sequence[Shop], moves: int, rng: np.random
     ]
 
 
-def replay(batch: ShopBatch, plans: Sequence[np.ndarray]) -> Lessons:
+def replay(batch: ShopBatch, plans: Sequence[np.ndarray]) -> Demonstrations:
     """Play the batch's fresh episodes to their ends, each as near to its plan as the legal pairs allow."""
     padded, parts, shop = np.zeros((batch.size, max(map(len, plans))), PLAN), [], batch.simulator.batch
     for row, plan in zip(padded, plans, strict=False):
@@ -63,6 +63,6 @@ def replay(batch: ShopBatch, plans: Sequence[np.ndarray]) -> Lessons:
         graph = batch.observe()
         labels, taken = np.zeros(len(graph.pairs), np.int8), np.zeros(len(rows), np.int64)
         label_pairs(labels, taken, graph.counts, shop, batch.cache.shown_offers, padded, rows, scratch)
-        parts.append(Lessons(graph, labels))
+        parts.append(Demonstrations(graph, labels))
         batch.step(taken)
-    return Lessons.join(parts)
+    return Demonstrations.join(parts)

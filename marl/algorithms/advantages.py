@@ -1,8 +1,12 @@
 """From a fragment's rewards to what each agent is credited with. Arrays start with [step, env]."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from envs.api.hierarchy import Hierarchy
+from envs.agents.base import Agent
+from envs.model.objectives import OBJECTIVES
+from envs.observation.graph import Graph
 
 
 def gae(
@@ -20,16 +24,13 @@ def gae(
     return advantages
 
 
-def reward_weights(hierarchy: Hierarchy, weights: np.ndarray, subgoal: np.ndarray, subgoal_share: float) -> np.ndarray:
-    """[step, env, agent, objective]: the weights in which each agent is paid.
-
-    The objective agent is paid in the user's weights. The agents under it get a share in the objective that it set.
-    """
-    paid = np.repeat(weights[:, :, None], len(hierarchy.agents), axis=2)
-    if hierarchy.names[0] == "objective" and not hierarchy.steering:
-        one_hot = np.eye(weights.shape[-1])[subgoal][:, :, None]
-        paid[:, :, 1:] += subgoal_share * (one_hot - paid[:, :, 1:])
-    return paid
+def reward_weights(agents: Sequence[Agent], graph: Graph, subgoal: np.ndarray, subgoal_share: float) -> np.ndarray:
+    """[decision, agent, objective]: the weights in which each agent is paid."""
+    weights, paid = graph.shop[:, : len(OBJECTIVES)], []
+    for agent in agents:
+        paid.append(agent.reward_weights(weights, graph))
+        weights = agent.passed_down(weights, subgoal, subgoal_share)
+    return np.stack(paid, 1)
 
 
 def against_group(advantages: np.ndarray, group: int) -> np.ndarray:
@@ -56,7 +57,7 @@ def scale_advantages(
 
 
 def compute_advantages(
-    hierarchy: Hierarchy,
+    agents: Sequence[Agent],
     rewards: np.ndarray,
     values: np.ndarray,
     ended: np.ndarray,
@@ -71,15 +72,36 @@ def compute_advantages(
     """
     rewards, lambdas = rewards[:, :, None], np.ones((*ended.shape, 1)) * gae_lambda
     by_critic = gae(rewards, values, ended, gamma, lambdas)
-    advantages = by_critic[:, :, np.arange(len(hierarchy.agents)) % values.shape[2]]
-    if hierarchy.names[0] == "objective":
+    advantages = by_critic[:, :, np.arange(len(agents)) % values.shape[2]]
+    if agents[0].lasts_a_period:
         # Its action lasts a whole period, so its trace decays only from one period to the next.
-        last = (decisions + 1) % hierarchy.period == 0
+        last = (decisions + 1) % (period := agents[0].role.period) == 0
         gammas = np.where(last | (not period_discount), gamma, 1.0)
         if period_discount:
             # Luo et al.'s algorithms 2 and 4: a period's discounted sum is one reward, discounted once a period.
-            rewards = rewards * (gamma ** (decisions % hierarchy.period))[:, :, None, None]
+            rewards = rewards * (gamma ** (decisions % period))[:, :, None, None]
         advantages[:, :, :1] = gae(rewards, values[:, :, :1], ended, gammas, np.where(last[..., None], lambdas, 1.0))
         if period_discount and values.shape[2] > 1:
             by_critic[:, :, 0] = advantages[:, :, 0]
     return advantages, by_critic + values[:-1]
+
+
+def standardised(
+    advantages: np.ndarray,
+    weights: np.ndarray,
+    summed: Callable[[np.ndarray], np.ndarray],
+    apart: bool = False,
+    own_rewards: int = 0,
+) -> np.ndarray:
+    """[decision, agent, objective] of about size 1 under any weights, so that no objective's episodes drown the others.
+
+    All of a decision's objectives are divided by one number, which leaves the user's trade-off as it is, unless a loss
+    wants each scaled `apart`. The first `own_rewards` agents are not paid in the weights that they set, so one number
+    serves all their decisions. Sums are `summed` over the learners, so that all scale alike.
+    """
+    sums = summed(np.vstack([(advantages**2).sum(0), (weights**2).sum(0), np.full_like(weights[0], len(weights))]))
+    squares = sums[:-2] / (sums[-2] + 1e-8)
+    expected = np.sqrt(squares if apart else (weights**2 @ squares.T)[:, :, None]) + 1e-8
+    for i in range(0 if apart else own_rewards):
+        expected[:, i] = np.sqrt(sums[i].sum() / sums[-1, 0]) + 1e-8
+    return (advantages / expected).astype(np.float32)

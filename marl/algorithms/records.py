@@ -1,4 +1,4 @@
-"""The figures of a learner's steps. They stay on its device until all are read at once."""
+"""The metrics that an algorithm logs. They stay on its device until all are read at once."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -21,5 +21,7 @@ class Records:
         self._values[str(name),].append(number.to(self.device).float().reshape(1))
 
     def means(self) -> dict[str, float]:
-        means = torch.cat([torch.stack(values).mean(0) for values in self._values.values()]).tolist()
-        return dict(zip((name for names in self._values for name in names), means, strict=True))
+        """Of all that was logged since the last call."""
+        logged, self._values = self._values, defaultdict(list)
+        means = torch.cat([torch.stack(values).mean(0) for values in logged.values()]).tolist() if logged else []
+        return dict(zip((name for names in logged for name in names), means, strict=True))
