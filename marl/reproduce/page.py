@@ -15,6 +15,7 @@ from marl.analysis.indicators import NORMALISATION
 from marl.analysis.tables import Table
 from marl.reproduce import plots
 from marl.reproduce.claims import Claim, beats, change
+from marl.reproduce.papers import CLAIMS
 from marl.reproduce.plan import BLANK, CASE, FRESH, MAPPO, Plan
 from marl.reproduce.scores import Scores
 from marl.reproduce.significance import anova_and_ranks
@@ -37,7 +38,7 @@ def write(plan: Plan, scale: str, scores: dict[str, Scores], out: Path, seeds: l
         beats(f"In one pass, less {objective} than {what}", "-", first, plan.method, rivals, more=False)
         for what, rivals in (("its blank network", [BLANK]), (", ".join(plan.rules), plan.rules))
     ]
-    claims = plan.claims(scores)
+    claims = CLAIMS[plan.method](scores)
     metrics = {name: RunFolder(run_folder(out, name, seeds[0])).read_metrics() for name in (*plan.trainings, MAPPO)}
     save_figure(curves := _curves(plan, metrics), out / "learning.png")
     rows = [[name, f"{its[-1]['operations']:,}", f"{its[-1]['seconds']:,.0f}"] for name, its in metrics.items()]

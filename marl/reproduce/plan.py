@@ -1,13 +1,9 @@
 """What a reproduction trains and evaluates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-if TYPE_CHECKING:
-    from marl.reproduce.claims import Claim
-    from marl.reproduce.scores import Scores
+from typing import Any, NamedTuple
 
 # Every reproduction has these beside the paper's own.
 BLANK, MAPPO, FRESH, CASE = "blank", "mappo", "fresh", "case"
@@ -54,7 +50,6 @@ class Plan(NamedTuple):
     """Those that give `mappo` the same shop."""
     seeds: int
     experiments: dict[str, Experiment]
-    claims: Callable[[dict[str, "Scores"]], list["Claim"]]
     rules: list[str]
     """That it should beat in one pass, on instances like those that it trained on."""
     differences: list[str]

@@ -68,7 +68,6 @@ def plan(paper: bool, files: Path | None) -> Plan:
             "sensitivity": Experiment("Sensitivity", [{"jobs": 15}], 100 if paper else 20, sensitive | rules),
             CASE: case_study("electronics_workshop", "dmrlig", samples, RULES),
         },
-        claims=_claims,
         rules=RULES,
         differences=["Only the supplement was available, so the method is a reconstruction.", *_LAPTOP * (not paper)],
         left_out="Whatever the main text compares with is left out, but for the six rules, DDQN and DDPG.",
@@ -76,7 +75,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     )
 
 
-def _claims(scores: dict[str, Scores]) -> list[Claim]:
+def claims(scores: dict[str, Scores]) -> list[Claim]:
     volumes = scores["larger"].at(scores["larger"].figures("hypervolume"), jobs=[20, 40])
     varied = {name: it for name, it in scores["sensitivity"].figures("hypervolume").items() if name not in RULES}
     return [

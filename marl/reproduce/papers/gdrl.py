@@ -50,7 +50,6 @@ def plan(paper: bool, files: Path | None) -> Plan:
             FRESH: in_one_pass({"jobs": 15, "sub_share": 0.25}, ["gdrl", "drl_fjsp"], [*RULES, "edd"], 40),
             "larger": Experiment("Larger shops", sizes, 40 if paper else 2, contestants | {MAPPO: Learnt(MAPPO)}),
         },
-        claims=_claims,
         rules=RULES,
         differences=[
             "Our NSGA-II starts from the rules' schedules, and decodes in compiled code.",
@@ -60,7 +59,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     )
 
 
-def _claims(scores: dict[str, Scores]) -> list[Claim]:
+def claims(scores: dict[str, Scores]) -> list[Claim]:
     larger = scores["larger"]
     volumes = larger.figures("hypervolume")
     return [

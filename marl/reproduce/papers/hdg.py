@@ -53,7 +53,6 @@ def plan(paper: bool, files: Path | None) -> Plan:
                 "The training sizes and larger shops", sizes, count, contestants | {MAPPO: Learnt(MAPPO)}
             ),
         },
-        claims=_claims,
         rules=RULES,
         differences=[
             "The hyperparameters are GDRL's, and one network serves all sizes, where the paper trains one for each.",
@@ -65,11 +64,11 @@ def plan(paper: bool, files: Path | None) -> Plan:
     )
 
 
-def _claims(scores: dict[str, Scores]) -> list[Claim]:
+def claims(scores: dict[str, Scores]) -> list[Claim]:
     sizes = scores["sizes"]
     volumes = sizes.figures("hypervolume")
     small, large = sizes.at(volumes, jobs=[15, 20]), sizes.at(volumes, jobs=[40, 60])
-    claims = [
+    comparisons = [
         ("More hypervolume than SPT and LPT at the training sizes", "in all 20 sizes", small, RULES),
         ("The same at 40 and 60 jobs", "mean rank 7.1 of 9; SPT 1.8, LPT 5.0", large, RULES),
         ("More hypervolume than DRL-P at 40 and 60 jobs", "p < 0.05", large, ["drl_p"]),
@@ -79,6 +78,6 @@ def _claims(scores: dict[str, Scores]) -> list[Claim]:
     ]
     return [
         beats(text, stated, found, "hdg", rivals, True)
-        for text, stated, found, rivals in claims
+        for text, stated, found, rivals in comparisons
         if rivals[0] in volumes
     ]

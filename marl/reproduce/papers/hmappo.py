@@ -79,7 +79,6 @@ def plan(paper: bool, files: Path | None) -> Plan:
                 {f"C = {period}": Learnt("hmappo", runs, period) for period in _PERIODS},
             ),
         },
-        claims=_claims,
         rules=RULES,
         differences=[
             "Every rule chooses among the jobs that can begin first, which makes it stronger than the paper's.",
@@ -91,7 +90,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     )
 
 
-def _claims(scores: dict[str, Scores]) -> list[Claim]:
+def claims(scores: dict[str, Scores]) -> list[Claim]:
     rules, periods = scores["rules"], scores["period"].figures("sampled")
     first, *others = periods
     return [

@@ -61,7 +61,6 @@ def plan(paper: bool, files: Path | None) -> Plan:
         mappo=words,
         seeds=1,
         experiments=experiments | {CASE: case_study("guide_roller", "mocarl", 0, RULES)},
-        claims=_claims,
         rules=RULES,
         differences=[
             "The paper keeps the networks that do best on the benchmarks. We choose on generated instances.",
@@ -73,7 +72,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     )
 
 
-def _claims(scores: dict[str, Scores]) -> list[Claim]:
+def claims(scores: dict[str, Scores]) -> list[Claim]:
     least, more = "The least makespans on Mk01 to Mk07", "More hypervolume than NSGA-II on those seven"
     published = ", ".join(map(str, _LEAST_MAKESPANS))
     generated = beats(
