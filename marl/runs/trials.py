@@ -1,22 +1,29 @@
 """Hydra's side of `marl train`: from the words of a command to its runs, one or a sweep's."""
 
 import os
-import sys
 import zlib
-from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import deepcopy
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import hydra
-from hydra._internal.core_plugins.basic_launcher import BasicLauncher
 from hydra._internal.utils import get_args_parser
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import ConfigSearchPath
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.plugins import Plugins
 from hydra.errors import MissingConfigException
+from hydra.plugins.search_path_plugin import SearchPathPlugin
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 
 from envs.errors import InputError
 from marl.config.chosen import chosen_keys
@@ -27,6 +34,7 @@ from marl.config.text import as_typed, at_home
 from marl.config.words import key_of
 
 _LONGEST_NAME = 60
+_CONFIG_DIR: ContextVar[str | None] = ContextVar("config_dir", default=None)
 
 
 class Trial(NamedTuple):
@@ -58,11 +66,29 @@ class _Escape(BaseException):
     """Carries its cause past Hydra, which adds its own report to an error and sweeps on after Ctrl-C."""
 
 
-def hydra_arguments(words: Sequence[str]) -> Namespace:
+class _ConfigDir(SearchPathPlugin):
+    """Adds the folder of `--config-dir`, which the compose API has no argument for."""
+
+    def manipulate_search_path(self, search_path: ConfigSearchPath) -> None:
+        if folder := _CONFIG_DIR.get():
+            search_path.append("command-line", f"file://{_absolute(folder)}")
+
+
+def _absolute(path: str | Path) -> Path:
+    """As Hydra makes it, without `..` and without following links."""
+    return Path(os.path.normpath(Path(path).absolute()))
+
+
+def _parser() -> ArgumentParser:
     parser = get_args_parser()
     parser.prog = "marl train"
     parser.usage = "%(prog)s [-m] [KEY=VALUE ...]"
-    return parser.parse_intermixed_args(words)
+    parser.set_defaults(config_name="config")
+    return parser
+
+
+def hydra_arguments(words: Sequence[str]) -> Namespace:
+    return _parser().parse_intermixed_args(words)
 
 
 def flags_and_overrides(words: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -70,26 +96,51 @@ def flags_and_overrides(words: Sequence[str]) -> tuple[list[str], list[str]]:
     return [word for word in words if word not in overrides], overrides
 
 
+@contextmanager
+def _hydra_for(flags: Namespace) -> Iterator[Any]:
+    """Hydra's application, on the config folders that the flags name."""
+    if flags.config_dir and not Path(flags.config_dir).is_dir():
+        raise InputError(f"--config-dir: {flags.config_dir} is not a folder")
+    Plugins.instance().register(_ConfigDir)
+    token = _CONFIG_DIR.set(flags.config_dir)
+    try:
+        # As in any Hydra application, --config-path counts from the file that starts it.
+        primary = Path(__file__).parent / (flags.config_path or CONF)
+        initialized = hydra.initialize_config_dir(str(primary), job_name="trials", version_base="1.3")
+    finally:
+        _CONFIG_DIR.reset(token)
+    with initialized, explained():
+        yield GlobalHydra.instance().hydra
+
+
+def _overrides(flags: Namespace) -> list[str]:
+    return [*flags.overrides, *["hydra.mode=MULTIRUN"] * flags.multirun]
+
+
+def _composed(loader: ConfigLoader, flags: Namespace, mode: RunMode = RunMode.MULTIRUN) -> DictConfig:
+    """As a multirun it leaves out the values that are swept, and as a run it refuses them."""
+    return loader.load_configuration(flags.config_name, _overrides(flags), mode)
+
+
+def _current_trial(config: DictConfig, folder: str | Path) -> Trial:
+    state = HydraConfig.get()
+    sweep = Path(state.sweep.dir).absolute() if state.mode == RunMode.MULTIRUN else None
+    return Trial(config, Path(folder), sweep, tuple(state.overrides.task), dict(state.runtime.choices))
+
+
 def for_each_trial(words: Sequence[str], task: Callable[[Trial], object]) -> None:
     """Hydra's launcher calls the task: here, unless the config names another."""
 
-    @hydra.main(config_path=str(CONF), config_name="config", version_base="1.3")
-    def entry(config: DictConfig) -> None:
-        state = HydraConfig.get()
+    def job(config: DictConfig) -> None:
         try:
-            sweep = Path(state.sweep.dir).absolute() if state.mode == RunMode.MULTIRUN else None
-            overrides, choices = tuple(state.overrides.task), dict(state.runtime.choices)
-            task(Trial(config, Path(state.runtime.output_dir), sweep, overrides, choices))
+            task(_current_trial(config, HydraConfig.get().runtime.output_dir))
         except (Exception, KeyboardInterrupt) as error:
             raise _Escape from error
 
-    # Hydra reads its arguments from sys.argv, and hides an error's type unless this variable is set.
-    # It also wants all overrides on one side of its flags.
-    flags, overrides = flags_and_overrides(words)
-    argv = ["marl train", *overrides, *flags]
-    with patch.object(sys, "argv", argv), patch.dict(os.environ, HYDRA_FULL_ERROR="1"), explained():
+    with _hydra_for(flags := hydra_arguments(words)) as app:
+        sweeps = _composed(app.config_loader, flags).hydra.mode == RunMode.MULTIRUN
         try:
-            entry()
+            (app.multirun if sweeps else app.run)(flags.config_name, job, _overrides(flags))
         except _Escape as escape:
             raise escape.__cause__ or escape from None
         except MissingConfigException:
@@ -103,16 +154,32 @@ def command_config(words: Sequence[str]) -> DictConfig | None:
 
     None if a flag such as --cfg had Hydra print something instead.
     """
-    found: list[DictConfig] = []
+    _require_one_action(flags := hydra_arguments(words))
+    with _hydra_for(flags) as app:
+        if flags.help:
+            app.app_help(flags.config_name, _parser(), flags)
+        elif flags.hydra_help:
+            app.hydra_help(flags.config_name, _parser(), flags)
+        elif flags.cfg:
+            app.show_cfg(flags.config_name, flags.overrides, flags.cfg, flags.package, flags.resolve)
+        elif flags.info:
+            app.show_info(flags.info, flags.config_name, flags.overrides)
+        elif flags.shell_completion:
+            app.shell_completion(flags.config_name, flags.overrides)
+        else:
+            return _composed(app.config_loader, flags)
+    return None
 
-    def compose_only(hydra: Any, config_name: str, overrides: list[str], multirun: bool, **others: Any) -> None:
-        found.append(hydra.compose_config(config_name, overrides, RunMode.MULTIRUN))
-        if multirun:
-            found[0].hydra.mode = RunMode.MULTIRUN
 
-    with patch("hydra._internal.utils._run_app", compose_only):
-        for_each_trial(words, print)
-    return found[0] if found else None
+def _require_one_action(flags: Namespace) -> None:
+    if flags.help or flags.hydra_help:
+        return
+    if flags.experimental_rerun:
+        raise InputError("--experimental-rerun: is not supported; go on with a run by resume=FOLDER")
+    if flags.resolve and not flags.cfg:
+        raise InputError("--resolve: only changes what --cfg prints; add --cfg job")
+    if sum(map(bool, (flags.run, flags.multirun, flags.cfg, flags.info, flags.shell_completion))) > 1:
+        raise InputError("give only one of --run, --multirun, --cfg, --info and --shell-completion")
 
 
 def respelt(words: Sequence[str], command: DictConfig) -> list[str]:
@@ -134,22 +201,45 @@ def respelt(words: Sequence[str], command: DictConfig) -> list[str]:
 
 
 def planned(words: Sequence[str]) -> list[Trial]:
-    """The trials of a command, with nothing written or launched: Hydra would make a folder for each."""
+    """The trials of a command, with nothing written or launched: Hydra's launchers would make a folder for each."""
+    with _hydra_for(flags := hydra_arguments(words)) as app:
+        loader: ConfigLoader = app.config_loader
+        if (command := _composed(loader, flags)).hydra.mode != RunMode.MULTIRUN:
+            return _named([_planned_trial(_composed(loader, flags, RunMode.RUN))])
+        # Once it is read, the time in the folder's name is cached, and all trials inherit it.
+        OmegaConf.select(command, "hydra.sweep.dir")
+        configs = [loader.load_sweep_config(command, list(overrides)) for overrides in _grid(loader, command)]
+        for number, config in enumerate(configs):
+            config.hydra.job.id = config.hydra.job.num = number
+        return _named([_planned_trial(config) for config in configs])
 
-    def launcher(plugins: object, **parts: Any) -> BasicLauncher:
-        (basic := BasicLauncher()).setup(**parts)
-        return basic
 
-    trials: list[Trial] = []
-    with (
-        patch.object(Path, "mkdir"),
-        patch("os.chdir"),
-        patch("omegaconf.OmegaConf.save"),
-        patch("hydra.core.utils._save_config"),
-        patch("hydra.core.plugins.Plugins.instantiate_launcher", launcher),
-    ):
-        for_each_trial(words, trials.append)
-    return _named(trials)
+def _grid(loader: ConfigLoader, command: DictConfig) -> Iterator[tuple[str, ...]]:
+    """Each trial's overrides, as Hydra's sweeper spells and orders them. The command's replace those of a preset."""
+    preset = [f"{key}={values}" for key, values in (command.hydra.sweeper.get("params") or {}).items()]
+    given: Any = OmegaConf.to_container(command.hydra.overrides.task)
+    axes: dict[str, list[str]] = {}
+    for override in OverridesParser.create(loader).parse_overrides([*preset, *given]):
+        key, swept = override.get_key_element(), override.is_sweep_override()
+        if swept and not override.is_discrete_sweep():
+            raise InputError(f"{override.input_line}: a grid needs a list of values; to search, add sweep=optuna")
+        values = override.sweep_string_iterator() if swept else [override.get_value_element_as_str()]
+        axes[key] = [f"{key}={value}" for value in values]
+    return product(*axes.values())
+
+
+def _planned_trial(config: DictConfig) -> Trial:
+    """A folder's name may hold `${hydra:...}`, which resolves only while the config is Hydra's current one."""
+    current, own = HydraConfig.instance(), config.hydra
+    before = current.cfg
+    current.set_config(config)
+    try:
+        folder = Path(str(own.sweep.dir), str(own.sweep.subdir)) if own.mode == RunMode.MULTIRUN else str(own.run.dir)
+        with open_dict(task_config := deepcopy(config)):
+            del task_config["hydra"]
+        return _current_trial(task_config, _absolute(folder))
+    finally:
+        current.cfg = before
 
 
 def _named(trials: Sequence[Trial]) -> list[Trial]:

@@ -7,7 +7,7 @@ import pytest
 import marl as api
 from envs.errors import InputError
 from marl.config.compose import compose, for_hydra
-from marl.runs.trials import command_config, planned, respelt
+from marl.runs.trials import command_config, for_each_trial, planned, respelt
 from tests.manifests import rayjob
 
 pytestmark = pytest.mark.slow
@@ -87,6 +87,37 @@ def test_an_override_takes_the_place_of_a_presets_sweep(words, values):
     assert [it.folder.name for it in found] == [
         f"encoder.layers={value},seed={it.settings.seed}" for value, it in zip(values, found, strict=True)
     ]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["shop=dual", "hydra.run.dir=runs/../one"],
+        ["sweep=L", "seed=range(2)", "encoder.layers=1,2", "tracking.tags=[a,b]"],
+        ["-m", "--config-dir", "mine", "+experiment=glob(*)", "seed=3,1", "hydra.sweep.subdir=${hydra.job.num}"],
+    ],
+)
+def test_a_plan_writes_nothing_and_holds_the_trials_that_hydra_launches(words, tmp_path):
+    experiment("demo: true")
+    words = for_hydra([*words, "hydra.sweep.dir=grid"])
+    plan, launched = planned(words := respelt(words, command_config(words))), []
+    assert [path.name for path in tmp_path.iterdir()] == ["mine"]
+    for_each_trial(words, launched.append)
+    assert [trial._replace(name=None) for trial in plan] == launched != []
+
+
+@pytest.mark.parametrize(
+    ("words", "told"),
+    [
+        (["--config-dir", "absent"], "absent is not a folder"),
+        (["-m", "method.lr=interval(0,1)"], "add sweep=optuna"),
+        (["--resolve"], "add --cfg job"),
+        (["-m", "--cfg", "job"], "only one of"),
+    ],
+)
+def test_a_misuse_of_hydras_flags_is_explained(marl, words, told):
+    code, _, err = marl("train", *words)
+    assert (code, told in err) == (2, True), err
 
 
 ON_SLURM = "defaults:\n  - override /cluster: slurm\n"
