@@ -15,17 +15,24 @@ from marl.training.sampling.episodes import Episodes
 from tests.networks import NARROW, TINY
 from tests.shops import job, op, shop
 
-# Each step has a quick machine and a slow one, and both draw the same power. No job has to wait for the quick one.
 POWER = {name: {"power": {"processing": 1}} for name in "MNPQ"}
-JOBS = [job(f"J{j}", op(M=2, N=9), op(P=9, Q=2), release=20 * j, due=20 * j + 3) for j in range(3)]
+# All jobs want M at once, and then Q, beside which P is slow. In the order A, B, C they end at 2, 5 and 11, each late
+# by 1. Any other order is late by 5 or more in all.
+LINE = [job(name, op(M=time), op(P=9, Q=1), due=due) for name, time, due in [("B", 3, 4), ("C", 6, 10), ("A", 1, 1)]]
+# HMAPPO is paid only the sign of a change in the open jobs' tardiness, so a slow last step alone costs it nothing.
+# Here the first step has a slow machine too, and the same order gives the same ends.
+FLEXIBLE = [
+    job(name, op(M=time, N=14), op(P=14, Q=time), due=due)
+    for name, time, due in [("B", 2, 4), ("C", 4, 10), ("A", 1, 1)]
+]
 METHODS = ["mocarl", "hmappo", "hdg", "gdrl", "dmrlig", "drl_fjsp", "drl_p", "drl_g", "dmrlig_ddqn", "dmrlig_ddpg"]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_it_fits_one_instance(method, tmp_path):
-    objectives = ["tardiness"] if method == "hmappo" else ["tardiness", "energy"]
-    marl.save(shop(*JOBS, machines=POWER, objectives=objectives), path := tmp_path / "shop.json")
+    jobs, objectives = (FLEXIBLE, ["tardiness"]) if method == "hmappo" else (LINE, ["tardiness", "energy"])
+    marl.save(shop(*jobs, machines=POWER, objectives=objectives), path := tmp_path / "shop.json")
     words = [f"method={method}", *TINY[1:], *NARROW, "shop=own", f"shop.instances={path}", "train.envs=32"]
     words += [
         "method.lr=0.005",
@@ -34,8 +41,10 @@ def test_it_fits_one_instance(method, tmp_path):
         "method.weight=0.9",
         "method.q.target_period=3",
     ]
-    marl.train(tmp_path / "run", [*words, "train.iterations=25"])
-    returns = [line["episode_return"] for line in RunFolder(tmp_path / "run").read_metrics()[1:]]
+    marl.train(tmp_path / "run", [*words, "train.iterations=25", "train.validations=5", "seed=2"])
+    blank, *lines = RunFolder(tmp_path / "run").read_metrics()
+    assert blank["validation/tardiness"] > 4, "this seed's blank network is right by luck; choose another"
+    returns = [line["episode_return"] for line in lines]
     assert np.mean(returns[-3:]) > returns[0] + 0.3 * abs(returns[0])
     assert marl.solve(path, policy=tmp_path / "run", objectives=["tardiness"]).schedules[0].objectives == {
         "tardiness": 3
