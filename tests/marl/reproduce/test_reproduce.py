@@ -1,13 +1,16 @@
 """`marl reproduce`, with budgets and grids cut down."""
 
 import csv
+import json
 
 import pytest
 import yaml
 
 from marl.cli.reproduce import reproduce
 from marl.config.compose import compose
-from marl.reproduce.papers import PLANS
+from marl.reproduce.page import write
+from marl.reproduce.papers import CLAIMS, PLANS
+from marl.reproduce.scores import Scores
 from marl.runs.folder import RunFolder
 from tests.networks import TINY
 from tests.processes import make
@@ -34,6 +37,46 @@ def cut_down(plan):
     return plan._replace(experiments={name: small(it) for name, it in plan.experiments.items()})
 
 
+def planted(plan, out, levels):
+    """Scores in which each run has its level in every objective. All else has 2, as has a period that is not 10."""
+    scores = {name: Scores(plan, it, out, [0]) for name, it in plan.experiments.items()}
+    (out / "cells").mkdir(exist_ok=True)
+    for cell in (cell for it in scores.values() for cells in it.cells.values() for cell in cells):
+        as_trained = getattr(cell.contestant, "period", None) in (None, 10)
+        point = [levels.get(cell.contestant[0], 2) if as_trained else 2] * len(plan.objectives)
+        found = {"points": [point], "first": point[0], "sampled": point, "ms": 1}
+        cell.path.write_text(json.dumps([found] * cell.n_instances))
+    return scores
+
+
+HELD, NOT_HELD = "held", "not held"
+
+
+@pytest.mark.parametrize(
+    ("method", "levels", "verdicts"),
+    [
+        ("mocarl", {"mocarl": 1}, [HELD] * 3),
+        ("mocarl", {"mocarl": 300}, [NOT_HELD] * 3),
+        ("mocarl", {"mocarl": 30}, [HELD, NOT_HELD, NOT_HELD]),
+        ("hmappo", {"hmappo": 1}, [HELD] * 4),
+        ("hmappo", {"hmappo": 3}, [NOT_HELD] * 4),
+        ("hdg", {"hdg": 1}, [HELD] * 5),
+        ("hdg", {"hdg": 3}, [NOT_HELD] * 5),
+        ("hdg", {"hdg": 1.5, "drl_p": 1, "drl_g": 1.5}, [HELD, HELD, NOT_HELD, "cannot tell", HELD]),
+        ("gdrl", {"gdrl": 1}, [HELD] * 3),
+        ("gdrl", {"gdrl": 1.5, "drl_fjsp": 1}, [NOT_HELD] * 3),
+        # These two lose 20% and 7.5% of the hypervolume. Each is in its own published range, and not in the other's.
+        ("dmrlig", {"dmrlig": 1, "dmrl": 1.116, "dmrlig_h": 1.042}, [HELD] * 5),
+        ("dmrlig", {"dmrlig": 3, "L_1": 3}, [NOT_HELD] * 5),
+    ],
+)
+def test_each_claim_gets_the_verdict_that_its_scores_call_for(method, levels, verdicts, tmp_path):
+    for i in range(1, 8):
+        (tmp_path / f"mk0{i}_energy.json").touch()
+    scores = planted(PLANS[method](False, tmp_path), tmp_path, levels)
+    assert [claim.verdict for claim in CLAIMS[method](scores)] == verdicts
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("method", PLANS)
 def test_a_laptop_reproduction_writes_its_claims_and_goes_on_where_it_stopped(method, tmp_path, capsys):
@@ -52,6 +95,10 @@ def test_a_laptop_reproduction_writes_its_claims_and_goes_on_where_it_stopped(me
     assert reproduce(plan, "laptop", tmp_path, SHORT, threads=1) == 0
     assert before == [path.stat().st_mtime_ns for path in (*kept, *tmp_path.glob("runs/*/metrics.jsonl"))]
     assert "points" in cut.read_text()
+    # It now beats its blank network, and loses to the rules.
+    write(plan, "laptop", scores := planted(plan, tmp_path, {method: 3, "blank": 4}), tmp_path, [0])
+    verdicts = [it["verdict"] for it in csv.DictReader((tmp_path / "claims.csv").open())]
+    assert verdicts == [*(claim.verdict for claim in CLAIMS[method](scores)), HELD, NOT_HELD]
 
 
 @pytest.mark.slow
