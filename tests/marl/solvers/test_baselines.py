@@ -1,4 +1,7 @@
-"""NSGA-II and iterated greedy are bounded by time, so these ask only what any machine reaches."""
+"""NSGA-II and iterated greedy are bounded by time, so these count on no machine's speed."""
+
+import itertools
+import time
 
 import numpy as np
 import pytest
@@ -22,12 +25,19 @@ def test_a_schedule_survives_being_a_genome(policy):
 
 
 @pytest.mark.parametrize("method", ["ig", "nsga2"])
-@pytest.mark.parametrize("name", SHOPS)
-def test_each_search_runs_on_each_shop_and_is_no_worse_than_its_first_rule(name, method):
-    instance = generate(name, jobs=6)
-    result = solve(instance, method, seconds=0.3)
-    assert result.hindsight
-    assert points(result)[0, 0] <= points(solve(instance, STARTING_RULES[0]))[0, 0] + 1e-6
+def test_each_search_improves_on_the_best_of_its_starting_rules_and_never_loses_to_it(method, monkeypatch):
+    # Both read the clock once for each schedule that they try. This one is ahead of the real one, and ticks when read.
+    monkeypatch.setattr(time, "monotonic", itertools.count(time.monotonic() + 1000, 0.001).__next__)
+    ratios = []
+    for name in SHOPS:
+        instance = generate(name, jobs=10)
+        first = instance.objectives[:1]
+        start = min(points(solve(instance, rule, objectives=first))[0, 0] for rule in STARTING_RULES)
+        result = solve(instance, method, objectives=first, seconds=3)
+        assert result.hindsight
+        ratios.append(points(result)[0, 0] / start)
+    assert max(ratios) <= 1 + 1e-9
+    assert np.median(ratios) < 0.97
 
 
 @pytest.mark.parametrize("method", ["ig", "nsga2"])
