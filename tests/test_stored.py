@@ -1,5 +1,6 @@
 """Files that earlier releases wrote still open and mean the same. Never regenerate them: add a version."""
 
+import hashlib
 import json
 import shutil
 from pathlib import Path
@@ -11,7 +12,7 @@ import yaml
 
 import marl as api
 from envs.api.batch import ShopBatch
-from envs.observation.graph import Graph
+from envs.observation.graph import PAIRS, Graph
 from marl.bench.quality import by_weight
 from marl.runs.folder import RunFolder
 
@@ -45,6 +46,27 @@ def test_later_features_keep_their_meaning(version):
     stored = json.loads((STORED / f"features-{version}.json").read_text())
     for case, sums in stored.items():
         assert fingerprint(f"jobs/{version}", case) == pytest.approx(sums, abs=2e-3)
+
+
+def wiring(view, shop):
+    """Over an episode: a digest of what is joined to what, and sums in which each feature counts by its place."""
+    batch, graphs = ShopBatch(1, view), []
+    instance = api.load_instance("case:guide_roller" if shop == "guide_roller" else SECOND / f"{shop}.shop.json")
+    batch.load(0, instance, np.full(5, 0.2))
+    while batch.deciding[0]:
+        graphs.append(batch.observe())
+        batch.step(len(graphs) % graphs[-1].counts[:, PAIRS])
+    graph = Graph.join(graphs)
+    joins = json.dumps([array.tolist() for array in (graph.counts, graph.homes, graph.ends, graph.pairs)])
+    kinds = graph.shop, graph.jobs, graph.machines, graph.factories, graph.edges
+    sums = [round(float(rows.ravel() @ np.cos(np.arange(rows.size))), 4) for rows in kinds]
+    return hashlib.sha256(joins.encode()).hexdigest()[:16], sums
+
+
+@pytest.mark.parametrize("view", ["jobs", "jobs/2", "lookahead", "operations", "operations/2", "summary"])
+def test_released_views_join_the_same_rows_and_keep_each_feature_in_its_row(view):
+    for shop, (digest, sums) in json.loads((SECOND / "wiring.json").read_text())[view].items():
+        assert wiring(view, shop) == (digest, pytest.approx(sums, abs=2e-3)), shop
 
 
 @pytest.mark.parametrize("shop", ["flexible", "dynamic", "blocking", "dual_dynamic"])
