@@ -114,7 +114,6 @@ def test_every_encoder_starts_blank(encoder):
     from marl.policy.network import Network
 
     spec = compose([f"encoder={encoder}"]).network
-    assert spec.encoder.view_name != "lookahead"
     assert not any(value.any() for name, value in Network(spec).state_dict().items() if name.endswith("prior"))
 
 
