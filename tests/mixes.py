@@ -1,5 +1,7 @@
 """Small random instances that mix every constraint."""
 
+from functools import partial
+
 import numpy as np
 
 from envs.errors import InputError
@@ -9,27 +11,34 @@ from envs.model.validation import build
 from envs.sim.pack import pack
 
 
-def mix(seed, breakdowns=True, most_jobs=6, most_operations=4, calendars=False):
-    """The first draw from this seed that is not refused. `calendars` adds closures, families and least waits."""
+def mix(seed, breakdowns=True, most_jobs=6, most_operations=4, calendars=False, unrounded=True):
+    """The first draw from this seed that is not refused. `calendars` adds closures, families and least waits.
+
+    Its numbers are whole, tenths, sevenths or `unrounded`. The exact solver proves nothing about the last kind.
+    """
     rng = np.random.default_rng(seed)
+    time = partial(number, rng, rng.choice([1, 1, 10, 7, *[None] * unrounded]))
     while True:
         try:
-            data = draw(rng, breakdowns, most_jobs, most_operations)
-            instance = build(Instance, add_calendars(data, rng) if calendars else data)
+            data = draw(rng, time, breakdowns, most_jobs, most_operations)
+            instance = build(Instance, add_calendars(data, rng, time) if calendars else data)
             pack(instance)
             return instance
         except InputError:
             continue
 
 
-def draw(rng, breakdowns=True, most_jobs=6, most_operations=4):
+def number(rng, steps, high, size=None):
+    """From 0 to `high`, with so many steps to a unit. With no steps, some are still 0."""
+    if steps is None:
+        return np.maximum(rng.uniform(-0.5, high, size), 0).tolist()
+    return (rng.integers(0, high * steps + 1, size) / steps).tolist()
+
+
+def draw(rng, time, breakdowns, most_jobs, most_operations):
     def often(chance=0.5):
         return rng.random() < chance
 
-    def time(high, size=None):
-        return (rng.integers(0, high * steps + 1, size) / steps).tolist()
-
-    steps = int(rng.choice([1, 1, 10]))
     n, names = int(rng.integers(1, most_jobs + 1)), [f"M{i}" for i in range(rng.integers(1, 6))]
     factories = [{"id": f"F{f}", "permutation": often()} for f in range(rng.choice([0, 0, 1, 2]))]
     links = ["wait", *(link for link in ("block", "no_wait", "same_machine") if often(0.4))]
@@ -75,20 +84,20 @@ def draw(rng, breakdowns=True, most_jobs=6, most_operations=4):
     }
 
 
-def add_calendars(data, rng):
+def add_calendars(data, rng, time):
     closing, families, resting = rng.random(3) < 0.6
     for job in data["jobs"]:
         if families and rng.random() < 0.9:
             job["family"] = str(rng.choice(["a", "b", "c"]))
         for operation in job["operations"]:
             if resting and operation["then"] == "wait":
-                operation["least_wait"] = int(rng.integers(5))
+                operation["least_wait"] = time(4)
     for machine in data["machines"]:
         if closing:
             machine["closed"] = [
-                {"start": int(rng.integers(15)), "duration": int(rng.integers(4)), "every": int(rng.choice([0, 12]))}
+                {"start": time(14), "duration": time(3), "every": int(rng.choice([0, 12]))}
                 for _ in range(rng.integers(3))
             ]
         if families and "setup" not in machine:
-            machine["family_setup"] = {one: {other: int(rng.integers(4)) for other in "abc"} for one in "abc"}
+            machine["family_setup"] = {one: {other: time(3) for other in "abc"} for one in "abc"}
     return data

@@ -87,7 +87,7 @@ def test_each_method_passes_the_checker(method, seconds):
 def test_exact_is_never_beaten():
     proven = 0
     for seed in range(80):
-        instance = mix(seed, breakdowns=False, most_jobs=4, most_operations=3, calendars=True)
+        instance = mix(seed, breakdowns=False, most_jobs=4, most_operations=3, calendars=True, unrounded=False)
         if "closures" in instance.constraints() and {"blocking", "no_wait"} & set(instance.constraints()):
             continue
         best = solve(instance, "exact", objectives=["makespan"], threads=1)

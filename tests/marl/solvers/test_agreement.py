@@ -86,7 +86,8 @@ def shops(draw):
     rule, objectives = draw(RULES), draw(OBJECTIVES)
     # Hypothesis often varies one choice alone, and each case should have a shop of its own.
     rng = np.random.default_rng(list(repr((seed, times, rates, origin, rule, objectives)).encode()))
-    plain = mix(rng, breakdowns=rng.random() < 0.3, most_jobs=4, most_operations=3, calendars=rng.random() < 0.8)
+    breakdowns, calendars = rng.random() < 0.3, rng.random() < 0.8
+    plain = mix(rng, breakdowns, most_jobs=4, most_operations=3, calendars=calendars, unrounded=False)
     try:
         instance = restyled(plain, times, rates, origin, rng)
         # A dispatcher that is given a function of setups must allow for them on every machine.

@@ -62,7 +62,7 @@ def test_the_whole_front_and_a_weighted_point_by_hand():
 def test_no_rule_policy_or_random_play_beats_a_proven_optimum(policy):
     rng, reached = np.random.default_rng(0), 0
     for seed in range(120):
-        instance, name = mix(seed, breakdowns=False, most_jobs=4, most_operations=3), THREE[seed % 3]
+        instance, name = mix(seed, breakdowns=False, most_jobs=4, most_operations=3, unrounded=False), THREE[seed % 3]
         rivals = [at_random(instance, rng, np.full(5, 0.2))[0] for _ in range(12)]
         rivals += solve(instance, "cr2").schedules + solve(instance, policy=policy, weights=[1] * 5).schedules
         best, proven = min(rival.objectives[name] for rival in rivals), optimum(instance, name)
@@ -74,7 +74,7 @@ def test_no_rule_policy_or_random_play_beats_a_proven_optimum(policy):
 def test_a_proven_front_of_three_objectives_covers_random_play():
     rng = np.random.default_rng(0)
     for seed in range(8):
-        instance = mix(seed, breakdowns=False, most_jobs=3, most_operations=2)
+        instance = mix(seed, breakdowns=False, most_jobs=3, most_operations=2, unrounded=False)
         result = solve(instance, "exact", objectives=THREE)
         assert result.optimal
         for _ in range(20):
