@@ -73,8 +73,9 @@ def test_no_rule_policy_or_random_play_beats_a_proven_optimum(policy):
 
 def test_a_proven_front_of_three_objectives_covers_random_play():
     rng = np.random.default_rng(0)
-    for seed in range(8):
-        instance = mix(seed, breakdowns=False, most_jobs=3, most_operations=2, unrounded=False)
+    mixes = {seed: mix(seed, breakdowns=False, most_jobs=3, most_operations=2, unrounded=False) for seed in range(16)}
+    with_due_dates = [(seed, it) for seed, it in mixes.items() if any(job.due is not None for job in it.jobs)]
+    for seed, instance in with_due_dates[:8]:
         result = solve(instance, "exact", objectives=THREE)
         assert result.optimal
         for _ in range(20):
