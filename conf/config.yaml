@@ -28,6 +28,7 @@ compare: false
 train:
   seconds: 360
   iterations: null
+  operations: null
   runner: batched
   wrapper: null
   start_from: null

@@ -8,7 +8,10 @@ from envs.plugins.homes import defer as _defer
 _defer("encoder", "marl.policy.encoders.hgnn", "marl.policy.encoders.operations")
 _defer("critic", "marl.policy.critics")
 _defer("loss", "marl.algorithms.losses")
-_defer("algorithm", *(f"marl.algorithms.{it}" for it in ("mappo", "q_learning", "imitation.algorithm")))
+_defer(
+    "algorithm",
+    *(f"marl.algorithms.{it}" for it in ("mappo", "ippo", "happo", "q_learning", "qmix", "imitation.algorithm")),
+)
 importlib.import_module("marl.methods")
 
 # Imported on first use, so that solving by rule loads no torch and only training loads Ray.
@@ -32,6 +35,7 @@ _HOMES = {
     "local_ray": "marl.training.ray.local",
     "env": "marl.api.pettingzoo",
     "parallel_env": "marl.api.pettingzoo",
+    "vector_env": "marl.api.gymnasium",
     "gym_env": "marl.api.gymnasium",
     "register": "envs.plugins.registry",
     "load_plugins": "envs.plugins.loading",
@@ -44,6 +48,7 @@ _HOMES = {
     "Rollout": "marl.algorithms.rollout",
     "Scores": "marl.policy.network",
     "Agent": "envs.agents.base",
+    "Team": "envs.agents.team",
     "Candidates": "envs.agents.candidates",
     "CriticSizes": "marl.policy.critics",
     "Iteration": "marl.runs.callbacks",

@@ -61,7 +61,10 @@ def migrate_checkpoint(state: dict[str, Any], version: str) -> dict[str, Any]:
     for learner in (saved["learner"], *saved.get("other_learners", [])):
         own = learner.pop("replay", {})
         if transitions := own.pop("moves", None):
-            own["replay"] = transitions | {"next_offset": transitions["onward"]}
+            own["replay"] = transitions | {
+                "next_offset": transitions["onward"],
+                "durations": 1 + 0 * transitions["rewards"],
+            }
         learner["algorithms"] = [own]
     for runner in filter(None, saved["runners"].values()):
         runner |= {"phase": 0, "algorithm": {"buffer": runner.pop("course", [])}}

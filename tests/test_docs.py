@@ -105,6 +105,9 @@ def test_the_tables_of_features_are_those_of_the_code():
         assert listed(title) == [sorted(latest.names), sorted(first.names)]
     assert listed("an operation")[0] == sorted(view_named("jobs/3").kinds[0].features.names)
     assert listed("a pair")[0] == sorted({*view_named("jobs/4").edge.names} - {*view_named("jobs/2").edge.names})
+    local = view_named("local/jobs")
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/model.md").read_text()))
+    assert {*local.job.names, *local.machine.names, *local.edge.names, *local.kinds[0].features.names[:-4]} <= named
     assert listed("a slot")[0] == sorted(flat.SLOT)
 
 

@@ -12,7 +12,7 @@ from tests.processes import ROOT, finished
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("trainer", ["rllib_ppo", "torchrl_ppo", "sb3_ppo", "torchrl_mappo"])
+@pytest.mark.parametrize("trainer", ["rllib_ppo", "torchrl_ppo", "sb3_ppo", "torchrl_mappo", "torchrl_vector"])
 def test_an_outside_trainer_improves_on_random_play_and_on_its_blank_network(trainer, tmp_path):
     code, out, error = finished([sys.executable, ROOT / "examples" / f"{trainer}.py"], cwd=tmp_path)
     assert code == 0, error

@@ -38,6 +38,8 @@ class Agent:
     """Which of `job` and `machine` its action leaves only one of. A hierarchy must settle both."""
     entropy: ClassVar[float] = 0.0
     """What it adds to `method.entropy` for itself."""
+    view: ClassVar[str | None] = None
+    """What the hierarchy sees with it, in place of the view that the encoder reads."""
     head: ClassVar = "pairs"  # the form of its action, for which marl/policy/heads.py has a head
     at_once: ClassVar = False  # it is a team, whose members all act in one round
     lasts_a_period: ClassVar = False

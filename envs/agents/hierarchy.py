@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from envs.agents.base import Agent, Role
 from envs.agents.candidates import Candidates
+from envs.agents.local import LocalTeam
 from envs.agents.rules import RuleAgent, require_rules
 from envs.agents.steering import SteeringAgent
 from envs.errors import InputError, shown, suggest
@@ -55,6 +56,10 @@ class Hierarchy(Part):
     Stored networks may have `fixed`: a small built-in network reads each neighbourhood, in place of the encoder."""
     steering: bool = False
     """Whether the objective agent alone sees what the user wants, and sets the weights that the others serve."""
+    messages: int = Field(default=0, ge=0, le=8)
+    """The rounds in which agents that see only their own part talk before they act."""
+    view: str | None = None
+    """A plug-in view, which edits what the agents see."""
 
     @model_validator(mode="after")
     def _decides(self) -> Self:
@@ -67,8 +72,15 @@ class Hierarchy(Part):
             raise InputError(
                 "hierarchy.steering: needs an objective agent above agents that learn by PPO, as in `full`"
             )
-        if any(kind.at_once for kind in kinds) and (self.learns_q or not set(names[:-1]) <= {"objective", "factory"}):
-            raise InputError("hierarchy.agents: `machines` come last and learn by PPO, under `objective` and `factory`")
+        above = {"objective"} if issubclass(kinds[-1], LocalTeam) else {"objective", "factory"}
+        if any(kind.at_once for kind in kinds) and not set(names[:-1]) <= above:
+            raise InputError(
+                f"hierarchy.agents: agents that act at once come last, under {' and '.join(sorted(above))} only"
+            )
+        if self.messages and not issubclass(kinds[-1], LocalTeam):
+            raise InputError("hierarchy.messages: these agents all see the whole shop; add hierarchy=machines_local")
+        if self.at_once and self.agents[-1].learner in ("d3qn", "ddpg"):
+            raise InputError("hierarchy.agents: agents that act at once learn by `ppo` or `ddqn`")
         if self.neighbourhood and names[-1] != "machines":
             raise InputError("hierarchy.neighbourhood: only `machines` have one; add hierarchy=machines")
         if {it for kind in kinds for it in kind.settles} != {"job", "machine"} or "pair" in names[:-1]:
@@ -96,6 +108,11 @@ class Hierarchy(Part):
             if not it.component.built_in:
                 vars(agent)["actions"] = partial(_checked_actions, it.component, agent)
         return agents
+
+    @property
+    def own_view(self) -> str | None:
+        """That of its kinds of agent, if they have one."""
+        return next(filter(None, (it.component.target.view for it in self.agents)), None)
 
     @property
     def critic(self) -> Component:
@@ -130,6 +147,7 @@ class Hierarchy(Part):
 def named_hierarchy(name: str) -> Hierarchy:
     rosters = {"full": "objective job factory machine", "job_machine": "job machine", "flat": "pair"}
     rosters["machines"] = "factory machines"
+    rosters |= {name: name for name in ("factories", "jobs", "machines_local")}
     if name not in rosters:
         raise InputError(f"unknown hierarchy {shown(name)}; {suggest(name, rosters)}")
     return Hierarchy.model_validate({"name": name, "agents": [{"name": agent} for agent in rosters[name].split()]})

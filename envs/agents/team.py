@@ -36,7 +36,11 @@ class Members:
 
 
 class Team(Agent):
-    """`actions` says whose each pair is. All members have the same weights."""
+    """The base of a kind of agent that is many, which act at once and share their weights.
+
+    Its `actions` gives each pair a number for the member that owns it. In a round, each member picks one of its pairs
+    or waits.
+    """
 
     settles, head, at_once = ("job", "machine"), "members", True
 
@@ -66,6 +70,6 @@ class Team(Agent):
         return seats[seats >= 0]
 
     def move(self, candidates: Candidates, actions: np.ndarray) -> np.ndarray:
-        """Each seat's pair or -1, and then the factory that is open."""
+        """Each seat's pair or -1, and then the factory that is open, or -1 for all."""
         picked = np.append(candidates.pairs, -1)[self.members(candidates).places[np.arange(len(actions)), actions]]
         return np.column_stack([self.seated(candidates, picked), candidates.opened])

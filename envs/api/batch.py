@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from envs.agents.hierarchy import Hierarchy
+from envs.agents.local import own_graphs
 from envs.agents.marks import mark_rules
 from envs.agents.objective import Bound, Preferences
 from envs.agents.rounds import settle_clashes, take_round
@@ -147,8 +148,9 @@ class ShopBatch:
         return described(self.simulator.batch, self._observed.repeat(self._choices), offers)
 
     def _with_features(self, graph: Graph) -> Graph:
-        """An edge that is no legal pair has 0 in each plug-in's column."""
-        decisions, counts = list(by_decision(self.pairs(), self._choices)), graph.counts[:, EDGES]
+        """An edge that is no legal pair has 0 in each plug-in's column. In a local view, it sees one member's."""
+        groups = own_graphs(graph).counts[:, PAIRS] if self.view.local else self._choices
+        decisions, counts = list(by_decision(self.pairs(), groups)), graph.counts[:, EDGES]
         edges = (counts.cumsum() - counts).repeat(self._choices) + graph.pairs[:, PAIR_EDGE]
         columns = np.zeros((len(graph.edges), len(self._features)), np.float32)
         for k, feature in enumerate(self._features if decisions else []):
@@ -175,7 +177,7 @@ class ShopBatch:
             self.preferences.follow(self.stats, rows, subgoal)
         if pairs.ndim == 2:
             winners, shown = np.full((len(rows), SEATS), -1), self.cache.shown_offers
-            settle_clashes(winners, shop, shown, np.ascontiguousarray(self._choices), rows, pairs)
+            settle_clashes(winners, shop, self.cache, np.ascontiguousarray(self._choices), rows, pairs, self.view.local)
             self.rewards.taking(shop, rows, shown, winners[:, 0])
             take_round(shop, shown, rows, winners, np.zeros((2, SEATS), np.int64))
         else:

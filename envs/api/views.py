@@ -1,7 +1,13 @@
-"""The names of our own views."""
+"""The views by name: our own, and those that plug-ins make by editing one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from envs.lookahead.view import LOOKAHEAD_VIEW
+from envs.observation.graph import Graph
 from envs.observation.kinds import View
+from envs.observation.local import LOCAL_VIEWS
 from envs.observation.view import JOB_VIEW
 from envs.observation.view_2 import JOB_VIEW_2
 from envs.observation.view_3 import JOB_VIEW_3
@@ -17,12 +23,29 @@ OUR_VIEWS = {
     "lookahead": LOOKAHEAD_VIEW,
 }
 
-for _name, _view in OUR_VIEWS.items():
+for _name, _view in (OUR_VIEWS | LOCAL_VIEWS).items():
     add(Component("view", _name, _view))
 
 
 def view_named(name: str) -> View:
-    return find("view", name).target
+    component = find("view", name)
+    if isinstance(component.target, View):
+        return component.target
+    base = view_named(component.traits["edits"])
+    return base._replace(observe=partial(_edited, base, component.bound({})))
+
+
+def _edited(
+    base: View, edit: Callable[[Graph], object], out: Graph, batch: Any, cache: Any, rows: Any, used: Any
+) -> None:
+    """A plug-in changes the named features in place."""
+    base.observe(out, batch, cache, rows, used)
+    edit(out.cut(len(rows)))
+
+
+def unedited(name: str) -> str:
+    component = find("view", name)
+    return name if isinstance(component.target, View) else unedited(component.traits["edits"])
 
 
 def usual_view(shop: str | None) -> str:

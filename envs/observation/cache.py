@@ -22,9 +22,11 @@ EPISODE_STATS = record(
 )
 # at_neck, after_neck: its work at and after the bottleneck. From slack to log_critical_ratio, urgency.py sets them.
 # favourite: its best offer. fallback: how much worse its next best is.
+# From card_work on, it is what one member of a team knows of the job, and the best of that member's offers for it.
 JOB_CACHE = record(
     floats="end expected pressure next_pressure urgency at_neck after_neck slack head neck tail log_critical_ratio "
-    "delay_rate least_span fallback",
+    "delay_rate least_span fallback "
+    "card_work card_energy card_operations first_begin first_end first_through least_energy",
     ints="legal row favourite",
 )
 # demand: its expected share of the work left. own_demand: the work that no other machine can do.

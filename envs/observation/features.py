@@ -6,7 +6,7 @@ adds a version and keeps the earlier ones working.
 
 import numpy as np
 
-VERSIONS = (1, 2, 3, 4)
+VERSIONS = (1, 2, 3, 4, 5)
 
 
 def named(*names: str) -> np.dtype:
@@ -87,4 +87,21 @@ EDGE_4 = _with(
     EDGE_2,
     "headway headway_share cycle scarce_work",  # headway: how long the pair's job would hold up a follower
     "follower_overrun horizon_overrun room tail_overrun route_slack",
+)
+
+# Version 5 is the local views. A member's row stands where the shop's would, and its last four are no features.
+MEMBER = named(
+    "makespan tardiness energy utilization workload_std horizon locked clock",
+    "jobs jobs_each first_begin first_through committed_end",
+    "owner job_rows machine_rows pair_rows",
+)
+LOCAL_JOB = named(
+    "ready tight mated work_left work_behind ops_left progress",
+    "slack slack_share late weight relative_weight weight_rate delay_rate",
+)
+LOCAL_MACHINE = named("free down used utilization offers queue later_demand idle_power processing_power")
+LOCAL_EDGE = named(
+    "time extra_time fit choices tied extra_span begin gap wait extra_end setup carry energy usage balance",
+    "rival_start rival_end rival_setup rival_waste ahead_end ahead_delay ahead_waste ahead_energy",
+    "route_end route_overrun route_work route_setup route_held scarce_waste",
 )

@@ -61,6 +61,8 @@ class View(NamedTuple):
     """For a view that offers fewer pairs than the simulator: it makes the decisions that this leaves no choice in."""
     kinds: tuple[Kind, ...] = ()
     """What it has beside jobs, machines and factories, in the order of `Graph.tables`."""
+    local: bool = False
+    """Whether it is the graphs of a team's members end to end. Its one further kind then has a row for each."""
 
     def with_features(self, names: Iterable[str]) -> "View":
         """As it looks once these plug-in features have been added to its edges."""

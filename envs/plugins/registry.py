@@ -20,11 +20,12 @@ KINDS = ("rule", "shop", "feature", "view", "encoder", "agent", "critic", "rewar
 ENTRY_POINTS = "shopmarl.plugins"
 # What a part may declare of itself, and the defaults. docs/plugins.md explains each. Stored policies rest on `reads`.
 TRAITS: dict[str, dict[str, Any]] = {
+    "view": {"edits": "jobs/2"},
     "encoder": {"reads": "jobs/2", "takes_features": True},
-    "critic": {"for_each_agent": False},
+    "critic": {"for_each_agent": False, "mixes": False},
     "reward": {"covers": OBJECTIVES},
     "loss": {"scales_objectives_apart": False},
-    "algorithm": {"learns_q": False},
+    "algorithm": {"learns_q": False, "critics": None},
     "callback": {"adapts_weight": False},
 }
 # Words that already mean something where a name of that kind is expected.

@@ -62,13 +62,13 @@ def compute_advantages(
     values: np.ndarray,
     ended: np.ndarray,
     decisions: np.ndarray,
-    gamma: float,
+    gamma: float | np.ndarray,
     gae_lambda: float | np.ndarray,
     period_discount: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Advantages [step, env, agent, objective] and the critics' targets [step, env, critic, objective].
 
-    `gae_lambda` is one number, or one for each objective.
+    `gamma` is one number or [step, env]. `gae_lambda` is one number, one for each objective, or [step, env, objective].
     """
     rewards, lambdas = rewards[:, :, None], np.ones((*ended.shape, 1)) * gae_lambda
     by_critic = gae(rewards, values, ended, gamma, lambdas)

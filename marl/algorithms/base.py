@@ -38,6 +38,7 @@ class Worker(Protocol):
     weight: float | None  # on the first objective, if episodes are not to draw their own
     progress: float  # the share of the phase that is spent
     rng: np.random.Generator
+    demonstrated: int  # the operations that an algorithm shows without playing them, which a budget counts
 
     def play(self, choose: Chooser, values: bool) -> Rollout: ...
 

@@ -7,15 +7,20 @@ from envs.plugins.registry import register
 from marl.algorithms.minibatch import Minibatch
 
 
+def by_agent(values: Tensor, agents: int) -> Tensor:
+    """From [seat], with a team's seats summed."""
+    return values if len(values) == agents else torch.cat([values[: agents - 1], values[agents - 1 :].sum(0, True)])
+
+
 def mean_over_choices(values: Tensor, has_choice: Tensor) -> Tensor:
-    """[agent]: sums over the agent's choices, divided by all decisions, so that a rare agent's few do not outweigh."""
+    """[seat]: sums over the agent's choices, divided by all decisions, so that a rare agent's few do not outweigh."""
     return (values * has_choice).mean(0)
 
 
 def clipped_surrogate(
     log_probs: Tensor, old_log_probs: Tensor, advantages: Tensor, has_choice: Tensor, clip: float
 ) -> Tensor:
-    """[agent], to be minimised. The arguments are [decision, agent]."""
+    """[seat], to be minimised. The arguments are [decision, seat]."""
     ratio = (log_probs - old_log_probs).exp()
     gain = torch.minimum(ratio * advantages, ratio.clamp(1 - clip, 1 + clip) * advantages)
     return -mean_over_choices(gain, has_choice)
@@ -27,13 +32,11 @@ def ppo(batch: Minibatch) -> Tensor:
     return clipped_surrogate(batch.log_probs, batch.old_log_probs, batch.advantages, batch.has_choice, batch.clip)
 
 
-def kl_and_clip_fraction(
-    log_probs: Tensor, old_log_probs: Tensor, has_choice: Tensor, clip: float
-) -> tuple[Tensor, Tensor]:
-    """[agent], over its choices: Schulman's estimate of the KL from the sampling policy, and the share clipped."""
-    change, count = log_probs - old_log_probs, has_choice.sum(0).clamp(min=1)
+def kl_and_clip_fraction(change: Tensor, has_choice: Tensor, clip: float, agents: int) -> tuple[Tensor, Tensor]:
+    """[agent], from the change in the log-probabilities: Schulman's estimate of the KL, and the share clipped."""
+    count = by_agent(has_choice.sum(0), agents).clamp(min=1)
     kl, clipped = change.expm1() - change, change.expm1().abs() > clip
-    return (kl * has_choice).sum(0) / count, (clipped & has_choice).sum(0) / count
+    return by_agent((kl * has_choice).sum(0), agents) / count, by_agent((clipped & has_choice).sum(0), agents) / count
 
 
 def value_loss(values: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
@@ -42,5 +45,5 @@ def value_loss(values: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
     return (errors * weights[:, None]).sum((1, 2)).mean()
 
 
-def td_target(rewards: Tensor, ended: Tensor, gamma: float, next_values: Tensor) -> Tensor:
+def td_target(rewards: Tensor, ended: Tensor, gamma: Tensor, next_values: Tensor) -> Tensor:
     return rewards + gamma * ~ended * next_values

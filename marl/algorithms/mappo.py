@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from envs.agents.team import SEATS
 from envs.model.objectives import ENERGY, OBJECTIVES, columns
 from envs.observation.graph import DECISIONS
 from envs.plugins.registry import register
@@ -19,9 +20,9 @@ from marl.policy.turns import Script
 
 
 class Targets(NamedTuple):
-    has_choice: Any  # [agent]
-    log_probs: Any  # [agent]
-    advantages: Any  # [agent, objective], each times the weight that the agent is paid in
+    has_choice: Any  # [seat]
+    log_probs: Any  # [seat]
+    advantages: Any  # [agent or seat, objective], each times the weight that the agent is paid in
     returns: Any  # [critic, objective]
 
 
@@ -32,6 +33,7 @@ class Mappo(Algorithm):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.agents = [agent for agent in self.network.agents if agent.learner == "ppo"]
+        self.seats = [agent.name for agent in self.agents for _ in range(SEATS if agent.at_once else 1)]
         self.objectives, self.surrogate = setup.settings.shop.objectives, setup.settings.loss
         self.own_rewards = int(self.network.agents[0].has_own_rewards)
 
@@ -40,7 +42,13 @@ class Mappo(Algorithm):
         if rollout.own_rewards is not None:
             advantages[:, :, 0] = rollout.own_rewards[::-1].cumsum(0)[::-1]
         advantages, paid = against_group(advantages, rollout.group), self.reward_weights(rollout)
-        left, whole = ((it[:, :, -1] * paid[:, :, -1]).sum(2)[rollout.played].var() for it in (advantages, returns))
+        paid, team = (
+            paid[:, :, np.arange(advantages.shape[2]).clip(max=paid.shape[2] - 1)],
+            min(paid.shape[2], returns.shape[2]) - 1,
+        )
+        left, whole = (
+            (it * paid[:, :, -1]).sum(2)[rollout.played].var() for it in (advantages[:, :, -1], returns[:, :, team])
+        )
         self.log("explained_variance", 1 - left / whole if whole > 0 else 0.0)
         # Scaling would change the balance of an agent's own rewards, such as a miss against a saving.
         scaled = advantages[:, :, self.own_rewards :]
@@ -48,12 +56,16 @@ class Mappo(Algorithm):
         return Targets(rollout.has_choice, rollout.log_probs, advantages * paid, returns)
 
     def advantages(self, rollout: Rollout) -> tuple[np.ndarray, np.ndarray]:
-        method, counts = self.method, rollout.padded(rollout.graph.counts[:, DECISIONS])
-        lambdas = np.full(len(OBJECTIVES), method.gae_lambda)
-        if method.energy_lambda is not None:
-            lambdas[ENERGY] = method.energy_lambda
-        steps = rollout.rewards, rollout.values, rollout.ended, counts
-        return compute_advantages(self.network.agents, *steps, method.gamma, lambdas, method.period_discount)
+        steps = rollout.rewards, rollout.values, rollout.ended, rollout.padded(rollout.graph.counts[:, DECISIONS])
+        gammas, lambdas = self.method.gamma**rollout.durations, self.lambdas(rollout)
+        return compute_advantages(self.network.agents, *steps, gammas, lambdas, self.method.period_discount)
+
+    def lambdas(self, rollout: Rollout) -> np.ndarray:
+        """[step, env, objective]"""
+        lambdas = np.full(rollout.rewards.shape, self.method.gae_lambda)
+        if self.method.energy_lambda is not None:
+            lambdas[:, :, ENERGY] = self.method.energy_lambda
+        return lambdas ** rollout.durations[:, :, None]
 
     def reward_weights(self, rollout: Rollout) -> np.ndarray:
         share = self.method.subgoal_share
@@ -66,29 +78,32 @@ class Mappo(Algorithm):
             self.surrogate.component.traits["scales_objectives_apart"],
         )
         advantages = standardised(advantages, weights, self.setup.summed, apart, self.own_rewards)
-        script = self.network.script(samples.graph, samples.actions, place, count := len(self.agents))
-        return script, Targets._make(
-            [*(place(it[:, :count]) for it in (has_choice, log_probs, advantages)), place(returns)]
-        )
+        script = self.network.script(samples.graph, samples.actions, place, len(self.agents))
+        seats = (place(it[:, : len(self.seats)]) for it in (has_choice, log_probs, advantages))
+        return script, Targets._make([*seats, place(returns)])
 
     def loss(self, decisions: Script, targets: Targets) -> Tensor:
         scores, method, records = self.score(decisions), self.method, self.setup.records
         log_probs, entropies = scores.log_probs(), scores.entropies()
         weights, names = decisions.seen.shop[:, : len(OBJECTIVES)], [agent.name for agent in self.agents]
         policy = self.policy_loss(self._minibatch(log_probs, targets, weights))
-        entropy = losses.mean_over_choices(entropies, targets.has_choice)
-        kl, clipped = losses.kl_and_clip_fraction(
-            log_probs.detach(), targets.log_probs, targets.has_choice, method.clip
+        entropy = losses.by_agent(losses.mean_over_choices(entropies, targets.has_choice), len(names))
+        change = log_probs.detach() - targets.log_probs
+        kl, clipped = losses.kl_and_clip_fraction(change, targets.has_choice, method.clip, len(names))
+        records.add(
+            "loss", *((names, losses.by_agent(policy, len(names))) if policy.dim() else (["policy"], policy[None]))
         )
-        records.add("loss", names if policy.dim() else ["policy"], policy.reshape(-1))
         for kind, values in (("entropy", entropy), ("kl", kl), ("clip_fraction", clipped)):
             records.add(kind, names, values)
         loss = policy.sum() - method.entropy * entropy.sum()
         loss = loss - sum(agent.entropy * entropy[i] for i, agent in enumerate(self.agents) if agent.entropy)
         if not self.uses_critic:
             return loss
-        self.log("loss/value", value := losses.value_loss(scores.values, targets.returns, weights))
+        self.log("loss/value", value := self.value_loss(scores.values, targets, weights))
         return loss + method.value_weight * value
+
+    def value_loss(self, values: Tensor, targets: Targets, weights: Tensor) -> Tensor:
+        return losses.value_loss(values, targets.returns, weights)
 
     def policy_loss(self, minibatch: Minibatch) -> Tensor:
         """The clipped surrogate, or the `loss` of the config."""
@@ -97,16 +112,18 @@ class Mappo(Algorithm):
         return loss if component.built_in else checked_loss(component, loss, minibatch)
 
     def _minibatch(self, log_probs: Tensor, targets: Targets, weights: Tensor) -> Minibatch:
-        named = columns(self.objectives)
+        named, advantages = columns(self.objectives), targets.advantages
+        if (more := len(self.seats) - advantages.shape[1]) > 0:
+            advantages = torch.cat([advantages, advantages[:, -1:].expand(-1, more, -1)], 1)
         return Minibatch(
-            agents=[agent.name for agent in self.agents],
+            agents=[*self.seats],
             log_probs=log_probs,
             old_log_probs=targets.log_probs,
-            advantages=targets.advantages.sum(2),
+            advantages=advantages.sum(2),
             has_choice=targets.has_choice,
             clip=self.method.clip,
             objectives=[*self.objectives],
-            objective_advantages=torch.stack([targets.advantages[:, :, k] for k in named], 2),
+            objective_advantages=torch.stack([advantages[:, :, k] for k in named], 2),
             weights=torch.stack([weights[:, k] for k in named], 1),
             gradient=self.setup.gradient,
             log=self.log,

@@ -10,10 +10,11 @@ from envs.plugins.component import Component
 
 
 class Minibatch(NamedTuple):
-    """The decisions of one gradient step, as a loss sees them. The learner adds the entropy and the critic's loss."""
+    """The decisions of one gradient step, as a loss sees them. The algorithm adds the entropy and the critic's loss."""
 
     agents: list[str]
-    """The names of the agents that learn by policy gradient, in the order of their turns."""
+    """The names of the agents that learn by policy gradient, in the order of their turns. A team stands 64 times,
+    once for each seat."""
     log_probs: Tensor
     """[decision, agent]: of the action taken, under the network as it is now. The gradient flows through these."""
     old_log_probs: Tensor

@@ -26,6 +26,11 @@ _EXPLORING_SHARE = 0.3
 class Transitions(NamedTuple):
     rewards: Any  # the last agent's
     next_offset: Any  # how many rows on its episode's next decision stands: 0 at its end, -1 if that was cut off
+    durations: Any
+
+
+def _of_actions(decision: Decision, actions: list[Tensor]) -> Tensor:
+    return torch.cat([values.gather(1, it[:, None]) for values, it in zip(decision.q_values, actions, strict=True)], 1)
 
 
 @register("algorithm", "q_learning", learns_q=True)
@@ -45,7 +50,9 @@ class QLearning(Mappo):
         offsets = np.full(rollout.played.shape, 1 if rollout.whole else rollout.played.shape[1])
         offsets[-1] = -1
         rewards = (rollout.rewards * self.reward_weights(rollout)[:, :, -1]).sum(2)
-        samples = rollout.experience((self.targets(rollout), Transitions(rewards, np.where(rollout.ended, 0, offsets))))
+        samples = rollout.experience(
+            (self.targets(rollout), Transitions(rewards, np.where(rollout.ended, 0, offsets), rollout.durations))
+        )
         return samples.select(rollout.padded(np.arange(samples.size)).T[rollout.played.T]) if rollout.whole else samples
 
     def part(self, samples: Experience, first: int, stop: int, envs: int) -> Experience:
@@ -76,30 +83,25 @@ class QLearning(Mappo):
         chosen = self.rng.choice(np.flatnonzero(offsets >= 0), self.method.minibatch)
         now, following = self.replay.select(chosen), self.replay.select(chosen + offsets[chosen])
         with torch.no_grad():
-            rewards, ends = (torch.as_tensor(it, device=self.network.device) for it in now.targets)
-            wanted = td_target(rewards[:, None], ends[:, None] == 0, self.method.gamma, self.next_values(following))
-        decision = self.network(now.graph, replaying(now.actions))
-        values = self.q_values(self.network, decision, decision.taken[len(self.agents) :])
+            rewards, ends, durations = (torch.as_tensor(it[:, None], device=self.network.device) for it in now.targets)
+            wanted = td_target(rewards, ends == 0, self.method.gamma**durations, self.next_values(following))
+        values, actors_gain = self.values(now)
         self.log("loss/q", error := torch.nn.functional.smooth_l1_loss(values, wanted))
-        return loss + error - self._actors_gain(decision)
+        return loss + error - actors_gain
+
+    def values(self, now: Experience) -> tuple[Tensor, Tensor | float]:
+        """[decision, agent]: of the actions that were taken. And what DDPG's critics expect of their actors."""
+        decision, first = self.network(now.graph, replaying(now.actions)), len(self.agents)
+        values = _of_actions(decision, decision.taken[first:])
+        each = zip(self.network.agents[first:], decision.logits[first:], decision.q_values, strict=True)
+        return values, sum(
+            (logits.softmax(1) * q.detach()).sum(1).mean() for it, logits, q in each if it.learner == "ddpg"
+        )
 
     def next_values(self, following: Experience) -> Tensor:
         """The online network picks each action and the target network values it. Earlier agents act as they did."""
         online, target = (net(following.graph, replaying(following.actions)) for net in (self.network, self.target))
-        return self.q_values(self.target, target, [it.argmax(1) for it in online.logits[len(self.agents) :]])
-
-    def q_values(self, network: Network, decision: Decision, actions: list[Tensor]) -> Tensor:
-        """[decision, agent]"""
-        return torch.cat(
-            [values.gather(1, it[:, None]) for values, it in zip(decision.q_values, actions, strict=True)], 1
-        )
-
-    def _actors_gain(self, decision: Decision) -> Tensor | float:
-        """What DDPG's critics expect of their actors."""
-        each = zip(
-            self.network.agents[len(self.agents) :], decision.logits[len(self.agents) :], decision.q_values, strict=True
-        )
-        return sum((logits.softmax(1) * q.detach()).sum(1).mean() for it, logits, q in each if it.learner == "ddpg")
+        return _of_actions(target, [it.argmax(1) for it in online.logits[len(self.agents) :]])
 
     @cached_property
     def target(self) -> Network:

@@ -41,24 +41,31 @@ class Rollout(NamedTuple):
     """[step, env]: whether the episode is over after this step."""
     rewards: np.ndarray
     """[step, env, objective]"""
+    durations: np.ndarray
+    """[step, env]: the power of a step's discount. It is 1, or for a team the operations that its round scheduled.
+    Discounted by rounds, a team would learn to wait, since that puts off bad news."""
     weights: np.ndarray
     """[step, env, objective]: the user's weights."""
     values: np.ndarray
     """[step + 1, env, critic, objective]: 0 with no critic. The last are of the states at which play was cut off."""
     log_probs: np.ndarray
-    """[step, env, agent]: of the actions that were taken."""
+    """[step, env, seat]: of the actions that were taken. A team has 64 seats, and any other agent has one."""
     has_choice: np.ndarray
-    """[step, env, agent]: true where the agent had more than one legal action."""
+    """[step, env, seat]: true where the agent had more than one legal action."""
     group: int
     """So many neighbouring envs play one instance under one weight. It is 1 with `method.baseline=critic`."""
-    whole: bool
-    """Whether each env played one episode to its end. Otherwise a new one begins as each ends."""
+    following: Graph | None  # the states at which play was cut off
     own_rewards: np.ndarray | None  # of an agent that has its own
     # These have a row for each step that was played.
     graph: Graph
     actions: np.ndarray
     subgoal: np.ndarray
     kept: np.ndarray  # false where no agent explored
+
+    @property
+    def whole(self) -> bool:
+        """Whether each env played one episode to its end. Otherwise a new one begins as each ends."""
+        return self.following is None
 
     def padded(self, rows: np.ndarray) -> np.ndarray:
         return padded(self.played, rows)
@@ -68,6 +75,10 @@ class Rollout(NamedTuple):
         return whole if self.kept.all() else whole.select(np.flatnonzero(self.kept))
 
     def _unpadded(self, table: np.ndarray) -> np.ndarray:
+        if (found := np.shape(table))[:2] != self.played.shape or not isinstance(table, np.ndarray):
+            raise TypeError(
+                f"targets must be NumPy arrays that begin with [step, env], here {self.played.shape}, not {found}"
+            )
         return table[self.played].astype(np.float32 if table.dtype.kind == "f" else table.dtype, copy=False)
 
 

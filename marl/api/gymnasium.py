@@ -1,4 +1,4 @@
-"""`marl.gym_env`"""
+"""`marl.gym_env` and `marl.vector_env`"""
 
 from pathlib import Path
 from typing import Any, ClassVar
@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
+from envs.api.vector import VectorShopEnv
 from envs.errors import InputError
 from envs.model.instance import Instance
 from envs.model.schedule import Schedule
@@ -75,3 +76,6 @@ def gym_env(shop: str | Path | Instance = "flexible", **options: Any) -> ShopGym
         InputError: An argument is wrong.
     """
     return ShopGymEnv(shop=shop, **options)
+
+
+vector_env = VectorShopEnv

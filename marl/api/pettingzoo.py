@@ -6,11 +6,17 @@ from typing import Any
 
 from envs.agents.hierarchy import Hierarchy
 from envs.api.episodes import require_choice, source_of
-from envs.api.parallel import ParallelShopEnv
+from envs.api.parallel import LocalEnv, MachinesEnv, ParallelShopEnv
 from envs.api.standard import FlatEnv, StandardEnv
+from envs.api.views import view_named
+from envs.errors import InputError
 from envs.model.instance import Instance
 from envs.model.validation import build
 from marl.config.files import any_hierarchy
+
+
+def _hierarchy(given: str | Path | Mapping[str, Any]) -> Hierarchy:
+    return any_hierarchy(given) if isinstance(given, str | Path) else build(Hierarchy, given)
 
 
 def env(
@@ -35,7 +41,7 @@ def env(
 
     Args:
         shop: A generator's name, for a new instance at each reset; or an instance, a list, a file or a folder.
-        hierarchy: Any name in `conf/hierarchy` but `machines`, a YAML file of your own, or a dict with the same keys.
+        hierarchy: A name in `conf/hierarchy` whose agents take turns, a YAML file, or a dict with the same keys.
         weights: One for each of the instance's objectives. Without them, each episode draws its own.
         jobs: A number or `[low, high]`, for a generator.
         machines: The same for machines.
@@ -57,8 +63,7 @@ def env(
         InputError: An argument is wrong.
     """
     require_choice("observation", observation, ("padded", "flat", "hetero"))
-    agents = any_hierarchy(hierarchy) if isinstance(hierarchy, str | Path) else build(Hierarchy, hierarchy)
-    arguments = shop, agents, weights, jobs, machines, render_mode, view, reward, features
+    arguments = shop, _hierarchy(hierarchy), weights, jobs, machines, render_mode, view, reward, features
     if observation == "flat":
         return FlatEnv(*arguments, illegal=illegal, illegal_reward=illegal_reward, slots=slots)
     if observation == "hetero":
@@ -76,14 +81,16 @@ def parallel_env(
     render_mode: str | None = None,
     reward: str = "estimate",
     *,
+    hierarchy: str | Path | Mapping[str, Any] = "machines",
     slots: int = 8,
     illegal: str = "replace",
 ) -> ParallelShopEnv:
-    """Make a PettingZoo parallel environment, in which every machine is an agent, as in `hierarchy=machines`.
+    """Make a PettingZoo parallel environment, in which every machine, job or factory is an agent.
 
-    The agents are `machine_0` and on, in the instance's order, and `factory` where there are factories. Action 0 waits,
-    and any other takes the job or the factory in that slot. An observation is a dict of a short vector, `observation`,
-    and `action_mask`. All agents get the same reward.
+    They are `machine_0`, `job_0` or `factory_0` and on, in the instance's order. `machines` also has `factory` where
+    there are factories, and `factories` has `shared` for the machines that are in none. Action 0 waits, and any other
+    takes what is in that slot. An observation is a dict of a vector, `observation`, and `action_mask`. All agents get
+    the same reward, and `state()` is of the whole shop.
 
     Args:
         shop: A generator's name, for a new instance at each reset; or an instance, a list, a file or a folder.
@@ -92,6 +99,8 @@ def parallel_env(
         machines: The same for machines. There is an agent for each of the most, and those that are absent only wait.
         render_mode: None or `rgb_array`.
         reward: `estimate`, a paper's, or a plug-in.
+        hierarchy: `machines`; or `machines_local`, `jobs` or `factories`, whose agents see only their own part. A file
+            or a dict may put the `objective` agent above one of those three.
         slots: The number of candidates that an agent sees.
         illegal: What an action outside the mask does: `replace` or `raise`, as in `env`.
 
@@ -101,4 +110,11 @@ def parallel_env(
     Raises:
         InputError: An argument is wrong.
     """
-    return ParallelShopEnv(source_of(shop, jobs, machines), weights, render_mode, reward, slots, illegal)
+    agents = _hierarchy(hierarchy)
+    local = bool(agents.own_view and view_named(agents.own_view).local)
+    if agents.steering or not (local or agents.names == ["factory", "machines"]):
+        raise InputError(
+            "hierarchy: give machines, machines_local, jobs or factories, without steering; or use marl.env()"
+        )
+    arguments = source_of(shop, jobs, machines), agents, weights, render_mode, reward, slots, illegal
+    return (LocalEnv if local else MachinesEnv)(*arguments)

@@ -161,6 +161,14 @@ def learner(arguments: Namespace) -> None:
     print_table(["shop", "from", "encoder", "device", "learner", "worker", "workers that it keeps up with"], rows)
 
 
+def stepping(arguments: Namespace) -> None:
+    from marl.bench.stepping import stepping_rates
+
+    print(f"Random play on one core, {arguments.seconds} s for each shop")
+    rows = [row for shop in arguments.named_shops or ["flexible"] for row in stepping_rates(shop, arguments.seconds)]
+    print_table(["shop", "environment", "decisions a second", "times the first"], rows)
+
+
 def budgets(arguments: Namespace) -> None:
     from marl.bench.learning import steps_between
 
@@ -172,7 +180,7 @@ def budgets(arguments: Namespace) -> None:
 
 
 _PARTS = (
-    *(speed, passing, learner, budgets, cluster, scale, passes, rules, weights, limits),
+    *(speed, passing, learner, stepping, budgets, cluster, scale, passes, rules, weights, limits),
     *(files, fronts, published, flow, online, papers),
 )
 PARTS = {part.__name__: part for part in _PARTS}

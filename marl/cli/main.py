@@ -211,8 +211,8 @@ def parser() -> Parser:
         "parts",
         nargs="*",
         metavar="PART",
-        help="speed, passing, learner, budgets, cluster, scale, passes, rules, weights, limits, files, flow, fronts, "
-        "published, online or papers",
+        help="speed, passing, learner, stepping, budgets, cluster, scale, passes, rules, weights, limits, files, "
+        "flow, fronts, published, online or papers",
     )
     bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="default: the shipped")
     bench.add_argument(

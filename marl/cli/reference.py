@@ -141,8 +141,8 @@ def _config() -> Iterator[str]:
             choices = sorted(it.stem for it in (CONF / group).glob("*.yaml") if not it.stem.endswith("_trial"))
             yield f"### {group}"
             yield f"`{group}=` chooses among {', '.join(map(_value, choices))}." if len(choices) > 1 else ""
-            yield _table(header, list(_rows(field.annotation, f"{group}.", config[group])))
-            yield from _components(group, group) if group in ("shop", "encoder", "reward", "loss") else ()
+            yield _table(header, list(_rows(field.annotation, f"{group}.", config.get(group, {"name": None}))))
+            yield from _components(group, group) if group in ("shop", "encoder", "reward", "loss", "algorithm") else ()
     yield from ("### callbacks", *_components("callback", "callbacks"))
     yield from (
         "### search",
@@ -153,6 +153,8 @@ def _config() -> Iterator[str]:
 def _components(kind: str, group: str) -> Iterator[str]:
     for component in (it for it in (find(kind, name) for name in sorted(names(kind))) if it.built_in):
         yield f"**`{group}={component.name}`.** {_one_line(_sections(component.target)[0])}"
+        if not component.defaults:
+            continue
         values, prefix = _composed(f"{group}={component.name}")[group], f"{group}."
         if kind == "callback":
             values, prefix = values[component.name], f"{prefix}{component.name}."

@@ -19,7 +19,7 @@ class Work(NamedTuple):
     def of(planned: Sequence[Trial], cluster: ClusterSettings, searched: int | None = None) -> "Work":
         """A search has so many trials, and has planned only those that run at once."""
         trains = [trial.settings.train for trial in planned]
-        budgets = [it.seconds for it in trains] if all(it.iterations is None for it in trains) else []
+        budgets = [it.seconds for it in trains] if all(it.budget[0] == "seconds" for it in trains) else []
         return Work(searched or len(planned), min(len(planned), cluster.parallel), budgets, bool(planned[0].sweep))
 
     def cost(self, cluster: ClusterSettings) -> str:

@@ -32,7 +32,9 @@ from marl.config.words import as_override, key_of
 _TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads", "gpus_per_learner", "overlap"))
 _SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "plugins=")
 # Hydra refuses to set a key that is not there. Settings checks these: components' options, and a dry run.
-_OPEN = re.compile(r"^(?:(?:encoder|reward|loss|algorithm|features|callbacks|shop)\.[^=@]+|cluster\.dry_run)=")
+_OPEN = re.compile(
+    r"^(?:(?:encoder|reward|loss|algorithm|features|callbacks|shop)\.[^=@]+|cluster\.dry_run|hierarchy\.(?:view|messages))="
+)
 # Hydra would take the commas in these for a sweep.
 _LISTED = re.compile(r"^(\+*cluster\.(?:tolerations|pull_secrets|(?:gpu_)?node_selector))=(?![\['\"])(.*,.*)", re.S)
 # An option of sbatch is one text, whatever Hydra would make of its commas, brackets and digits.
@@ -130,6 +132,11 @@ def _settle_open_keys(data: dict[str, Any]) -> None:
         if encoder.get("features") is None:
             usual = 4 if usual_view(str(data["shop"]["name"])) == "jobs/4" else 2
             encoder["features"] = 1 if encoder["lookahead_features"] else usual
+    agents, algorithm = data["hierarchy"]["agents"], (data.get("algorithm") or {}).get("name")
+    if algorithm and find("algorithm", str(algorithm)).traits["learns_q"] and isinstance(agents, list):
+        lower = [it for it in agents if isinstance(it, dict) and it.get("name") != "objective"]
+        for agent in lower if all(it.get("learner", "ppo") == "ppo" for it in lower) else []:
+            agent["learner"] = "ddqn"
     if train["teacher"] is None:
         # A teacher would undo what a policy has learnt, it sees past a wrapper, and its labels are no Q-values.
         by_ppo = all(isinstance(it, dict) and it.get("learner", "ppo") == "ppo" for it in data["hierarchy"]["agents"])

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from envs.agents.hierarchy import Hierarchy
+from envs.agents.local import LocalTeam
 from envs.agents.rules import RuleAgent
 from envs.errors import InputError
 from envs.generators import SIZES, Generator
@@ -77,6 +78,8 @@ class LossChoice(Choice):
 
 class AlgorithmChoice(Choice):
     kind: ClassVar = "algorithm"
+    name: str
+    """A built-in one, or a plug-in. With none, it is the one that the hierarchy's agents and critics need."""
 
 
 class QSettings(Part):
@@ -120,7 +123,7 @@ class MethodSettings(Part):
     final_lr_share: Fraction
     """The learning rate falls in a line to this share of itself."""
     gamma: Fraction
-    """The discount for each decision."""
+    """The discount for each decision, or for each operation where agents act at once."""
     gae_lambda: Fraction
     """The λ of generalised advantage estimation."""
     energy_lambda: Fraction | None = None
@@ -162,6 +165,9 @@ class TrainSettings(Part):
     """The budget, from the first iteration on. Compiling does not count."""
     iterations: int | None = Field(None, ge=0, strict=True)
     """A budget that overrides the seconds, and makes a run repeatable. 0 writes the starting network."""
+    operations: Count | None = None
+    """A budget of so many operations scheduled, which also repeats, and is equal among hierarchies. The teacher's share
+    comes on top: the operations of the schedules that it shows, each time that it shows them."""
     runner: Literal["batched", "pettingzoo"] = "batched"
     """How episodes are stepped. `pettingzoo` is slower, and takes a wrapper."""
     wrapper: str | None = None
@@ -186,6 +192,18 @@ class TrainSettings(Part):
     """The number of validations after the first. Those that would take over 5% of a time budget are skipped."""
     validation_instances: Count
     """The number of instances in a validation."""
+
+    @model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if self.iterations is not None and self.operations:
+            raise InputError("train.operations: is a budget, and so is train.iterations; give only one of them")
+        return self
+
+    @property
+    def budget(self) -> tuple[str, float]:
+        """The key that counts, and its value."""
+        key = "operations" if self.operations else "seconds" if self.iterations is None else "iterations"
+        return key, getattr(self, key)
 
 
 class TrackingSettings(Part):
@@ -218,6 +236,10 @@ class _Learners(Part):
     hierarchy: Hierarchy
 
 
+def _has_member_critics(hierarchy: Hierarchy) -> bool:
+    return issubclass(hierarchy.agents[-1].component.target, LocalTeam) and hierarchy.critic.traits["for_each_agent"]
+
+
 class Settings(Part):
     seed: int = Field(ge=0, lt=2**31, strict=True)
     """The seed of the network, the training instances and the sampled actions."""
@@ -248,8 +270,9 @@ class Settings(Part):
         """If none is named, it is the one that the hierarchy's agents learn by."""
         if not isinstance(data, dict) or "hierarchy" not in data or "name" in (own := data.get("algorithm") or {}):
             return data
-        learns_q = build(_Learners, {"hierarchy": data["hierarchy"]}).hierarchy.learns_q
-        return data | {"algorithm": {"name": "q_learning" if learns_q else "mappo", **own}}
+        hierarchy = build(_Learners, {"hierarchy": data["hierarchy"]}).hierarchy
+        name = "qmix" if hierarchy.critic.traits["mixes"] else "q_learning" if hierarchy.learns_q else "mappo"
+        return data | {"algorithm": {"name": "ippo" if _has_member_critics(hierarchy) else name, **own}}
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
@@ -262,18 +285,14 @@ class Settings(Part):
         for name in self.callbacks:
             if find("callback", name).traits["adapts_weight"] and not isinstance(method.weight, float):
                 raise InputError(f"callbacks: {name} adapts one weight; set method.weight to a number")
-        if (learns_q := self.algorithm.component.traits["learns_q"]) != self.hierarchy.learns_q:
-            wanted = (
-                "agents that learn Q-values, as in hierarchy=flat_ddqn" if learns_q else "agents that all learn by PPO"
-            )
-            raise InputError(f"algorithm: {self.algorithm.name} needs {wanted}")
+        self._require_algorithm()
         if not self.hierarchy.n_by_ppo and not self.loss.component.built_in:
             raise InputError(f"loss: {self.loss.name} would never be called, since every agent learns Q-values")
         NetworkSpec.model_validate(dict(self.network))
         if self.train.wrapper and self.train.runner != "pettingzoo":
             raise InputError("train.wrapper: only PettingZoo environments are wrapped; add train.runner=pettingzoo")
         if self.hierarchy.at_once and self.train.runner == "pettingzoo":
-            raise InputError("train.runner: machines that act at once train only with `batched`; leave it out")
+            raise InputError("train.runner: agents that act at once train only with `batched`; leave it out")
         if self.hierarchy.steering and (self.train.runner == "pettingzoo" or self.group is None):
             raise InputError("hierarchy.steering: needs train.runner=batched, and method.baseline=group or both")
         if self.hierarchy.steering and self.reward.name == "luo":
@@ -283,6 +302,20 @@ class Settings(Part):
         if self.hierarchy.learns_q and (self.train.steps < 2 or method.q.replay <= self.train.envs):
             raise InputError("method.q.replay: Q-learning needs two steps of an episode; raise it, or train.steps")
         return self
+
+    def _require_algorithm(self) -> None:
+        hierarchy, (name, traits) = self.hierarchy, (self.algorithm.name, self.algorithm.component.traits)
+        if traits["learns_q"] != hierarchy.learns_q:
+            wanted = "agents that learn Q-values" if traits["learns_q"] else "agents that all learn by PPO"
+            raise InputError(f"algorithm: {name} needs {wanted}; choose another hierarchy")
+        if (critics := traits["critics"]) and find("critic", critics).traits != hierarchy.critic.traits:
+            raise InputError(f"algorithm: {name} needs hierarchy.critics={critics}")
+        if critics and self.method.baseline == "group":
+            raise InputError(f"algorithm: {name} needs its critics; set method.baseline to critic or both")
+        if _has_member_critics(hierarchy) and not critics and self.algorithm.component.built_in:
+            raise InputError(f"algorithm: {name} has no value for each member of a team; use method=ippo")
+        if hierarchy.at_once and hierarchy.learns_q and not critics:
+            raise InputError(f"algorithm: {name} has no Q-value for agents that act at once; use method=qmix")
 
     def learning(self) -> dict[str, object]:
         return self.model_dump(exclude=set(NOT_OF_LEARNING))

@@ -18,7 +18,7 @@ Chooser = Callable[[int, Tensor, Agent], np.ndarray]
 
 
 def greedy(place: int, logits: Tensor, agent: Agent) -> np.ndarray:
-    values = (_waiting_first(logits) if agent.at_once and agent.learner == "ppo" else logits).numpy(force=True)
+    values = (_waiting_first(logits) if agent.at_once and agent.learner == "ppo" else logits).detach().cpu().numpy()
     return (values >= values.max(1, keepdims=True) - _TIE).argmax(1)
 
 

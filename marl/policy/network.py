@@ -16,9 +16,10 @@ from marl.policy.critics import CriticSizes
 from marl.policy.encoders import build_encoder, fixed_neighbourhood
 from marl.policy.encoders.parts import Encoded, Scoring
 from marl.policy.heads import HeadSpec, build_head
+from marl.policy.messages import MessageRound
 from marl.policy.spec import NetworkSpec
 from marl.policy.tensors import Placing, on, placed
-from marl.policy.turns import Script, Seen, Turn, as_seen, as_turn, by_row
+from marl.policy.turns import Script, Seen, Turn, as_seen, as_turn, by_row, seated
 
 
 @dataclass
@@ -31,28 +32,31 @@ class Scores:
     """For each agent, [row]: its action."""
     values: Tensor
     """[decision, critic, objective], where the algorithm uses a critic."""
-    member_graphs: Tensor | None
+    last_turn: Turn | None
+    encoded: Encoded | None
 
-    def by_agent(self, values: list[Tensor]) -> Tensor:
-        if self.member_graphs is not None:
-            values = [*values[:-1], values[-1].new_zeros(len(self.values)).index_add(0, self.member_graphs, values[-1])]
-        return torch.stack(values, 1)
+    def by_seat(self, values: list[Tensor]) -> Tensor:
+        # From a value for each row of each agent's logits. An empty seat has 0.
+        columns = [it[:, None] for it in values]
+        if (turn := self.last_turn) and turn.seats is not None:
+            columns[-1] = seated(values[-1], turn, len(self.values))
+        return torch.cat(columns, 1)
 
     def log_probs(self) -> Tensor:
-        """[decision, agent]: of the actions that were taken."""
+        """[decision, seat]: of the actions that were taken. A team has 64 seats, and any other agent has one."""
         each = zip(self.logits, self.taken, strict=True)
-        return self.by_agent([logits.log_softmax(1).gather(1, taken[:, None])[:, 0] for logits, taken in each])
+        return self.by_seat([logits.log_softmax(1).gather(1, taken[:, None])[:, 0] for logits, taken in each])
 
     def entropies(self) -> Tensor:
-        """[decision, agent]"""
+        """[decision, seat]"""
         log_probs = [logits.log_softmax(1) for logits in self.logits]
-        return -self.by_agent([(each.exp() * each).sum(1) for each in log_probs])
+        return -self.by_seat([(each.exp() * each).sum(1) for each in log_probs])
 
 
 @dataclass
 class Decision(Scores):
-    actions: np.ndarray  # [graph, seat]. A team has many seats, and any other agent one
-    has_choice: np.ndarray  # [graph, agent]: it had more than one legal action
+    actions: np.ndarray  # [graph, seat]
+    has_choice: np.ndarray  # [graph, seat]: it had more than one legal action
     pairs: np.ndarray  # [graph]: what the actions come to
     subgoal: np.ndarray  # [graph]
     q_values: list[Tensor]  # for each agent that learns them, [row, action]
@@ -68,6 +72,7 @@ class Network(nn.Module):
         hierarchy, view, width = spec.hierarchy, spec.view, spec.encoder.head
         self.spec, self.agents, self.critic = spec, hierarchy.build(view), hierarchy.critic
         self.central, count = not self.critic.traits["for_each_agent"], len(self.agents)
+        self.local = view.local
         # Apart, a central critic has an encoder of its own, after the agents'.
         encoders = count + self.central if hierarchy.encoders == "separate" else 1
         pairs_are_read = any(agent.scores_pairs for agent in self.agents)
@@ -75,8 +80,10 @@ class Network(nn.Module):
         scoring, shop = getattr(self.encoders[0], "scoring", Scoring()), view.shop.names or ()
         head = partial(HeadSpec, width, scoring, view.edge.names or (), len(shop))
         self.heads = nn.ModuleList(build_head(head(agent.learner != "ppo"), agent) for agent in self.agents)
-        critic = partial(self.critic.bound({}), CriticSizes(width, shop))
-        self.critics = nn.ModuleList(critic() for _ in range(1 if self.central else count))
+        # In a local view, a team's own critic sees only a member's row.
+        rows = [shop] if self.central else [*[shop] * (count - 1), spec.encoded_view.shop.names or ()]
+        self.critics = nn.ModuleList(self.critic.bound({})(CriticSizes(width, it, count)) for it in rows)
+        self.messages = nn.ModuleList(MessageRound(width) for _ in range(hierarchy.messages))
         self.neighbourhood = fixed_neighbourhood(spec)
 
     @property
@@ -84,11 +91,17 @@ class Network(nn.Module):
         return next(self.heads.parameters()).device
 
     def see(self, candidates: Candidates, place: Placing) -> Seen:
-        return as_seen(candidates, self.agents, self.spec.hierarchy.neighbourhood is True, place)
+        return as_seen(candidates, self.agents, self.spec.hierarchy, place)
 
     def encode(self, seen: Seen, precision: torch.dtype = torch.float32) -> list[Encoded]:
         batch = seen.batch._replace(precision=precision)
         encoded = [encoder(batch) for encoder in self.encoders]
+        if seen.members:
+            encoded = [Encoded(seen.members.mean(it.graphs), it.pairs, members=it.graphs) for it in encoded]
+            team = (len(self.heads) - 1) % len(encoded)
+            for exchange in self.messages:
+                encoded[team] = encoded[team]._replace(pairs=exchange(encoded[team].pairs, seen.topics))
+            return encoded
         if self.neighbourhood:
             own = self.neighbourhood(batch)
         elif seen.neighbourhoods:
@@ -113,22 +126,29 @@ class Network(nn.Module):
         seen, turns, taken = script
         encoded = self.encode(seen, precision)
         logits = [self._logits(i, encoded, seen, turn) for i, turn in enumerate(turns)]
-        return Scores(logits, taken, self._values(encoded, seen, compute_values), turns[-1].member_graphs)
+        return Scores(logits, taken, self._values(encoded, seen, turns[-1], compute_values), turns[-1], encoded[-1])
 
     def _logits(self, i: int, encoded: list[Encoded], seen: Seen, turn: Turn) -> Tensor:
         if self.agents[i].scores_pairs and not turn.left.shape[0]:
             return ~turn.mask * ILLEGAL
         return self.heads[i](encoded[i % len(encoded)], seen, turn).where(turn.mask, ILLEGAL)
 
-    def _values(self, encoded: list[Encoded], seen: Seen, wanted: bool) -> Tensor:
+    def _values(self, encoded: list[Encoded], seen: Seen, last_turn: Turn | None, wanted: bool) -> Tensor:
         if not wanted:
             return seen.shop[:, :0]
-        read, shop = encoded[-1:] if self.central else encoded, seen.batch.shop
+        read, shop = (
+            encoded[-1:] if self.central else encoded,
+            seen.shop[:, : seen.shop.shape[1] - self.agents[0].private],
+        )
+        inputs: list[Any] = [(read[i % len(read)].graphs, shop) for i in range(len(self.critics))]
+        if own := last_turn and seen.members and not self.central:
+            inputs[-1] = read[-1].members, seen.batch.shop
         with self.critic.blamed():
-            values = [critic(read[i % len(read)].graphs, shop) for i, critic in enumerate(self.critics)]
-        if (found := tuple(getattr(values[0], "shape", ()))) != (len(shop), len(OBJECTIVES)):
+            values = [critic(*it) for critic, it in zip(self.critics, inputs, strict=True)]
+        if (found := tuple(getattr(values[0], "shape", ()))) != (len(inputs[0][1]), len(OBJECTIVES)):
             raise self.critic.wrong(f"the shape {found}", f"a tensor [row, {len(OBJECTIVES)} objectives]")
-        return torch.stack(values, 1)
+        columns = [it[:, None] for it in values]
+        return torch.cat([*columns[:-1], seated(values[-1], last_turn, len(shop)) if own else columns[-1]], 1)
 
     def forward(
         self,
@@ -150,14 +170,14 @@ class Network(nn.Module):
             rows = graph.rows(chosen)
             encoded = [each.select(on(device, chosen), on(device, rows[PAIRS])) for each in encoded]
             seen = self.see(candidates := Candidates(graph.select(chosen, rows)), place)
-        logits, taken, seats, has_choice, q_values, member_graphs = [], [], [], [], [], None
+        logits, taken, seats, has_choice, q_values, turn = [], [], [], [], [], None
         head: Any
         for i, (agent, head) in enumerate(zip(self.agents, self.heads, strict=True)):
             mask = agent.mask(candidates)
-            has_choice.append(agent.seated(candidates, mask.sum(1) > 1, False).any(1))
+            has_choice.append(agent.seated(candidates, mask.sum(1) > 1, False))
             if has_choice[-1].any() or agent.learner != "ppo":
                 logits.append(self._logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, place)))
-                actions, member_graphs = choose(i, logits[-1], agent), turn.member_graphs
+                actions = choose(i, logits[-1], agent)
                 if agent.learner != "ppo" and compute_values:
                     q_values.append(head.q_values(logits[-1], encoded[i % len(encoded)], seen, turn))
             else:
@@ -166,9 +186,9 @@ class Network(nn.Module):
             agent.take(candidates, actions)
             taken.append(on(device, actions))
             seats.append(agent.seated(candidates, actions))
-        scores = logits, taken, self._values(encoded, seen, compute_values), member_graphs
+        scores = logits, taken, self._values(encoded, seen, turn, compute_values), turn if agent.at_once else None, None
         move = agent.move(candidates, actions), candidates.subgoal
-        return Decision(*scores, np.hstack(seats), np.array(has_choice).T, *move, q_values)
+        return Decision(*scores, np.hstack(seats), np.hstack(has_choice), *move, q_values)
 
 
 def unfilled(spec: NetworkSpec, count: int) -> list[Network]:

@@ -8,9 +8,13 @@ from torch import Tensor
 
 from envs.agents.base import Agent
 from envs.agents.candidates import Candidates
+from envs.agents.hierarchy import Hierarchy
+from envs.agents.local import own_graphs
 from envs.agents.machines import neighbourhoods
+from envs.agents.team import SEATS
 from envs.observation.graph import PAIRS
-from marl.policy.tensors import GraphBatch, Placing, as_tensors
+from marl.policy.messages import Topic, topics
+from marl.policy.tensors import GraphBatch, Nodes, Placing, as_tensors
 
 
 class Seen(NamedTuple):
@@ -18,6 +22,8 @@ class Seen(NamedTuple):
     shop: Tensor  # [graph, feature]: with the first agent's private columns at its end
     neighbourhoods: GraphBatch | None = None  # a graph for each machine that sees only its own
     own_pairs: Tensor | None = None  # [pair]: its row among those graphs' pairs
+    members: Nodes | None = None  # in a local view, where `batch` has a graph for each
+    topics: tuple[Topic, ...] = ()  # of their messages
 
 
 class Turn(NamedTuple):
@@ -30,6 +36,7 @@ class Turn(NamedTuple):
     actions: Tensor  # [candidate]: the action that keeps it
     most: int  # legal actions in one row, for an LSTM
     member_graphs: Tensor | None = None  # [member]
+    seats: Tensor | None = None  # [member]
     places: Tensor | None = None  # [action, member]: the candidate that the action takes, if it takes one
 
 
@@ -41,24 +48,36 @@ class Script(NamedTuple):
     taken: list[Tensor]  # for each agent, [row]
 
 
-def as_seen(candidates: Candidates, agents: Sequence[Agent], neighbourhood: bool, place: Placing) -> Seen:
+def as_seen(candidates: Candidates, agents: Sequence[Agent], hierarchy: Hierarchy, place: Placing) -> Seen:
     graph = whole = candidates.graph
-    private, kinds = agents[0].private, agents[0].role.view.kinds
+    private, view, pairs = agents[0].private, agents[0].role.view, graph.counts[:, PAIRS]
+    if view.local:
+        counts, local = graph.tables[0].counts, own_graphs(graph)
+        owners = np.arange(len(counts)).repeat(counts)
+        batch = as_tensors(local, candidates.edge, _by_decision(place, owners, len(counts)))
+        members = Nodes(
+            batch.shop, place(owners, counts, None), place(1 / counts[:, None].astype(np.float32)), batch.shop
+        )
+        heard = topics(graph, candidates.owner, place) if hierarchy.messages else ()
+        return Seen(batch, place(graph.shop), members=members, topics=heard)
     if private:
         graph = graph._replace(shop=np.ascontiguousarray(graph.shop[:, :-private]))
-    batch = as_tensors(graph, candidates.edge, place, kinds)
+    batch = as_tensors(graph, candidates.edge, place, view.kinds)
     shop = place(whole.shop) if private else batch.shop
-    if not neighbourhood:
+    if hierarchy.neighbourhood is not True:
         return Seen(batch, shop)
     local, edges, owners = neighbourhoods(graph, candidates.edge)
-
-    def by_decision(values: np.ndarray, counts: np.ndarray | None = None, *into: np.ndarray | None, **how: Any) -> Any:
-        each = [np.bincount(owners, it, len(graph.counts)).astype(np.int64) for it in (counts, *into)]
-        return place(values, *each, **how)
-
-    in_order, pairs = np.sort(edges), graph.counts[:, PAIRS]
-    own = as_tensors(local, in_order, by_decision, kinds)
+    own = as_tensors(local, in_order := np.sort(edges), _by_decision(place, owners, len(pairs)), view.kinds)
     return Seen(batch, shop, own, place(in_order.searchsorted(edges), pairs, pairs))
+
+
+def _by_decision(place: Placing, owners: np.ndarray, decisions: int) -> Placing:
+    """For the arrays of small graphs, each of which is a part of the decision that `owners` names."""
+
+    def placed(values: np.ndarray, counts: np.ndarray | None = None, *into: np.ndarray | None, **how: Any) -> Any:
+        return place(values, *(np.bincount(owners, it, decisions).astype(np.int64) for it in (counts, *into)), **how)
+
+    return placed
 
 
 def as_turn(candidates: Candidates, agent: Agent, mask: np.ndarray, place: Placing, forced: bool = True) -> Turn:
@@ -76,10 +95,20 @@ def as_turn(candidates: Candidates, agent: Agent, mask: np.ndarray, place: Placi
         return Turn(place(mask), *own, int(mask.sum(1).max()) if agent.role.decoder == "lstm" else 0)
     members = candidates.members
     places = np.where(members.places < 0, (counts.cumsum() - counts)[members.graph, None], members.places)
-    team = place(members.graph, members.counts, None), place(places.T, members.counts, counts)
+    team = (
+        place(members.graph, members.counts, None),
+        place(members.seat, members.counts),
+        place(places.T, members.counts, counts),
+    )
     return Turn(place(mask, members.counts), *own, 0, *team)
 
 
 def by_row(candidates: Candidates, agent: Agent, values: np.ndarray, place: Placing) -> Any:
     """Of an array that has the rows of the agent's mask."""
     return place(values, candidates.members.counts if agent.at_once else None)
+
+
+def seated(values: Tensor, turn: Any, graphs: int) -> Tensor:
+    """From [member, ...] to [graph, seat, ...], with 0 in the empty seats."""
+    table = values.new_zeros(graphs * SEATS, *values.shape[1:])
+    return table.index_add(0, turn.seats.add(turn.member_graphs, alpha=SEATS), values).unflatten(0, (graphs, SEATS))

@@ -73,11 +73,11 @@ def _holds(folder: RunFolder, tensors: dict[str, np.ndarray]) -> bool:
 
 def has_new_budget(folder: RunFolder, settings: Settings) -> bool:
     """One that is smaller than what the run has spent is refused, since it could only undo training."""
-    stored, train = folder.read_config()["train"], settings.train
-    key, unit = ("seconds", "seconds") if train.iterations is None else ("iterations", "iteration")
-    if (stored["iterations"], stored[key]) == (train.iterations, getattr(train, key)):
+    stored, (key, most) = folder.read_config()["train"], settings.train.budget
+    if all(stored.get(it) == getattr(settings.train, it) for it in ("iterations", "operations", key)):
         return False
-    if getattr(train, key) < (spent := max((line[unit] for line in folder.read_metrics()), default=0)):
+    unit = "iteration" if key == "iterations" else key
+    if most < (spent := max((line[unit] for line in folder.read_metrics()), default=0)):
         raise Refused(f"train.{key}: is the whole run's budget, and it has spent {math.ceil(spent)}; give that or more")
     return True
 

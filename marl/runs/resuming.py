@@ -20,7 +20,8 @@ from marl.runs.consent import code_in, is_agreed
 from marl.runs.folder import RunFolder
 from marl.runs.writing import WrittenFolder
 
-_RESUMABLE = ("train.seconds", "train.iterations", "train.wrapper", "cluster", "tracking", "demo", "plugins")
+_BUDGETS = ("train.seconds", "train.iterations", "train.operations")
+_RESUMABLE = (*_BUDGETS, "train.wrapper", "cluster", "tracking", "demo", "plugins")
 
 
 class _Where(Part):
@@ -81,8 +82,8 @@ def _overridden(stored: dict[str, Any], words: Sequence[str]) -> dict[str, Any]:
         config = OmegaConf.create(stored)
         if choices := [word for word in words if key_of(word) == "cluster"]:
             config.cluster = compose(choices[-1:]).cluster.model_dump(mode="json")
-        if "train.seconds" in map(key_of, words):
-            OmegaConf.update(config, "train.iterations", None)  # Or they would override the seconds.
+        for key in _BUDGETS[1:] if set(_BUDGETS) & set(map(key_of, words)) else ():
+            OmegaConf.update(config, key, None)  # Or the stored budget would override the new one.
         for it in OverridesParser.create().parse_overrides([word for word in words if word not in choices]):
             # Only the command's values are resolved. The folder's are text.
             resolved: Any = OmegaConf.to_container(OmegaConf.create([it.value()]), resolve=True)

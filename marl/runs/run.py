@@ -153,7 +153,7 @@ class Run:
         counts, stage = self.counts, min(int(progress * len(self.weights)), len(self.weights) - 1)
         due = int(progress * self.settings.train.validations)
         # Under a time budget, a short run skips validations rather than spend itself on them.
-        allowance = VALIDATION_SHARE * counts.seconds if self.settings.train.iterations is None else math.inf
+        allowance = VALIDATION_SHARE * counts.seconds if self.settings.train.budget[0] == "seconds" else math.inf
         affordable = self.validating + self.last_validation <= allowance
         if not (phase_ended or (due > counts.validations and affordable)) and stage <= counts.stage and progress < 1:
             return {}
@@ -187,7 +187,7 @@ def train_into(
         if resume:
             saved, chosen = own_checkpoint(folder, settings), sorted({*chosen, *folder.record().get("chosen", ())})
             if not has_new_budget(folder, settings) and folder.finished:
-                print("The run has finished; a larger train.seconds or train.iterations extends it")
+                print("The run has finished; a larger budget, such as train.seconds, extends it")
                 return folder.policy
         else:
             folder.require_vacant()

@@ -25,6 +25,7 @@ class Counts:
     iteration: int = 0
     operations: int = 0
     seconds: float = 0.0
+    demonstrated: int = 0  # operations that the teacher has shown
     lines: int = 0
     validations: int = 0
     stage: int = 0
@@ -46,15 +47,18 @@ class Budget:
 
     @property
     def progress(self) -> float:
-        counts, train = self.counts, self.train
-        if counts.stopped_under == (train.iterations or train.seconds):
+        counts, (key, most) = self.counts, self.train.budget
+        if counts.stopped_under == most or not most:
             return 1.0
-        if train.iterations is None:
-            return min(1.0, counts.seconds / train.seconds)
-        return min(1.0, counts.iteration / train.iterations) if train.iterations else 1.0
+        if key != "operations":
+            return min(1.0, (counts.seconds if key == "seconds" else counts.iteration) / most)
+        if not counts.operations:
+            return min(self.share, (1 - self.share) * counts.demonstrated / most)
+        left = 1 - (counts.taught or 0.0) / len(self.weights)
+        return 1 - left * max(0.0, 1 - counts.operations / most)
 
     def stop(self) -> None:
-        self.counts.stopped_under = self.train.iterations or self.train.seconds
+        self.counts.stopped_under = self.train.budget[1]
 
     def phase(self, ahead: int = 0) -> int:
         """Of the next iteration, or of one so many after it, as far as is known. The first phase never comes back."""
@@ -92,11 +96,12 @@ class Budget:
         """With those since the last iteration, which the next one will be charged with."""
         return self.counts.seconds + (time.perf_counter() - compile_seconds() - self._since if self._since else 0.0)
 
-    def add_iteration(self, operations: int) -> None:
+    def add_iteration(self, operations: int, demonstrated: int) -> None:
         counts = self.counts
         counts.seconds, self._since = self.seconds, self._since and time.perf_counter() - compile_seconds()
         counts.iteration += 1
         counts.operations += operations
+        counts.demonstrated += demonstrated
         if not counts.operations:
             counts.taught = self.progress * len(self.weights)
 

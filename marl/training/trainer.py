@@ -194,7 +194,7 @@ class Trainer(NoLogFolder, Algorithm):
         }
         for name, value in metrics.items():
             self.metrics.log_value(("figures", name), value, window=1)
-        budget.add_iteration(int(metrics["new_operations"]))
+        budget.add_iteration(int(metrics["new_operations"]), sum(fragment.demonstrated for fragment in fragments))
         if stood:
             budget.stop_clock()
 

@@ -17,6 +17,7 @@ from marl.algorithms.base import Algorithm, Setup, Update, Worker
 from marl.algorithms.imitation.demonstrations import Demonstrations, log_right
 from marl.algorithms.imitation.labels import PLAN
 from marl.algorithms.imitation.teacher import plan_all, planned, replay
+from marl.algorithms.losses import by_agent
 from marl.policy.tensors import Placing
 from marl.policy.turns import Script
 
@@ -52,6 +53,7 @@ class Imitation(Algorithm):
         plans = plan_all(self._batch, self._load(worker.iteration, worker.weight), self.own.moves, rng)
         new = replay(self._batch, plans).informative()
         revised = [self.buffer[i][1] for i in rng.permutation(len(self.buffer))[: self.own.revision]]
+        worker.demonstrated = sum(map(len, plans)) * (1 + min(worker.iteration, self.own.revision))
         as_bytes = [plan.view(np.uint8) for plan in plans]
         self.buffer.append(({"iteration": worker.iteration, "weight": worker.weight, "plans": as_bytes}, new))
         while sum(demonstrations.size + 1 for _, demonstrations in self.buffer) > self.own.memory:
@@ -63,7 +65,7 @@ class Imitation(Algorithm):
 
     def loss(self, decisions: Script, targets: list[Tensor]) -> Tensor:
         losses = -log_right(self.score(decisions), targets).mean(0)
-        self.setup.records.add("imitation", self.settings.hierarchy.names, losses)
+        self.setup.records.add("imitation", self.settings.hierarchy.names, by_agent(losses, len(targets)))
         return losses.sum()
 
     def state(self) -> dict[str, Any]:

@@ -61,6 +61,6 @@ class Demonstrations(NamedTuple):
 
 
 def log_right(scores: Scores, answers: Sequence[Tensor]) -> Tensor:
-    """[decision, agent]: the logarithm of the summed probability of the agent's right actions."""
+    """[decision, seat]: the logarithm of the summed probability of the agent's right actions."""
     each = zip(scores.logits, answers, strict=True)
-    return scores.by_agent([it.where(right, ILLEGAL).logsumexp(1) - it.logsumexp(1) for it, right in each])
+    return scores.by_seat([it.where(right, ILLEGAL).logsumexp(1) - it.logsumexp(1) for it, right in each])

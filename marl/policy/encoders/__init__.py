@@ -21,7 +21,7 @@ def build_encoder(spec: NetworkSpec, pairs_are_read: bool) -> nn.Module:
     build = (
         choice.component.target
         if choice.component.built_in
-        else partial(CheckedEncoder, choice.component, spec.view.kinds)
+        else partial(CheckedEncoder, choice.component, spec.encoded_view.kinds)
     )
     return _tidied(build(_sizes(spec, pairs_are_read), **choice.options))
 
@@ -31,7 +31,7 @@ def fixed_neighbourhood(spec: NetworkSpec) -> nn.Module | None:
 
 
 def _sizes(spec: NetworkSpec, pairs_are_read: bool = True) -> Sizes:
-    view = spec.view
+    view = spec.encoded_view
     core = map(count, (view.shop, view.job, view.machine, view.factory, view.edge))
     kinds = {kind.name: count(kind.features) for kind in view.kinds}
     return Sizes._make([*core, spec.encoder.head, kinds, pairs_are_read])

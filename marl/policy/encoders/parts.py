@@ -52,6 +52,7 @@ class Encoded(NamedTuple):
     graphs: Tensor  # [graph, head]
     pairs: Tensor  # [pair, head]
     machine_pairs: Tensor | None = None  # for agents of machines, where they are to read other vectors
+    members: Tensor | None = None  # [member, head], in a local view
 
     def select(self, graphs: Tensor, pairs: Tensor) -> "Encoded":
         own = None if self.machine_pairs is None else self.machine_pairs.index_select(0, pairs)

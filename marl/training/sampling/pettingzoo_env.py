@@ -52,7 +52,7 @@ class PettingZooVectorEnv(VectorEnv):
         rows = sorted(self._loaded)
         rewards, ended, operations = zip(*map(self._play_one, (self.envs[b] for b in rows), moves[:, 2:]), strict=True)
         self._loaded -= {b for b, over in zip(rows, ended, strict=True) if over}
-        return Outcome(np.array(rewards), np.array(ended), sum(operations))
+        return Outcome(np.array(rewards), np.array(ended), np.array(operations))
 
     def _play_one(self, env: AECEnv, actions: np.ndarray) -> tuple[np.ndarray, bool, int]:
         before, reward = env.infos[env.agent_selection]["operations"], 0.0

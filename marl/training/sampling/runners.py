@@ -55,6 +55,7 @@ class Fragment(NamedTuple):
     bytes: int
     decisions: int  # that were played and kept
     operations: int
+    demonstrated: int
     choices: list[int]  # that each agent had
     returns: list[float]  # of the episodes that ended
     metrics: dict[str, float]  # that the algorithm logged
@@ -72,7 +73,8 @@ class _Worker:
         self.runner, self.module, self.train = runner, module, runner.settings.train
         self.iteration, self.weight, self.progress, self.seconds, _ = request
         self.rng = random_stream(runner.settings.seed, TRAINING, runner.episodes.worker, self.iteration, *_ACTIONS)
-        self.decisions, self.operations, self.network_seconds, self.pace = 0, 0, 0.0, 0.0
+        self.decisions = self.operations = self.demonstrated = 0
+        self.network_seconds = self.pace = 0.0
         self.choices: list[int] = []
 
     def play(self, choose: Chooser, values: bool) -> Rollout:
@@ -82,8 +84,9 @@ class _Worker:
             whole = runner.settings.whole_episodes
             self.pace = (self._play_groups if whole else self._play_on)(runner.vector_env, played)
             rollout = played.rollout(None if whole else runner.graph, runner.settings.group or 1)
-        self.decisions, self.choices = int(rollout.kept.sum()), rollout.has_choice.sum((0, 1)).tolist()
-        self.operations += sum(outcome.operations for outcome in played.outcomes)
+        choices = np.add.reduceat(rollout.has_choice.sum((0, 1)), range(len(self.module.network.agents)))
+        self.decisions, self.choices = int(rollout.kept.sum()), choices.tolist()
+        self.operations += int(sum(outcome.operations.sum() for outcome in played.outcomes))
         self.network_seconds += played.network_seconds
         return rollout
 
@@ -162,7 +165,7 @@ class BatchedRunner(EnvRunner):
         assert self.algorithm is not None
         with self.settings.phases[self.phase].component.blamed():
             samples = self.algorithm.collect(worker)
-        counts = samples.graph.nbytes, worker.decisions, worker.operations, worker.choices
+        counts = samples.graph.nbytes, worker.decisions, worker.operations, worker.demonstrated, worker.choices
         times = time.perf_counter() - began - worker.network_seconds, worker.network_seconds, worker.pace
         fragment = Fragment(samples, self.phase, *counts, vector_env.returns, self.records.means(), *times)
         return fragment._replace(logged=self._call_back(fragment)) if worker.operations else fragment

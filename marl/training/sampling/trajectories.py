@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from envs.agents.base import Agent
+from envs.agents.team import SEATS
 from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import Graph
 from marl.algorithms.rollout import Rollout, padded
@@ -46,12 +47,14 @@ class Trajectories:
         played, network = np.zeros((len(self.rows), len(self.rows[0])), bool), self.module.network
         for step, rows in zip(played, self.rows, strict=True):
             step[rows] = True
-        graph, taken, (rewards, ended, _, own) = (
+        graph, taken, (rewards, ended, done, own) = (
             Graph.join(self.graphs),
             self.decisions,
             zip(*self.outcomes, strict=True),
         )
-        values = np.zeros((len(played) + 1, played.shape[1], len(network.critics), len(OBJECTIVES)), np.float32)
+        own_values = network.local and not network.central
+        critics = len(network.critics) + (SEATS - 1) * own_values
+        values = np.zeros((len(played) + 1, played.shape[1], critics, len(OBJECTIVES)), np.float32)
         if self.values:
             values[:-1][played] = torch.cat([decision.values for decision in taken]).numpy()
         if self.values and following is not None:
@@ -63,12 +66,13 @@ class Trajectories:
             played=played,
             ended=padded(played, np.concatenate(ended), True),
             rewards=padded(played, np.concatenate(rewards, dtype=np.float32)),
+            durations=padded(played, np.concatenate(done), 1) if network.agents[-1].at_once else np.ones(played.shape),
             weights=padded(played, graph.shop[:, : len(OBJECTIVES)]),
             values=values,
             log_probs=padded(played, torch.cat([decision.log_probs() for decision in taken]).numpy()),
             has_choice=padded(played, has_choice),
             group=group,
-            whole=following is None,
+            following=following,
             own_rewards=None if own[0] is None else padded(played, np.concatenate(own)),
             graph=graph,
             actions=np.concatenate([decision.actions for decision in taken]),

@@ -17,7 +17,7 @@ from marl.training.sampling.episodes import Episodes
 class Outcome(NamedTuple):
     rewards: np.ndarray  # [env, objective]
     ended: np.ndarray  # [env]
-    operations: int  # scheduled by this step, forced moves included
+    operations: np.ndarray  # [env]: scheduled by this step, forced moves included
     own_rewards: np.ndarray | None = None  # [env, objective]: of an agent that has its own
 
 
@@ -124,11 +124,9 @@ class BatchedVectorEnv(VectorEnv):
 
     def _play(self, moves: np.ndarray) -> Outcome:
         state, rows = self.batch.simulator.state, self.batch.deciding
-        before = state["committed"].sum()
+        before = state["committed"][rows]
         width = SEATS + 1 if self.batch.at_once else 1
         rewards = self.batch.step(moves[:, :width] if self.batch.at_once else moves[:, 0], moves[:, width])
         gain, ended = self.batch.rewards.training_gain(state["n_ops"][rows, None]), ~self.batch.deciding[rows]
         own = self.batch.preferences.own_rewards(rewards, self.batch.stats, np.flatnonzero(rows), ended)
-        return Outcome(
-            rewards * gain, ended, int(state["committed"].sum() - before), None if own is None else own * gain
-        )
+        return Outcome(rewards * gain, ended, state["committed"][rows] - before, None if own is None else own * gain)

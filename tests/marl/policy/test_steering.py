@@ -79,7 +79,7 @@ def test_under_a_limit_only_the_objective_agent_explores_and_learns():
     played = Trajectories(module, sampling(np.random.default_rng(0)), values=False)
     with torch.inference_mode():
         moves = played.decide(np.arange(80), batch.observe())
-        played.outcomes.append(Outcome(batch.step(moves[:, 0], moves[:, 1]), np.ones(80, bool), 80))
+        played.outcomes.append(Outcome(batch.step(moves[:, 0], moves[:, 1]), np.ones(80, bool), np.ones(80, int)))
         explored = played.rollout(None, 1)
     assert [[len(set(it[:, agent])) for agent in (0, 3)] for it in np.split(explored.actions, 2)] == [[5, 1], [5, 2]]
     assert explored.has_choice[0, [0, 40]][:, [0, 3]].tolist() == [[True, False], [True, True]]

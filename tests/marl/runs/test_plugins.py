@@ -21,6 +21,7 @@ from tests.networks import TINY, same_weights
 from tests.processes import MARL, ROOT, finished
 
 EXAMPLES = [ROOT / "examples" / f"{name}.py" for name in ("rule", "shop", "encoder", "reward", "happo", "callback")]
+LEARNING = [ROOT / "examples" / f"{name}.py" for name in ("algorithm", "agent")]
 LOAD = [word for path in EXAMPLES for word in ("--plugin", str(path))]
 SHORT = [*TINY, "train.iterations=2", "train.teacher=false"]
 ALL = ["shop=bakery", "shop.ovens=3", "encoder=gat", "features=[time_share]", "reward=idle_charge", "loss=happo"]
@@ -33,7 +34,7 @@ def forget():
 
 
 def test_the_examples_are_short():
-    assert max(len(path.read_text().splitlines()) for path in EXAMPLES) < 40
+    assert max(len(path.read_text().splitlines()) for path in (*EXAMPLES, *LEARNING)) < 40
 
 
 @pytest.mark.parametrize("runner", ["batched", "pettingzoo"])

@@ -19,6 +19,8 @@ from tests.networks import NARROW, TINY
     [
         "shop=dual encoder=operations",
         "shop=blocking hierarchy=machines hierarchy.neighbourhood=true",
+        "shop=dual hierarchy=factories hierarchy.messages=1 method=ippo",
+        "hierarchy=jobs",
         "hierarchy.steering=true",
         "hierarchy=full_rules",
         "hierarchy=full_separate shop=dynamic",

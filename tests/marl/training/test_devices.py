@@ -63,11 +63,14 @@ OURS = [
     "hierarchy=full_rules",
     "hierarchy.steering=true",
     "hierarchy=machines hierarchy.neighbourhood=true shop=blocking",
+    "hierarchy=jobs hierarchy.messages=1 method=ippo",
     "method=hmappo",
 ]
 
 
-@pytest.mark.parametrize("choice", [*OURS, *(f"method={name}" for name in ["hdg", "dmrlig", "mocarl", "ddqn"])])
+@pytest.mark.parametrize(
+    "choice", [*OURS, *(f"method={name}" for name in ["hdg", "dmrlig", "mocarl", "ddqn", "happo", "qmix"])]
+)
 def test_a_learning_step_on_another_device(choice, monkeypatch):
     settings = compose([*TINY, *choice.split(), *NARROW, "method.epochs=2"])
     config = TrainerConfig().following(settings, reserve=False)

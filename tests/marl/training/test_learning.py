@@ -126,3 +126,20 @@ def test_the_published_methods_get_none_of_our_aids(method):
         False,
         False,
     )
+
+
+def test_a_budget_in_operations_repeats_and_gives_every_hierarchy_the_same_teacher(tmp_path):
+    words = ["train.operations=600", "method.imitation.share=0.4", "method.imitation.instances=2", "shop.machines=4"]
+    one, again, other = (
+        lines_of(tmp_path / str(i), *words, f"hierarchy={it}") for i, it in enumerate(("full", "full", "jobs"))
+    )
+    assert alike(latest_weights(tmp_path / "0"), latest_weights(tmp_path / "1"))
+    for lines in (one, again, other):
+        assert (lines[-2]["operations"] < 600 <= lines[-1]["operations"], lines[-1]["progress"]) == (True, 1)
+    taught = [[line["progress"] for line in lines if not line["operations"]] for lines in (one, other)]
+    assert taught[0] == taught[1]
+    assert (len(taught[0]) > 2, taught[0][-1]) == (True, 0.4)
+    train_into(resumed(tmp_path / "0", ["train.operations=900"]), tmp_path / "0", resume=True)
+    assert RunFolder(tmp_path / "0").read_metrics()[-1]["operations"] >= 900
+    with pytest.raises(marl.InputError, match="give only one"):
+        compose([*words, "train.iterations=3"])

@@ -82,7 +82,7 @@ def test_a_group_is_scale_advantages_as_one_and_by_its_played_steps():
 
 def test_kl_and_clip_fraction_count_free_moves_only():
     ratios, has_choice = torch.tensor([[1.0], [2.0], [9.0]]), torch.tensor([[True], [True], [False]])
-    kl, clipped = losses.kl_and_clip_fraction(ratios.log(), torch.zeros(3, 1), has_choice, 0.2)
+    kl, clipped = losses.kl_and_clip_fraction(ratios.log(), has_choice, 0.2, 1)
     assert (kl.item(), clipped.item()) == pytest.approx(((1 - math.log(2)) / 2, 0.5))
 
 

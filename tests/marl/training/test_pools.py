@@ -34,7 +34,7 @@ def step_alike(pools, network, steps):
         moves = network(graph, choose).moves()
         one, two = (vector_env.step(moves) for vector_env in pools)
         assert np.allclose(one.rewards, two.rewards, atol=1e-12)
-        assert (one.ended.tolist(), one.operations) == (two.ended.tolist(), two.operations)
+        assert (one.ended.tolist(), one.operations.tolist()) == (two.ended.tolist(), two.operations.tolist())
         ended += one.ended.sum()
     return ended
 
