@@ -52,10 +52,11 @@ class Team(Agent):
         return self.members(candidates).mask
 
     def take(self, candidates: Candidates, actions: np.ndarray) -> None:
-        """The simulator settles the round."""
+        # The simulator settles the round.
+        return
 
     def keeping(self, candidates: Candidates, wanted: np.ndarray) -> np.ndarray:
-        """A member with no wanted pair should wait."""
+        # A member with no wanted pair should wait.
         keeps = np.append(wanted[candidates.left], False)[self.members(candidates).places]
         keeps[:, WAIT] = ~keeps.any(1)
         return keeps
@@ -70,6 +71,6 @@ class Team(Agent):
         return seats[seats >= 0]
 
     def move(self, candidates: Candidates, actions: np.ndarray) -> np.ndarray:
-        """Each seat's pair or -1, and then the factory that is open, or -1 for all."""
+        # Each seat's pair or -1, and then the factory that is open, or -1 for all.
         picked = np.append(candidates.pairs, -1)[self.members(candidates).places[np.arange(len(actions)), actions]]
         return np.column_stack([self.seated(candidates, picked), candidates.opened])

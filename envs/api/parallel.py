@@ -90,7 +90,7 @@ class ParallelShopEnv(OneEpisode, ParallelEnv, ABC):
         return self._observations(), rewards, *ends, self._infos(illegal)
 
     def state(self) -> np.ndarray:
-        """All the observations, for a central critic. Where they are local, the whole shop's features follow."""
+        """All the observations. After local ones come the features of the shop, and of its mean job and machine."""
         return np.concatenate([self._seen.ravel(), self._shared()], dtype=np.float32)
 
     def choices(self, agent: str) -> dict[int, str]:
@@ -199,7 +199,11 @@ class LocalEnv(ParallelShopEnv):
             + self._slots * sum(map(count, (view.edge, view.job, view.machine)))
         )
         self._width = len(OBJECTIVES) + own
-        return [*self.hierarchy.names[:-1], *self._names], self._width, count(view.shop)
+        return (
+            [*self.hierarchy.names[:-1], *self._names],
+            self._width,
+            count(view.shop) + sum(count(it.features) for it in view.kinds[1:]),
+        )
 
     def _fits(self, size: Size) -> bool:
         return len(self._team.member_names(size)) <= len(self._names)
@@ -235,4 +239,5 @@ class LocalEnv(ParallelShopEnv):
         return features.clip(-self.bound, self.bound)
 
     def _shared(self) -> np.ndarray:
-        return self._graph.shop[0].clip(-self.bound, self.bound) * self._batch.deciding[0]
+        means = (table.features.mean(0) for table in self._graph.tables[1:])
+        return np.concatenate([self._graph.shop[0], *means]).clip(-self.bound, self.bound) * self._batch.deciding[0]

@@ -62,7 +62,8 @@ class View(NamedTuple):
     kinds: tuple[Kind, ...] = ()
     """What it has beside jobs, machines and factories, in the order of `Graph.tables`."""
     local: bool = False
-    """Whether it is the graphs of a team's members end to end. Its one further kind then has a row for each."""
+    """Whether it is the graphs of a team's members end to end. Its first further kind then has a row for each,
+    and the others are the whole shop's state."""
 
     def with_features(self, names: Iterable[str]) -> "View":
         """As it looks once these plug-in features have been added to its edges."""

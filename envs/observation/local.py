@@ -8,8 +8,9 @@ All know the clock, the user's weights and the number of factories. Beyond that:
 - a factory knows the state of its machines, and the cards of the jobs that it could take next, with its own machines'
   times only. The machines that have no factory are one more.
 
-Even its units and its legal pairs come from that alone. A decision's graph is its members' graphs end to end, and its
-shop row, which only a central critic and the objective agent read, is of the whole shop.
+Even its units and its legal pairs come from that alone. A decision's graph is its members' graphs end to end. Its shop
+row, and a further node for each open job and each machine, are the whole shop's state, which only a central critic and
+the objective agent read.
 """
 
 import math
@@ -24,9 +25,9 @@ from envs.observation import features
 from envs.observation.cache import FeatureCache, episode_cache
 from envs.observation.graph import EDGES, FACTORIES, JOBS, MACHINES, PAIRS, Graph
 from envs.observation.kinds import Kind, Room, Size, View, count_rows, unused
-from envs.observation.nodes import describe_shop, describe_weights, squash
+from envs.observation.nodes import describe_job, describe_machine, describe_shop, describe_weights, squash
 from envs.observation.own_offers import FACTORY, JOB, MACHINE, MOST_PAIRS, card, shortlist_own, weigh_own
-from envs.observation.shortlist import time_for_energy
+from envs.observation.shortlist import MOST_JOBS, shortlist_jobs, time_for_energy
 from envs.observation.view import add_pair, begin_graph
 from envs.sim.measures import positive
 from envs.sim.records import WAIT, Shop, episode
@@ -34,6 +35,7 @@ from envs.sim.timing import available, free_after, ready_time
 
 # If more could act, they take turns.
 _MOST_MEMBERS = 64
+_MOST_MACHINES = 256  # in the state
 
 
 @kernel
@@ -157,13 +159,31 @@ def _draw_member(row: Any, out: Graph, shop: Shop, cache: FeatureCache, kind: in
     return True
 
 
+@kernel
+def _draw_state(jobs: np.ndarray, machines: np.ndarray, shop: Shop, cache: FeatureCache) -> tuple[int, int]:
+    shown, most_work = cache.shown_jobs[: shortlist_jobs(shop, cache, True)], 0.0
+    for j in shown:
+        most_work = max(most_work, cache.jobs[j].expected)
+    for row, j in enumerate(shown):
+        cache.jobs[j].legal = shop.jobs[j].legal
+        describe_job(jobs[row], shop, cache, j, most_work)
+    count = min(shop.state.n_machines, _MOST_MACHINES)
+    for row in range(count):
+        m = row * shop.state.n_machines // count
+        cache.machines[m].offers, cache.machines[m].queue = 0, 0.0
+        describe_machine(machines[row], shop, cache, m)
+    return len(shown), count
+
+
 @entry
 def _observe(kind: int, out: Graph, batch: Shop, cache: FeatureCache, rows: np.ndarray, used: np.ndarray) -> None:
-    members, drawn = out.tables[0], 0
+    (members, jobs, machines), drawn, job_rows, machine_rows = out.tables, 0, 0, 0
     for i, b in enumerate(rows):
         graph, shop, its = unused(out, i, used), episode(batch, b), episode_cache(cache, b)
         begin_graph(graph, shop, its)[FACTORIES] = 0
-        state = shop.state
+        state, sizes = shop.state, _draw_state(jobs.features[job_rows:], machines.features[machine_rows:], shop, its)
+        jobs.counts[i], machines.counts[i] = sizes
+        job_rows, machine_rows = job_rows + sizes[0], machine_rows + sizes[1]
         owners = state.n_machines if kind == MACHINE else state.n_active if kind == JOB else state.n_factories + 1
         first = state.decisions * _MOST_MEMBERS % owners if owners > _MOST_MEMBERS else 0
         for turn in range(first, first + owners):
@@ -184,8 +204,12 @@ def _room(kind: int, size: Size) -> Room:
 
 
 _ROWS = features.SHOP, features.LOCAL_JOB, features.LOCAL_MACHINE, features.FACTORY, features.LOCAL_EDGE
-_MEMBERS = (Kind("member", features.MEMBER, _MOST_MEMBERS),)
+_KINDS = (
+    Kind("member", features.MEMBER, _MOST_MEMBERS),
+    Kind("open_job", features.JOB, MOST_JOBS),
+    Kind("any_machine", features.MACHINE, _MOST_MACHINES),
+)
 LOCAL_VIEWS = {
-    f"local/{name}": View(*_ROWS, partial(_room, kind), partial(_observe, kind), features=5, kinds=_MEMBERS, local=True)
+    f"local/{name}": View(*_ROWS, partial(_room, kind), partial(_observe, kind), features=5, kinds=_KINDS, local=True)
     for kind, name in enumerate(("machines", "jobs", "factories"))
 }

@@ -24,13 +24,13 @@ def time_weight(cache: FeatureCache) -> float:
 
 
 @kernel
-def shortlist_jobs(shop: Shop, cache: FeatureCache) -> int:
+def shortlist_jobs(shop: Shop, cache: FeatureCache, in_units_too: bool) -> int:
     """Fill `shown_jobs`: all active jobs or, of too many, the legal and the most urgent. Returns how many.
 
-    From features 2 on, a job that is part of the way through a unit is shown alone.
+    A job that is part of the way through a unit is shown alone, unless the others are wanted `in_units_too`.
     """
     state, shown, count = shop.state, cache.shown_jobs, 0
-    if state.locked >= 0 and cache.stats.features > 1:
+    if state.locked >= 0 and not in_units_too:
         shown[0] = shop.ops[state.locked].job
         return 1
     for j in shop.active[: state.n_active]:

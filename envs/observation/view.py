@@ -219,7 +219,7 @@ def draw(out: Graph, shop: Shop, cache: FeatureCache) -> None:
         cached.node, cached.offers, cached.queue, cached.best_work, cached.best_tail = -1, 0, 0.0, 0.0, 0.0
         cached.best_start = cached.best_end = cached.best_waste = np.inf
         cached.best_slack = cached.best_head = cached.best_neck = cached.best_log_critical_ratio = np.inf
-    shown = cache.shown_jobs[: shortlist_jobs(shop, cache)]
+    shown = cache.shown_jobs[: shortlist_jobs(shop, cache, not lean)]
     cache.stats.n_shown = len(shown)
     find_rivals(shop, cache, shown)
     most_work = 0.0

@@ -20,11 +20,7 @@ _TEAM_TURNS = 3
 
 @register("algorithm", "happo")
 class Happo(Mappo):
-    """The agents are updated one after another, in a random order. Each learns against what those before it changed.
-
-    The paper's agents share no weights. Here they share an encoder, so the earlier agents' ratios are taken anew for
-    each minibatch, and not once.
-    """
+    """The agents are updated one after another, in a random order. Each learns against what the earlier changed."""
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -39,6 +35,7 @@ class Happo(Mappo):
         return super().prepare(samples, place, update)
 
     def policy_loss(self, minibatch: Minibatch) -> Tensor:
+        """The agents share an encoder, so the earlier ones' ratios are taken anew for each minibatch."""
         turn, change = next(self.turns), (minibatch.log_probs - minibatch.old_log_probs).detach()
         earlier = (change * (self.order < turn)).sum(1, keepdim=True).exp()
         own = minibatch._replace(

@@ -61,10 +61,14 @@ def parameters(thing: Any) -> dict[str, str]:
     return dict(zip(rest[::2], rest[1::2], strict=True))
 
 
+def _our_bases(kind: type) -> list[type]:
+    return [it for it in reversed(kind.__mro__) if it.__module__.startswith(("marl.", "envs."))]
+
+
 def attributes(kind: type) -> dict[str, str]:
     """The string under each annotated attribute, in the class or one of our bases."""
     found = {}
-    for base in reversed([it for it in kind.__mro__ if it.__module__.startswith(("marl.", "envs."))]):
+    for base in _our_bases(kind):
         for first, second in pairwise(ast.parse(inspect.getsource(base)).body[0].body):  # type: ignore[attr-defined]
             if isinstance(first, ast.AnnAssign) and isinstance(second, ast.Expr):
                 found[ast.unparse(first.target)] = ast.literal_eval(second.value)
@@ -94,7 +98,7 @@ def _api() -> Iterator[str]:
 
 def _members(kind: type) -> dict[str, str]:
     members = attributes(kind)
-    for name, it in vars(kind).items():
+    for name, it in (it for base in _our_bases(kind) for it in vars(base).items()):
         if not name.startswith("_") and (inspect.isfunction(it) or isinstance(it, property)) and it.__doc__:
             members[name if isinstance(it, property) else _signature(name, it)] = it.__doc__
     return members

@@ -15,6 +15,7 @@ from marl.policy.choosers import ILLEGAL, Chooser, greedy
 from marl.policy.critics import CriticSizes
 from marl.policy.encoders import build_encoder, fixed_neighbourhood
 from marl.policy.encoders.parts import Encoded, Scoring
+from marl.policy.encoders.state import StateEncoder
 from marl.policy.heads import HeadSpec, build_head
 from marl.policy.messages import MessageRound
 from marl.policy.spec import NetworkSpec
@@ -84,6 +85,7 @@ class Network(nn.Module):
         rows = [shop] if self.central else [*[shop] * (count - 1), spec.encoded_view.shop.names or ()]
         self.critics = nn.ModuleList(self.critic.bound({})(CriticSizes(width, it, count)) for it in rows)
         self.messages = nn.ModuleList(MessageRound(width) for _ in range(hierarchy.messages))
+        self.state = StateEncoder(view, width) if view.local else None
         self.neighbourhood = fixed_neighbourhood(spec)
 
     @property
@@ -93,11 +95,12 @@ class Network(nn.Module):
     def see(self, candidates: Candidates, place: Placing) -> Seen:
         return as_seen(candidates, self.agents, self.spec.hierarchy, place)
 
-    def encode(self, seen: Seen, precision: torch.dtype = torch.float32) -> list[Encoded]:
+    def encode(self, seen: Seen, precision: torch.dtype = torch.float32, for_values: bool = True) -> list[Encoded]:
         batch = seen.batch._replace(precision=precision)
         encoded = [encoder(batch) for encoder in self.encoders]
-        if seen.members:
-            encoded = [Encoded(seen.members.mean(it.graphs), it.pairs, members=it.graphs) for it in encoded]
+        if self.state and seen.members:
+            state = self.state(seen.shop, seen.state) if (for_values and self.central) or len(self.agents) > 1 else 0
+            encoded = [Encoded(seen.members.mean(it.graphs) + state, it.pairs, members=it.graphs) for it in encoded]
             team = (len(self.heads) - 1) % len(encoded)
             for exchange in self.messages:
                 encoded[team] = encoded[team]._replace(pairs=exchange(encoded[team].pairs, seen.topics))
@@ -124,7 +127,7 @@ class Network(nn.Module):
     def score(self, script: Script, compute_values: bool = True, precision: torch.dtype = torch.float32) -> Scores:
         """Decisions that were made, as the network would weigh them now."""
         seen, turns, taken = script
-        encoded = self.encode(seen, precision)
+        encoded = self.encode(seen, precision, compute_values)
         logits = [self._logits(i, encoded, seen, turn) for i, turn in enumerate(turns)]
         return Scores(logits, taken, self._values(encoded, seen, turns[-1], compute_values), turns[-1], encoded[-1])
 
@@ -164,7 +167,7 @@ class Network(nn.Module):
         many times in a row on each graph, from the one encoding.
         """
         candidates, place = Candidates(graph), partial(placed, device := self.device)
-        encoded = self.encode(seen := self.see(candidates, place), precision)
+        encoded = self.encode(seen := self.see(candidates, place), precision, compute_values)
         if copies > 1:
             chosen = np.arange(len(graph.counts)).repeat(copies)
             rows = graph.rows(chosen)

@@ -139,7 +139,7 @@ def _shares(counts: np.ndarray) -> np.ndarray:
     return 1 / np.maximum(counts, 1, dtype=np.float32)
 
 
-def _further(graph: Graph, kinds: Sequence[Kind], place: Placing) -> tuple[dict, dict]:
+def further_kinds(graph: Graph, kinds: Sequence[Kind], place: Placing) -> tuple[dict, dict]:
     """The `nodes` and `relations` of a GraphBatch."""
     tables = {kind.name: table for kind, table in zip(kinds, graph.tables, strict=True)}
     counts = dict(zip(("job", "machine", "factory"), graph.counts.T, strict=False))
@@ -179,5 +179,5 @@ def as_tensors(graph: Graph, pair_edges: np.ndarray, place: Placing = ON_CPU, ki
         place(np.array((machines, jobs)), rows[EDGES], rows[MACHINES], rows[JOBS]),
         place(np.array((housed, factories)), with_homes, rows[MACHINES], rows[FACTORIES]),
         place(pair_edges, rows[PAIRS], rows[EDGES]),
-        *_further(graph, kinds, place),
+        *further_kinds(graph, kinds, place),
     )

@@ -14,7 +14,7 @@ from envs.agents.machines import neighbourhoods
 from envs.agents.team import SEATS
 from envs.observation.graph import PAIRS
 from marl.policy.messages import Topic, topics
-from marl.policy.tensors import GraphBatch, Nodes, Placing, as_tensors
+from marl.policy.tensors import GraphBatch, Nodes, Placing, as_tensors, further_kinds
 
 
 class Seen(NamedTuple):
@@ -24,6 +24,7 @@ class Seen(NamedTuple):
     own_pairs: Tensor | None = None  # [pair]: its row among those graphs' pairs
     members: Nodes | None = None  # in a local view, where `batch` has a graph for each
     topics: tuple[Topic, ...] = ()  # of their messages
+    state: tuple[Nodes, ...] = ()  # the whole shop's jobs and machines
 
 
 class Turn(NamedTuple):
@@ -55,11 +56,9 @@ def as_seen(candidates: Candidates, agents: Sequence[Agent], hierarchy: Hierarch
         counts, local = graph.tables[0].counts, own_graphs(graph)
         owners = np.arange(len(counts)).repeat(counts)
         batch = as_tensors(local, candidates.edge, _by_decision(place, owners, len(counts)))
-        members = Nodes(
-            batch.shop, place(owners, counts, None), place(1 / counts[:, None].astype(np.float32)), batch.shop
-        )
+        members, *state = further_kinds(graph, view.kinds, place)[0].values()
         heard = topics(graph, candidates.owner, place) if hierarchy.messages else ()
-        return Seen(batch, place(graph.shop), members=members, topics=heard)
+        return Seen(batch, place(graph.shop), members=members, topics=heard, state=tuple(state))
     if private:
         graph = graph._replace(shop=np.ascontiguousarray(graph.shop[:, :-private]))
     batch = as_tensors(graph, candidates.edge, place, view.kinds)
