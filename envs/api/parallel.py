@@ -49,10 +49,8 @@ class ParallelShopEnv(OneEpisode, ParallelEnv, ABC):
         flat.require_slots(slots)
         self._slots, self._illegal, self.hierarchy = slots, illegal, hierarchy
         self._batch = ShopBatch(1, hierarchy.view or hierarchy.own_view or "jobs/2", hierarchy, reward)
-        self._leader, self._actions = (
-            hierarchy.names[0],
-            max([slots + 1, *(len(it.labels) for it in self._batch.agents)]),
-        )
+        self._leader = hierarchy.names[0]
+        self._actions = max([slots + 1, *(len(it.labels) for it in self._batch.agents)])
         self.possible_agents, features, shared = self._layout()
         seen: dict[str, spaces.Space] = {
             "observation": spaces.Box(-self.bound, self.bound, (width := features + self._actions,)),

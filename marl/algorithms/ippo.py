@@ -63,9 +63,8 @@ def _members(rollout: Rollout) -> np.ndarray:
         return table
 
     steps = padded(rollout.played, seated(rollout.graph), -1)
-    return np.concatenate(
-        [steps, [np.full_like(steps[0], -1) if rollout.following is None else seated(rollout.following)]]
-    )
+    at_cut = np.full_like(steps[0], -1) if rollout.following is None else seated(rollout.following)
+    return np.concatenate([steps, at_cut[None]])
 
 
 def _with_mean(advantages: np.ndarray, seated: np.ndarray) -> np.ndarray:

@@ -42,13 +42,10 @@ class Mappo(Algorithm):
         if rollout.own_rewards is not None:
             advantages[:, :, 0] = rollout.own_rewards[::-1].cumsum(0)[::-1]
         advantages, paid = against_group(advantages, rollout.group), self.reward_weights(rollout)
-        paid, team = (
-            paid[:, :, np.arange(advantages.shape[2]).clip(max=paid.shape[2] - 1)],
-            min(paid.shape[2], returns.shape[2]) - 1,
-        )
-        left, whole = (
-            (it * paid[:, :, -1]).sum(2)[rollout.played].var() for it in (advantages[:, :, -1], returns[:, :, team])
-        )
+        last = min(paid.shape[2], returns.shape[2]) - 1
+        paid = paid[:, :, np.arange(advantages.shape[2]).clip(max=paid.shape[2] - 1)]
+        own = advantages[:, :, -1], returns[:, :, last]
+        left, whole = ((it * paid[:, :, -1]).sum(2)[rollout.played].var() for it in own)
         self.log("explained_variance", 1 - left / whole if whole > 0 else 0.0)
         # Scaling would change the balance of an agent's own rewards, such as a miss against a saving.
         scaled = advantages[:, :, self.own_rewards :]
@@ -73,10 +70,8 @@ class Mappo(Algorithm):
 
     def prepare(self, samples: Experience, place: Placing, update: Update) -> tuple[Any, Any]:
         has_choice, log_probs, advantages, returns = samples.targets
-        weights, apart = (
-            samples.graph.shop[:, : len(OBJECTIVES)],
-            self.surrogate.component.traits["scales_objectives_apart"],
-        )
+        weights = samples.graph.shop[:, : len(OBJECTIVES)]
+        apart = self.surrogate.component.traits["scales_objectives_apart"]
         advantages = standardised(advantages, weights, self.setup.summed, apart, self.own_rewards)
         script = self.network.script(samples.graph, samples.actions, place, len(self.agents))
         seats = (place(it[:, : len(self.seats)]) for it in (has_choice, log_probs, advantages))
@@ -90,9 +85,10 @@ class Mappo(Algorithm):
         entropy = losses.by_agent(losses.mean_over_choices(entropies, targets.has_choice), len(names))
         change = log_probs.detach() - targets.log_probs
         kl, clipped = losses.kl_and_clip_fraction(change, targets.has_choice, method.clip, len(names))
-        records.add(
-            "loss", *((names, losses.by_agent(policy, len(names))) if policy.dim() else (["policy"], policy[None]))
-        )
+        if policy.dim():
+            records.add("loss", names, losses.by_agent(policy, len(names)))
+        else:
+            self.log("loss/policy", policy)
         for kind, values in (("entropy", entropy), ("kl", kl), ("clip_fraction", clipped)):
             records.add(kind, names, values)
         loss = policy.sum() - method.entropy * entropy.sum()

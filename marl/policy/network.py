@@ -139,10 +139,8 @@ class Network(nn.Module):
     def _values(self, encoded: list[Encoded], seen: Seen, last_turn: Turn | None, wanted: bool) -> Tensor:
         if not wanted:
             return seen.shop[:, :0]
-        read, shop = (
-            encoded[-1:] if self.central else encoded,
-            seen.shop[:, : seen.shop.shape[1] - self.agents[0].private],
-        )
+        read = encoded[-1:] if self.central else encoded
+        shop = seen.shop[:, : seen.shop.shape[1] - self.agents[0].private]
         inputs: list[Any] = [(read[i % len(read)].graphs, shop) for i in range(len(self.critics))]
         if own := last_turn and seen.members and not self.central:
             inputs[-1] = read[-1].members, seen.batch.shop

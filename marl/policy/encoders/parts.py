@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 from torch import Tensor, layer_norm, nn
 from torch.nn.functional import linear
+from torch.nn.modules.module import _has_any_global_hook
 from torch_geometric.nn.aggr import Aggregation
 
 from marl.policy.tensors import summed
@@ -60,18 +61,28 @@ class Encoded(NamedTuple):
 
 
 class Linear(nn.Linear):
-    """Called with no hooks and no search for its parameters, which on one small graph cost as much as the product."""
+    """Unless it has hooks, it skips torch's way to `forward`, which on one small graph costs as much as the product."""
 
     def __call__(self, x: Tensor) -> Tensor:
-        parameters: dict[str, Any] = self._parameters
-        return linear(x, parameters["weight"], parameters["bias"])
+        own: dict[str, Any] = self._parameters
+        return super().__call__(x) if _is_hooked(self) else linear(x, own["weight"], own["bias"])
 
 
 class LayerNorm(nn.LayerNorm):
     """Likewise."""
 
     def __call__(self, x: Tensor) -> Tensor:
-        return layer_norm(x, self.normalized_shape, self._parameters["weight"], self._parameters["bias"], self.eps)
+        own = self._parameters
+        return (
+            super().__call__(x)
+            if _is_hooked(self)
+            else layer_norm(x, self.normalized_shape, own["weight"], own["bias"], self.eps)
+        )
+
+
+def _is_hooked(layer: nn.Module) -> bool:
+    own = layer._forward_hooks or layer._forward_pre_hooks or layer._backward_hooks or layer._backward_pre_hooks
+    return bool(own or _has_any_global_hook())
 
 
 def mlp(*widths: int, activation: Callable[[], nn.Module] = nn.ReLU) -> nn.Sequential:

@@ -71,10 +71,8 @@ class ShopLearner(OwnMinibatches, TorchLearner):
         setup = Setup(self.settings, module.network, module.precision, self.records, summed=self._summed)
         setup = setup._replace(gradient=lambda loss: self._gradient(loss, again=True) * self.count)
         self.algorithms = [build_algorithm(phase, setup) for phase in range(len(self.settings.phases))]
-        self.network, self.optimizers = (
-            module.network,
-            Optimizers(module.network, any(it.muon for it in self.algorithms)),
-        )
+        self.network = module.network
+        self.optimizers = Optimizers(module.network, any(it.muon for it in self.algorithms))
         self.register_optimizer(module_id=module_id, optimizer=self.optimizers.adam, params=self.optimizers.parameters)
 
     def receive(self, shards: list[Shard], phase: int = -1) -> int:

@@ -157,11 +157,9 @@ class BatchedRunner(EnvRunner):
     def sample(self, request: SampleRequest, module: ShopModule | None = None) -> Fragment:
         """With the runner's own module, unless it is given another."""
         vector_env, began = self.prepare(request), time.perf_counter()
-        vector_env.weight, vector_env.returns, worker = (
-            request.weight,
-            [],
-            _Worker(self, request, module or self.module),
-        )
+        vector_env.weight = request.weight
+        vector_env.returns = []
+        worker = _Worker(self, request, module or self.module)
         assert self.algorithm is not None
         with self.settings.phases[self.phase].component.blamed():
             samples = self.algorithm.collect(worker)

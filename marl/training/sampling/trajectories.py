@@ -47,11 +47,9 @@ class Trajectories:
         played, network = np.zeros((len(self.rows), len(self.rows[0])), bool), self.module.network
         for step, rows in zip(played, self.rows, strict=True):
             step[rows] = True
-        graph, taken, (rewards, ended, done, own) = (
-            Graph.join(self.graphs),
-            self.decisions,
-            zip(*self.outcomes, strict=True),
-        )
+        graph = Graph.join(self.graphs)
+        taken = self.decisions
+        (rewards, ended, done, own) = zip(*self.outcomes, strict=True)
         own_values = network.local and not network.central
         critics = len(network.critics) + (SEATS - 1) * own_values
         values = np.zeros((len(played) + 1, played.shape[1], critics, len(OBJECTIVES)), np.float32)

@@ -148,3 +148,14 @@ def test_samples_get_hotter_from_the_first_graph_to_the_last():
     choose = sampling(np.random.default_rng(0), temperatures=(0.1, 100))
     unlikely = choose(0, torch.tensor([[0.0, -5.0]] * 3000), agents_of("flat")[0]).reshape(3, -1).mean(1)
     assert unlikely[0] < 0.01 < unlikely[1] < 0.4 < unlikely[2]
+
+
+def test_hooks_on_its_layers_are_called():
+    network, called = untrained().networks[0], []
+    graph = graphs_of(network, [generate("flexible", jobs=4)], steps=1)
+    layers = network.encoders[0].job, network.encoders[0].to_jobs[0].norm
+    with torch.nn.modules.module.register_module_forward_hook(lambda layer, *_: called.append(layer)):
+        values = network(graph).values
+    assert all(layer in called for layer in layers)
+    layers[0].register_forward_hook(lambda layer, given, result: 0 * result)
+    assert not torch.equal(network(graph).values, values)
