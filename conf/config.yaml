@@ -25,6 +25,11 @@ callbacks: {}
 demo: false
 compare: false
 
+comparison:
+  count: null
+  control: null
+  max_seeds: null
+
 train:
   seconds: 360
   iterations: null
@@ -40,6 +45,7 @@ train:
   deterministic: true
   validations: 8
   validation_instances: 48
+  keep: best
 
 hydra:
   output_subdir: null

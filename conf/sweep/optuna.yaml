@@ -14,6 +14,7 @@ search:
 train:
   seconds: 90
   validations: 2
+  validation_instances: 128  # One in four gives a front.
 
 hydra:
   mode: MULTIRUN

@@ -47,22 +47,42 @@ class InstancePool:
         return tuple(map(max, zip(*(instance.size for instance in self.all), strict=True)))
 
 
+def content_of(instance: Instance) -> str:
+    """The same for one instance under two names."""
+    return instance.model_dump_json(exclude={"name"})
+
+
 class OwnInstances(InstancePool):
     """Of each five, the last validates, and with `testing` the one before it is kept for comparisons.
 
-    Of fewer than five, all both train and validate.
+    A `validation_set` or `test_set` takes the place of that part. Of fewer than five, all both train and validate.
     """
 
-    def __init__(self, source: str | Path, testing: bool = False, **options: Any) -> None:
+    def __init__(
+        self,
+        source: str | Path,
+        testing: bool = False,
+        validation_set: str | Path | None = None,
+        test_set: str | Path | None = None,
+        **options: Any,
+    ) -> None:
         try:
-            super().__init__(own_instances(source, **options))
+            pool, held_out, test = (
+                [] if it is None else own_instances(it, **options) for it in (source, validation_set, test_set)
+            )
         except InputError as error:
             # A refusal names the option of `solve` that settles it, and training has a key in its place.
             raise InputError(_OPTION.sub(lambda it: f"shop.reading.{it[1] or 'kind'}=", str(error))) from None
-        self.held_out = self.all[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or self.all
-        tested = range(_HELD_OUT_EVERY - 1, len(self.all) * testing, _HELD_OUT_EVERY)
-        self.test = [self.all[i - 1] for i in tested]
-        self.trained_on = [it for i, it in enumerate(self.all, 1) if i % _HELD_OUT_EVERY and i not in tested]
+        # The two sets may lie within the source's folder.
+        named = set(map(content_of, [*held_out, *test]))
+        if not (pool := [it for it in pool if not named or content_of(it) not in named]):
+            raise InputError("shop.instances: all are in the validation or test set; give others to train on")
+        super().__init__([*pool, *held_out, *test])
+        fifths = range(_HELD_OUT_EVERY - 1, len(pool), _HELD_OUT_EVERY)
+        validating, tested = [] if held_out else [*fifths], [i - 1 for i in fifths if testing and not test]
+        self.held_out = held_out or [pool[i] for i in validating] or pool
+        self.test = test or [pool[i] for i in tested]
+        self.trained_on = [pool[i] for i in sorted({*range(len(pool))} - {*validating, *tested})]
 
     def __call__(self, rng: np.random.Generator) -> Instance:
         return self.trained_on[rng.integers(len(self.trained_on))]

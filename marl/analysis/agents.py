@@ -83,11 +83,11 @@ def losses(instances: list[Instance], objectives: Sequence[str], policy: Policy)
 
 
 def replacements(evaluation: Evaluation) -> Table | None:
-    work, runs = partial(losses, evaluation.instances[:_MOST_INSTANCES], evaluation.objectives), evaluation.runs
+    work, runs = partial(losses, evaluation.instances[:_MOST_INSTANCES], evaluation.objectives), evaluation.players
     doing = f"{evaluation.shop}: replacing each agent by a rule"
     by_run, rows = dict(zip(runs, evaluation.for_each_run(doing, work, runs), strict=True)), []
-    for name in evaluation.scores:
-        found = [by_run[entry.run] for entry in evaluation.groups[name] if entry.run]
+    for name, entries in evaluation.groups.items():
+        found = [by_run[entry.player] for entry in entries if entry.player]
         if found and found[0]:
             rows.append(
                 [name, *(f"{np.mean([it[a] for it in found]):+z.1f}" if a in found[0] else "-" for a in _AGENTS)]
@@ -115,7 +115,7 @@ def subgoals(network: Network, instance: Instance, weights: np.ndarray) -> tuple
 def steering(evaluation: Evaluation) -> tuple[str, Figure] | None:
     """Of the best method that has an objective agent, on the first instance."""
     weights, instance = _even_weights(evaluation.objectives), evaluation.instances[0]
-    runs = [run for name in evaluation.scores if (run := evaluation.groups[name][0].run)]
+    runs = [entry.player for entry, *_ in evaluation.groups.values() if entry.player]
     runs = [run for run in runs if "objective" in run.policy.metadata.network.hierarchy.names]
     if not runs or len(evaluation.objectives) < 2:
         return None

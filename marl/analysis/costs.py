@@ -1,6 +1,6 @@
 """What each method's quality costs, and how it holds up on larger shops."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,38 +11,14 @@ from envs.model.instance import Instance
 from envs.model.objectives import SIGNS, columns, weight_vector
 from envs.sim.pack import pack
 from marl.analysis.evaluation import Evaluation
-from marl.analysis.instances import generator_of
 from marl.analysis.runs import FinishedRun
 from marl.analysis.tables import Table
-from marl.analysis.yardstick import Yardstick
+from marl.analysis.testset import Case, TestSet, generator_of
 from marl.policy.file import Policy
 from marl.policy.play import play
 from marl.runs.folder import is_lesson
 
-_RATIO = "validation/rule_ratio"
 _TIMES, _LARGER_INSTANCES = (2, 5), 3
-
-
-def _curve(run: FinishedRun, key: str) -> tuple[np.ndarray, np.ndarray]:
-    """Over the teacher's phase, the operations stand at 0."""
-    lines = [line for line in run.metrics if _RATIO in line]
-    return np.array([line[key] for line in lines]), np.array([line[_RATIO] for line in lines])
-
-
-def at_equal(runs: Sequence[FinishedRun], key: str, budget: float) -> str:
-    curves = [_curve(run, key) for run in runs]
-    if not all(len(spent) for spent, _ in curves):
-        return "-"
-    return f"{np.mean([np.interp(budget, *curve) for curve in curves]) - 1:+z.1%}"
-
-
-def to_pass(runs: Sequence[FinishedRun], sign: float) -> str:
-    """The operations at the first validation that beats the best rule."""
-    curves = [_curve(run, "operations") for run in runs]
-    passed = [spent[ahead][0] for spent, ratios in curves if (ahead := sign * (ratios - 1) < 0).any()]
-    if len(passed) < len(runs):
-        return f"{len(passed)} of {len(runs)} passed" if len(curves[0][0]) else "-"
-    return f"{np.mean(passed):,.0f}"
 
 
 def had_teacher(runs: Sequence[FinishedRun]) -> str:
@@ -70,27 +46,32 @@ def _first_objective(instances: list[Instance], name: str, policy: Policy) -> fl
     return SIGNS[k] * batch.stats["estimates"][:, k].mean()
 
 
-def _against_best_rule(evaluation: Evaluation, times: int) -> dict[FinishedRun, float]:
+def _on_larger(evaluation: Evaluation, times: int) -> dict[FinishedRun, float]:
     first, instances = evaluation.objectives[0], _larger(evaluation, times)
-    best = np.mean([Yardstick(instance, [first]).rules[:, 0] for instance in instances], 0).min() if instances else 0
-    if not best:
+    if not instances:
         return {}
     work = partial(_first_objective, instances, first)
     means = evaluation.for_each_run(f"{evaluation.shop}: scheduling {times} times the jobs", work, evaluation.runs)
-    return {run: mean / best - 1 for run, mean in zip(evaluation.runs, means, strict=True)}
+    test_set = TestSet([Case(it, it.name) for it in instances], [first])
+    return _over_best_rule(test_set, dict(zip(evaluation.runs, means, strict=True)))
 
 
-def costs(evaluation: Evaluation) -> Table:
-    least = {key: min(run.metrics[-1][key] for run in evaluation.runs) for key in ("operations", "seconds")}
-    larger = [_against_best_rule(evaluation, times) for times in _TIMES]
-    rows = []
-    for name in evaluation.scores:
-        if runs := [entry.run for entry in evaluation.groups[name] if entry.run]:
-            row = [name, had_teacher(runs)]
-            row += [at_equal(runs, key, budget) for key, budget in least.items()]
-            row.append(to_pass(runs, evaluation.signs[0]))
-            row += [f"{np.mean([changes[run] for run in runs]):+z.1%}" if changes else "-" for changes in larger]
-            rows.append([*row, f"{np.mean([entry.ms_an_operation for entry in evaluation.groups[name]]):.2f}"])
-    header = ["method", "teacher", f"after {least['operations']:,.0f} operations", f"after {least['seconds']:,.0f} s"]
-    header += ["operations to pass it", *(f"at {times} times the jobs" for times in _TIMES), "ms an operation"]
+def _over_best_rule(test_set: TestSet, means: Mapping[FinishedRun, float]) -> dict[FinishedRun, float]:
+    best = float(test_set.points[:, test_set.best_rule, 0].mean())
+    return {run: mean / best - 1 for run, mean in means.items()} if best else {}
+
+
+def costs(evaluation: Evaluation) -> Table | None:
+    """Of the runs. No figure is from validation, whose instances chose their checkpoints."""
+    if not evaluation.runs:
+        return None
+    means = {it.run: float(np.mean([front[:, 0].min() for front in it.fronts])) for it in evaluation.entries if it.run}
+    changes, rows = [_over_best_rule(evaluation.test_set, means), *(_on_larger(evaluation, it) for it in _TIMES)], []
+    for name, entries in evaluation.groups.items():
+        if runs := [entry.run for entry in entries if entry.run]:
+            row = [name, *(f"{np.mean([it[run] for run in runs]):+z.1%}" if it else "-" for it in changes)]
+            row += [f"{np.mean([run.metrics[-1][key] for run in runs]):,.0f}" for key in ("operations", "seconds")]
+            rows.append([*row, had_teacher(runs), f"{np.mean([entry.ms_an_operation for entry in entries]):.2f}"])
+    header = ["method", "on the test set", *(f"at {times} times the jobs" for times in _TIMES)]
+    header += ["operations trained", "seconds trained", "teacher", "ms an operation"]
     return Table(f"{evaluation.shop}: {evaluation.objectives[0]} against the best rule, and its cost", header, rows)

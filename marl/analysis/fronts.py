@@ -1,41 +1,38 @@
 """The fronts that a policy gives: for each instance, [point, objective], signed so that less is better."""
 
-from collections import defaultdict
-from itertools import chain
-
 import numpy as np
 
 from envs.model.instance import Instance
-from envs.model.objectives import spread_weights
-from envs.model.schedule import Schedule
-from marl.analysis.indicators import points_of
+from envs.model.objectives import SIGNS, columns, spread_weights, weight_vector
+from envs.sim.pack import pack
+from marl.analysis.indicators import front_of, points_of
 from marl.policy.file import Policy
+from marl.policy.play import outcomes
 from marl.solvers.measuring import solve_in_set
-from marl.solvers.policy import best_of_batches
-from marl.solvers.request import Request
-from marl.solvers.solve import require_feasible
+from marl.training.exams import other_weights
+
+MOST_IN_FULL = 100
+"""On more instances than this, a front has the few weights that it has in validation."""
 
 
 def policy_fronts(
-    instances: list[Instance], objectives: list[str], samples: int | None, policy: Policy
+    instances: list[Instance], objectives: list[str], samples: int | None, lookahead: bool, policy: Policy
 ) -> list[np.ndarray]:
-    if samples or len({policy.looks_ahead_on(instance) for instance in instances}) > 1:
-        fronts = [
-            solve_in_set(it, policy=policy, objectives=objectives, samples=samples or None).schedules
+    """With `lookahead`, it looks ahead where `solve` would. A network that reads lookahead features always does."""
+    asked = None if lookahead or policy.metadata.network.encoder.reads_lookahead else False
+    ahead = {policy.looks_ahead_on(instance, asked) for instance in instances}
+    if samples or len(ahead) > 1:
+        results = (
+            solve_in_set(it, policy=policy, objectives=objectives, samples=samples or None, lookahead=asked)
             for it in instances
-        ]
-    else:
-        fronts = _greedy(instances, objectives, policy)
-    return [points_of(front, objectives) for front in fronts]
-
-
-def _greedy(instances: list[Instance], objectives: list[str], policy: Policy) -> list[list[Schedule]]:
-    """As `solve` gives them, but with the instances side by side, which is several times faster."""
-    found: dict[int, list[Schedule]] = defaultdict(list)
-    requests, ahead = [Request(instance, objectives) for instance in instances], policy.looks_ahead_on(instances[0])
-    for i, schedule in chain(*best_of_batches(policy, requests, spread_weights(objectives), lookahead=ahead)):
-        found[i].append(schedule)
-    fronts = [request.keep_best(found[i]) for i, request in enumerate(requests)]
-    for instance, front in zip(instances, fronts, strict=True):
-        require_feasible(instance, front, "policy")
-    return fronts
+        )
+        return [points_of(result.schedules, objectives) for result in results]
+    spread = spread_weights(objectives)
+    if len(instances) > MOST_IN_FULL:
+        spread = np.array([weight_vector(objectives[:1], [1.0]), *other_weights(objectives, None)])
+    # A batch lasts as long as its largest instance, so like sizes go together.
+    order = np.argsort([instance.n_operations for instance in instances], kind="stable")
+    shops = [pack(instances[i]) for i in order]
+    passes = [outcomes(network, shops, it, lookahead=any(ahead))["estimates"] for network, it in policy.passes(spread)]
+    points = (np.concatenate(passes, 1) * SIGNS)[order.argsort()][..., columns(objectives)]
+    return [front_of(it) for it in points]

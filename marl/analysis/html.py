@@ -16,8 +16,10 @@ class Plot(NamedTuple):
     source: str
 
 
-def embedded(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(figure_bytes(figure)).decode()
+def embedded(figure: Figure | bytes) -> str:
+    """A figure, or its SVG."""
+    svg = figure if isinstance(figure, bytes) else figure_bytes(figure)
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

@@ -1,21 +1,23 @@
 """The report's figures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from envs.charts.output import label
-from marl.analysis.bootstrap import EQUAL, Difference, estimate
-from marl.analysis.evaluation import BEST_RULE, Evaluation
+from marl.analysis.differences import Metric
+from marl.analysis.effects import Cell
+from marl.analysis.evaluation import Evaluation
+from marl.analysis.factors import Design, Factor
 from marl.analysis.indicators import front_of
-from marl.analysis.runs import differing_keys
-from marl.analysis.statistics import Ranking, margin
 
 _LONGEST_NAME = 48
 _SCORE = "score: more is better, and 1 is the front of all rules"
+_VERDICTS = {"better": "#1a7f37", "worse": "#b42318", "equal": "#4c78a8", "open": "#777777"}
 
 
 def _colours(evaluation: Evaluation) -> dict[str, tuple[float, ...]]:
@@ -29,38 +31,59 @@ def _legend(figure: Figure, handles: dict[str, Artist]) -> None:
     figure.legend(list(handles.values()), names, loc="outside right center", fontsize=8, frameon=False)
 
 
-def intervals(evaluation: Evaluation) -> Figure:
-    colours, order = _colours(evaluation), list(evaluation.scores)[::-1]
-    figure = Figure(figsize=(9, 0.9 + 0.32 * len(order)), layout="constrained")
-    axes = figure.subplots()
-    for row, name in enumerate(order):
-        (mean, half), seeds = estimate(evaluation.scores[name]), np.atleast_2d(evaluation.scores[name]).mean(1)
-        axes.errorbar(mean, row, xerr=np.nan_to_num(half), fmt="o", color=colours[name], capsize=3)
-        axes.plot(seeds, [row] * len(seeds), "|", color="black", alpha=0.6)
-    axes.axvline(1, color="#777777", linestyle="--", linewidth=1)
-    axes.set_yticks(range(len(order)), [label(name, _LONGEST_NAME) for name in order])
-    axes.set(xlabel=_SCORE, ylim=(-0.6, len(order) - 0.4))
-    axes.grid(axis="x", alpha=0.3)
+def _panels(cells: Sequence[Cell], height: float, upright: bool) -> tuple[Figure, dict[Metric, Axes]]:
+    """One for each metric, with the cells' changes along the y axis if `upright`, and the band of equal."""
+    metrics = list(dict.fromkeys(cell.found.metric for cell in cells))
+    figure = Figure(figsize=(10, height), layout="constrained")
+    panels = dict(zip(metrics, figure.subplots(1, len(metrics), squeeze=False, sharey=not upright)[0], strict=True))
+    for metric, axes in panels.items():
+        span, line = (axes.axhspan, axes.axhline) if upright else (axes.axvspan, axes.axvline)
+        span(-100 * metric.tolerance, 100 * metric.tolerance, color="black", alpha=0.06, linewidth=0)
+        line(0, color="#777777", linestyle="--", linewidth=1)
+        axes.set_title(f"{metric.name}: {'less' if metric.sign > 0 else 'more'} is better", fontsize=10)
+        axes.set(**{"ylabel" if upright else "xlabel": "change, in %"})
+    return figure, panels
+
+
+def changes(cells: Sequence[Cell]) -> Figure:
+    """A row for each level against its control."""
+    rows = list(dict.fromkeys((cell.level, cell.control) for cell in cells))
+    figure, panels = _panels(cells, 1.2 + 0.34 * len(rows), upright=False)
+    for _, level, control, it, _ in cells:
+        row, half = rows.index((level, control)), 100 * np.nan_to_num(it.margin)
+        panels[it.metric].errorbar(100 * it.change, row, xerr=half, fmt="o", color=_VERDICTS[it.verdict], capsize=3)
+    figure.axes[0].set_yticks(range(len(rows)), [f"{label(one)}\nagainst {label(it)}" for one, it in rows], fontsize=8)
+    figure.axes[0].set_ylim(len(rows) - 0.4, -0.6)
     return figure
 
 
-def behind(evaluation: Evaluation, found: Sequence[Difference]) -> Figure | None:
-    """Paired on instances, so far narrower than each method's own interval. The best rule would dwarf the rest."""
-    colours, leader = _colours(evaluation), next(iter(evaluation.scores))
-    rivals = [it for it in reversed(found) if it.one == leader and not it.other.startswith(BEST_RULE)]
-    if not rivals:
-        return None
-    figure = Figure(figsize=(9, 0.9 + 0.32 * len(rivals)), layout="constrained")
-    axes = figure.subplots()
-    for row, it in enumerate(rivals):
-        axes.errorbar(
-            100 * it.change, row, xerr=100 * np.nan_to_num(it.margin), fmt="o", color=colours[it.other], capsize=3
-        )
-    axes.axvspan(-100 * EQUAL, 100 * EQUAL, color="black", alpha=0.06, linewidth=0)
-    axes.axvline(0, color="#777777", linestyle="--", linewidth=1)
-    axes.set_yticks(range(len(rivals)), [label(it.other, _LONGEST_NAME) for it in rivals])
-    axes.set(xlabel=f"the lead of {label(leader, _LONGEST_NAME)}, in %", ylim=(-0.6, len(rivals) - 0.4))
-    axes.grid(axis="x", alpha=0.3)
+def sensitivity(factor: Factor, cells: Sequence[Cell]) -> Figure:
+    figure, panels = _panels(cells, 2.6, upright=True)
+    for metric, axes in panels.items():
+        found = {cell.level: cell.found for cell in cells if cell.found.metric == metric}
+        line = [
+            100 * found[it].change if it in found else 0 if it == factor.control else np.nan for it in factor.levels
+        ]
+        axes.plot(line, ".-", color="#999999", linewidth=1)
+        for level, it in found.items():
+            x, half = factor.levels.index(level), 100 * np.nan_to_num(it.margin)
+            axes.errorbar(x, 100 * it.change, yerr=half, fmt="o", color=_VERDICTS[it.verdict], capsize=3)
+        axes.set_xticks(range(len(factor.levels)), factor.levels)
+        axes.set(xlabel=label(factor.name, _LONGEST_NAME), xlim=(-0.5, len(factor.levels) - 0.5))
+    return figure
+
+
+def interaction(evaluation: Evaluation, design: Design, first: Factor, second: Factor) -> Figure:
+    figure, handles = Figure(figsize=(10, 3.2), layout="constrained"), dict[str, Artist]()
+    axes, samples = figure.subplots(), evaluation.samples[evaluation.metrics[0]]
+    for other in second.levels:
+        methods = (design.at({first.key: one, second.key: other}) for one in first.levels)
+        means = [np.mean([samples[name].values.mean() for name in names] or np.nan) for names in methods]
+        (handles[f"{second.name}={other}"],) = axes.plot(means, "o-")
+    axes.set_xticks(range(len(first.levels)), [label(level) for level in first.levels])
+    axes.set(xlabel=label(first.name, _LONGEST_NAME), ylabel=evaluation.objectives[0])
+    axes.grid(alpha=0.3)
+    _legend(figure, handles)
     return figure
 
 
@@ -68,29 +91,12 @@ def profiles(evaluation: Evaluation) -> Figure:
     figure, colours = Figure(figsize=(10, 3.6), layout="constrained"), _colours(evaluation)
     axes = figure.subplots()
     lines: dict[str, Artist] = {
-        name: axes.ecdf(scores.ravel(), complementary=True, color=colours[name])
-        for name, scores in evaluation.scores.items()
+        name: axes.ecdf(evaluation.sample(name, "score").values.ravel(), complementary=True, color=colours[name])
+        for name in evaluation.groups
     }
     axes.set(xlabel=_SCORE, ylabel="share above", ylim=(-0.02, 1.02))
     axes.grid(alpha=0.3)
     _legend(figure, lines)
-    return figure
-
-
-def critical_difference(ranking: Ranking) -> Figure:
-    order = sorted(ranking.ranks, key=ranking.ranks.__getitem__)
-    ranks, reach = [ranking.ranks[name] for name in order], ranking.critical_difference
-    ends = [max(j for j, other in enumerate(ranks) if other - rank <= reach) for rank in ranks]
-    cliques = [(i, end) for i, end in enumerate(ends) if end > i and (i == 0 or end > ends[i - 1])]
-    figure = Figure(figsize=(9, 1.0 + 0.26 * (len(order) + len(cliques))), layout="constrained")
-    axes = figure.subplots()
-    axes.vlines(ranks, -len(cliques) - 0.5, range(len(order)), color="#999999", linewidth=0.8)
-    axes.plot(ranks, range(len(order)), "o", color="#4c78a8")
-    for row, (first, last) in enumerate(cliques, 1):
-        axes.plot([ranks[first], ranks[last]], [-row] * 2, color="black", linewidth=3)
-    axes.set_yticks(range(len(order)), [label(name, _LONGEST_NAME) for name in order])
-    axes.set(xlabel=f"mean rank (1 is best); critical difference {reach:.2f}", xlim=(0.7, len(order) + 0.3))
-    axes.invert_yaxis()
     return figure
 
 
@@ -119,33 +125,11 @@ def fronts(evaluation: Evaluation) -> Figure:
     for k, axes in enumerate(figure.subplots(1, len(others), squeeze=False)[0], 1):
         for name, (entry, *_) in evaluation.groups.items():
             points = (entry.fronts[0] * evaluation.signs)[entry.fronts[0][:, 0].argsort()]
-            style = ("o" if entry.run else "X") + ("-" if len(others) == 1 else "")
+            style = ("X" if entry.is_baseline else "o") + ("-" if len(others) == 1 else "")
             (handles[name],) = axes.plot(points[:, 0], points[:, k], style, color=colours[name], alpha=0.8, ms=5)
-        rules = front_of(evaluation.yardsticks[0].rules) * evaluation.signs
+        rules = front_of(evaluation.test_set.rules[0]) * evaluation.signs
         (handles["the front of all rules"],) = axes.plot(rules[:, 0], rules[:, k], "+", color="black")
         axes.set(xlabel=first, ylabel=others[k - 1])
         axes.grid(alpha=0.3)
     _legend(figure, dict(handles))
     return figure
-
-
-def sensitivities(evaluation: Evaluation) -> Iterator[tuple[str, Figure]]:
-    """For each number that differs among runs of one method, hierarchy and encoder."""
-    runs, scores = evaluation.runs, evaluation.by_seed("score")
-    keys = differing_keys(runs)
-    for key in [] if any(key.endswith(".name") for key in keys) else keys:
-        if not all(type(run.settings.get(key)) in (int, float) for run in runs):
-            continue
-        levels = sorted({run.settings[key] for run in runs})
-        figure = Figure(figsize=(6, 3), layout="constrained")
-        axes = figure.subplots()
-        for x, level in enumerate(levels):
-            at_level = [run for run in runs if run.settings[key] == level]
-            seeds = {run.seed for run in at_level}
-            values = [
-                float(np.mean([scores[run.variant][seed] for run in at_level if run.seed == seed])) for seed in seeds
-            ]
-            axes.errorbar(x, np.mean(values), yerr=np.nan_to_num(margin(values)), fmt="o", color="#4c78a8", capsize=3)
-        axes.set_xticks(range(len(levels)), [f"{level:g}" for level in levels])
-        axes.set(xlabel=label(key), ylabel="score", xlim=(-0.5, len(levels) - 0.5))
-        yield key, figure

@@ -1,15 +1,13 @@
 """Intervals, ranks and corrections over one kind of unit, such as seeds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 ALPHA = 0.05
-BySeed = Mapping[int | None, float]
-"""A value for each training seed. A method that is not trained has one, under None."""
 
 
 class Ranking(NamedTuple):
@@ -32,23 +30,8 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return corrected
 
 
-def _seeds_of(*methods: BySeed) -> list[int | None]:
-    trained = [set(method) for method in methods if None not in method]
-    return sorted(set.intersection(*trained), key=lambda seed: seed or 0) if trained else []
-
-
-def _at(method: BySeed, seed: int | None) -> float:
-    return method[None] if None in method else method[seed]
-
-
-def friedman(scores: Mapping[str, BySeed]) -> Ranking | None:
-    """Mean ranks with each seed a block, and Nemenyi's critical difference. None for too few methods or seeds."""
-    seeds = _seeds_of(*scores.values())
-    return friedman_over(np.array([[_at(values, seed) for values in scores.values()] for seed in seeds]), list(scores))
-
-
 def friedman_over(table: np.ndarray, names: Sequence[str]) -> Ranking | None:
-    """Of [block, method], in which more is better."""
+    """Mean ranks and Nemenyi's critical difference, of [block, method], in which more is better."""
     blocks, k = len(table), len(names)
     if blocks < 2 or k < 3:
         return None

@@ -103,7 +103,7 @@ def against_rules(
         ours += greedy_values(policy, instances, names[0], ahead)
         theirs += [rules[:, 0] for rules in points]
         found = zip(*_fronts(policy, instances[::_FRONT_EVERY], ahead), points[::_FRONT_EVERY], strict=True)
-        fronts += [volumes(front / scales, rules / scales) for front, scales, rules in found]
+        fronts += [volumes(front / scales, rules / scales, names) for front, scales, rules in found]
     best = int(np.mean(theirs, 0).argmin())
     rule, volume = sign * np.array(theirs)[:, best], np.sum(fronts, 0)
     mean, lead = np.mean(ours), sign * (rule - ours)

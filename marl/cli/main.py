@@ -158,13 +158,33 @@ def parser() -> Parser:
     generate.add_argument("--machines", type=size, metavar="N|LOW,HIGH", help="for job_shop, flexible and dynamic")
     _add_factors(generate)
 
-    compare = command("compare", "Compare runs and baselines on fresh instances. Writes a page, a CSV and LaTeX.")
-    compare.add_argument("runs", nargs="+", metavar="RUN_OR_SWEEP", help="folders that `marl train` wrote")
+    compare = command(
+        "compare", "Compare runs, policies and schedules on fresh instances. Writes a page, CSV and LaTeX."
+    )
+    compare.add_argument(
+        "sources",
+        nargs="+",
+        metavar="[LABEL=]SOURCE",
+        help="a run, a sweep, a policy file, shipped:NAME, or a folder of schedule/1 files from any tool",
+    )
     compare.add_argument("--out", required=True, metavar="DIR", help="the folder for the report")
     compare.add_argument(
         "--count", type=count, metavar="N", help="instances of each shop; default: 20 generated, or all of --instances"
     )
     compare.add_argument("--instances", metavar="FILE_OR_DIR", help="compare on these, in place of generated ones")
+    compare.add_argument(
+        "--control",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="what the other levels of that factor are set against; may be repeated; default: the key's default",
+    )
+    compare.add_argument(
+        "--objectives", type=_names, metavar="A,B", help="default: those trained for that the instances have data for"
+    )
+    compare.add_argument(
+        "--lookahead", action="store_true", help="let policies look ahead where solve would; default: networks alone"
+    )
     compare.add_argument("--jobs", type=size, metavar="N|LOW,HIGH", help="default: the size trained on")
     _add_factors(compare)
     compare.add_argument(

@@ -1,19 +1,23 @@
 """`marl train -m`: a grid of trials, or a search, here or on a cluster; then their comparison."""
 
+import shlex
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
+from itertools import chain
+from pathlib import Path
 
 from omegaconf import DictConfig
 
 from envs.cores import usable_cores
 from envs.errors import InputError
 from marl.cli.printing import printable
+from marl.cli.sweep_comparison import SweepComparison, without_seed
 from marl.cluster import tools
 from marl.config.cluster import ClusterSettings
 from marl.config.compose import launcher_of, require_no_launcher
-from marl.config.words import as_override
+from marl.config.words import as_override, key_of
 from marl.runs.folder import RunFolder
 from marl.runs.reruns import Train, failure_noted, require_resumable, train_on, train_unattended
 from marl.runs.stopping import waiting
@@ -28,19 +32,60 @@ _ELSEWHERE = ("slurm", "kubernetes", "existing")
 _MOST_FAILURES = 3
 
 
-def run(words: list[str], command: DictConfig, train: Train, in_job: bool) -> int:
+def run(words: list[str], command: DictConfig, train: Train, in_job: bool, typed: Sequence[str]) -> int:
+    """`typed` are the words as the user gave them."""
     if (choice := command.hydra.runtime.choices.cluster) in _ELSEWHERE and not _sweeps_cluster(words):
         words = [*(word for word in words if not word.startswith("cluster=")), f"cluster={choice}_trial"]
     if search := search_in(words):
         require_no_launcher(command)
-        return _search(search, words, train, in_job)
+        return _search(search, words, train, in_job, typed)
     trials = planned(words)
-    cluster = _cluster_of(trials)
+    sweep, comparison = trials[0].sweep, SweepComparison(trials)
+    assert sweep is not None
+    if (failures := _grid(trials, words, command, train, in_job)) is None:
+        return 0
+    while not failures and (more := comparison.more_seeds(trials)):
+        seeds = ",".join(map(str, sorted({seed for its in more.values() for seed in its})))
+        words = [word for word in words if key_of(word) not in ("seed", "hydra.sweep.dir")]
+        words += [f"seed={seeds}", as_override("hydra.sweep.dir", sweep)]
+        grid = planned(words)
+        added = [it for it in grid if it.config.seed in more.get(without_seed(it), ())]
+        skipped = {it.folder for it in grid} - {it.folder for it in added}
+        print(f"Adding {len(added)} trials where an effect is still open", flush=True)
+        failures = _grid(added, words, command, train, in_job, skipped) or []
+        trials += added
+    if stopped := sum(_was_stopped(RunFolder(trial.folder)) for trial in trials):
+        print(f"{stopped} of the trials were stopped on request; go on with them by {_again(typed, sweep)}")
+    if failures:
+        print(
+            f"marl: {len(failures)} of the trials failed; try them again with {_again(typed, sweep)}", file=sys.stderr
+        )
+    if len(failures) + stopped < len(trials):
+        comparison.report_if_asked(trials)
+    return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1
+
+
+def _again(typed: Sequence[str], sweep: Path) -> str:
+    """The command that goes on. A sweep's folder may be named after the time, so it names the folder."""
+    words = [word for word in typed if key_of(word) != "hydra.sweep.dir"]
+    return printable(shlex.join(["marl", "train", *words, f"hydra.sweep.dir={sweep}"]))
+
+
+def _grid(
+    trials: Sequence[Trial],
+    words: list[str],
+    command: DictConfig,
+    train: Train,
+    in_job: bool,
+    skipped: Collection[Path] = (),
+) -> list[Exception] | None:
+    """The failures, or None if the trials were only submitted. The words sweep the trials and the skipped."""
+    cluster, names = _cluster_of(trials), {trial.folder: trial.name for trial in trials}
     if in_job or cluster != "kubernetes":
         require_resumable(trials)
     if cluster in _ELSEWHERE:
         require_no_launcher(command)
-    named = partial(under_planned_name, {trial.folder: trial.name for trial in trials})
+    named = partial(_unless_skipped, skipped, names)
     # The folder's name may hold the time, which has moved on since the plan.
     as_planned = [*words, as_override("hydra.sweep.dir", trials[0].sweep)]
     with _waiting(trials, in_job):
@@ -48,20 +93,23 @@ def run(words: list[str], command: DictConfig, train: Train, in_job: bool) -> in
             from marl.cli.submit import sweep_elsewhere
 
             if not sweep_elsewhere(trials, words, in_job, partial(named, train_unattended)):
-                return 0
-            failures = _unfinished(trials)
+                return None
         elif launcher_of(command):
             for_each_trial(as_planned, partial(named, train_unattended))
-            failures = _unfinished(trials)
         else:
-            failures = _here(lambda task: for_each_trial(as_planned, partial(named, task)), train)
-    if stopped := sum(_was_stopped(RunFolder(trial.folder)) for trial in trials):
-        print(f"{stopped} of the trials were stopped on request; the same command goes on with them")
-    if failures:
-        print(f"marl: {len(failures)} of the trials failed; the same command tries them again", file=sys.stderr)
-    if len(failures) + stopped < len(trials):
-        _compare_if_asked(trials[0])
-    return 0 if not failures else 2 if all(isinstance(error, InputError) for error in failures) else 1
+            return _here(lambda task: for_each_trial(as_planned, partial(named, task)), train)
+        return _unfinished(trials)
+
+
+def _unless_skipped(
+    skipped: Collection[Path], names: Mapping[Path, str | None], task: Callable[[Trial], object], trial: Trial
+) -> None:
+    """Hydra's launcher can sweep only a whole grid, and makes a folder for each of its trials."""
+    if trial.folder in skipped:
+        with suppress(OSError):
+            trial.folder.rmdir()
+    else:
+        under_planned_name(names, task, trial)
 
 
 def _waiting(trials: Sequence[Trial], in_job: bool) -> AbstractContextManager[None]:
@@ -137,7 +185,7 @@ def _unfinished(trials: Sequence[Trial]) -> list[Exception]:
     return [RuntimeError(folder) for folder in folders]
 
 
-def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int:
+def _search(search: Search, words: list[str], train: Train, in_job: bool, typed: Sequence[str]) -> int:
     from marl.cli.submit import sweep_elsewhere
     from marl.runs.tuning.study import Study
 
@@ -145,39 +193,40 @@ def _search(search: Search, words: list[str], train: Train, in_job: bool) -> int
     cluster, failed = base.settings.cluster, 0
     at_once = 1 if cluster.name == "local" else min(search.settings.parallel, cluster.parallel)
     if not in_job and (cluster.name == "kubernetes" or cluster.dry_run):
-        sweep_elsewhere([base] * at_once, words, in_job, searched=search.settings.trials)
+        seeds = len(search.seeds) or 1
+        sweep_elsewhere([base] * at_once * seeds, words, in_job, searched=search.settings.trials * seeds)
         return 0
     assert base.sweep is not None
     with WrittenFolder(base.sweep).held():
         study = Study(search, base)
         while failed < _MOST_FAILURES and (trials := study.next_trials(at_once)):
-            require_resumable([*trials.values()])
-            open_trials = {number: it for number, it in trials.items() if not RunFolder(it.folder).error.exists()}
-            with waiting([it.folder for it in open_trials.values()], cluster.name, base.sweep, in_job):
+            require_resumable([it for its in trials.values() for it in its])
+            runs = {number: [RunFolder(it.folder) for it in its] for number, its in trials.items()}
+            to_train = {n: its for n, its in trials.items() if not any(run.error.exists() for run in runs[n])}
+            with waiting([it.folder for its in to_train.values() for it in its], cluster.name, base.sweep, in_job):
                 if cluster.name == "local":
-                    for trial in open_trials.values():
+                    for trial in chain(*to_train.values()):
                         with failure_noted(trial.folder, []):
                             train_on(trial, train)
-                elif valid := {number: trial for number, trial in open_trials.items() if _has_settings(trial)}:
-                    numbers = f"search.number={','.join(map(str, valid))}"
-                    sweep_elsewhere([*valid.values()], [*search.words, numbers], in_job, partial(_train_planned, valid))
-            runs = {number: RunFolder(trial.folder) for number, trial in trials.items()}
-            ended = {n: it for n, it in runs.items() if it.finished or it.stop_requested or it.error.exists()}
-            for number, run in ended.items():
-                value = study.record(number, run.path)
-                if _was_stopped(run):
+                elif valid := {number: its for number, its in to_train.items() if all(map(_has_settings, its))}:
+                    numbered = [*search.words, *search.numbered(valid)]
+                    sweep_elsewhere([*chain(*valid.values())], numbered, in_job, partial(_train_planned, valid))
+            ended = {number: its for number, its in runs.items() if _has_ended(its)}
+            for number, its in ended.items():
+                value = study.record(number, [run.path for run in its])
+                if any(map(_was_stopped, its)):
                     print(f"Trial {number}: stopped", flush=True)
                     continue
                 failed = failed + 1 if value is None else 0
                 print(f"Trial {number}: " + ("failed" if value is None else f"hypervolume {value:.4f}"), flush=True)
             if len(ended) < len(trials):
-                _unfinished([trial for number, trial in trials.items() if number not in ended])
-                cure = "the same command goes on with it; to give a trial up, put a file error.txt in its folder"
+                _unfinished([trial for number, its in trials.items() if number not in ended for trial in its])
+                cure = f"to give a trial up, put a file error.txt in its folder; go on with {_again(typed, base.sweep)}"
                 print(f"marl: the search has stopped; {cure}", file=sys.stderr)
                 return 1
         lines = study.conclude()
     if lines:
-        _compare_if_asked(base)
+        SweepComparison([base]).report_if_asked([base])
         print(*map(printable, lines), sep="\n")
     if failed >= _MOST_FAILURES or not lines:
         raise InputError(
@@ -193,24 +242,10 @@ def _has_settings(trial: Trial) -> bool:
     return False
 
 
-def _train_planned(trials: Mapping[int, Trial], numbered: Trial) -> None:
+def _has_ended(seeds: Sequence[RunFolder]) -> bool:
+    return all(run.finished for run in seeds) or any(_was_stopped(run) or run.error.exists() for run in seeds)
+
+
+def _train_planned(trials: Mapping[int, Sequence[Trial]], numbered: Trial) -> None:
     """Hydra's launcher can sweep only a grid, so it sweeps the numbers of trials that are already planned."""
-    train_unattended(trials[numbered.config.search.number])
-
-
-def _compare_if_asked(trial: Trial) -> None:
-    """The tables also go to W&B, as a run of their own in the sweep's group."""
-    if not trial.config.compare:
-        return
-    from marl.cli.compare import reported
-    from marl.cli.main import parser
-    from marl.runs.tracking import Tracker
-
-    assert trial.sweep is not None
-    out = trial.sweep / "report"
-    sections = reported(parser().parse_args(["compare", f"--out={out}", "--", str(trial.sweep)]))
-    tracking = trial.settings.tracking.model_copy(update={"name": None})
-    summaries = {f"comparison/{section.evaluation.shop}": section.tables[0] for section in sections}
-    with Tracker(tracking, out, {"sweep": trial.sweep.name}, job_type="compare") as tracker:
-        tracker.log_tables({name: (table.header, table.rows) for name, table in summaries.items()})
-        tracker.log_files("report", [out / "report.html", out / "results.csv"])
+    train_unattended(next(it for it in trials[numbered.config.search.number] if it.config.seed == numbered.config.seed))

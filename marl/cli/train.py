@@ -1,21 +1,26 @@
 """`marl train`: the Hydra entry."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hydra.types import RunMode
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from envs.errors import InputError
+from envs.model.instance import Instance
 from marl.cli import sweep
 from marl.cli.printing import printable
 from marl.config.compose import for_hydra, require_no_launcher
 from marl.config.plugins import with_plugins_loaded
 from marl.config.settings import Settings
 from marl.config.text import at_home
+from marl.config.words import key_of
+from marl.runs.repeating import repeated
 from marl.runs.reruns import train_on
 from marl.runs.resuming import agreed_words, resumed, resumed_cluster
 from marl.runs.stopping import withdraw_stop
@@ -26,6 +31,7 @@ if TYPE_CHECKING:
     from marl.runs.run import Report
 
 _SCHEDULERS = ("slurm", "kubernetes")
+_NAMED = 3
 
 
 def _train(
@@ -42,6 +48,8 @@ def _train(
 
     verb = "Resuming" if resume else "Training"
     print(printable(f"{verb} {settings.method.name} on the {settings.shop.name} shop in {folder}"), flush=True)
+    if settings.shop.instances is not None and not resume:
+        _print_split(settings.shop.generator())
     if in_job:
         join_ray("auto", settings.cluster.wait)
     try:
@@ -57,6 +65,15 @@ def _train(
         from marl.cli.demo import demonstrate
 
         demonstrate(settings.shop, folder)
+
+
+def _print_split(own: Any) -> None:
+    def some(instances: Sequence[Instance]) -> str:
+        names = ", ".join([*(it.name for it in instances[:_NAMED]), *["..."] * (len(instances) > _NAMED)])
+        return f"{len(instances)} ({names})" if instances else "0"
+
+    parts = f"training {some(own.trained_on)}; validation {some(own.held_out)}; test {some(own.test)}"
+    print(printable(f"Instances: {parts}. shop.validation_set and shop.test_set name your own split."), flush=True)
 
 
 @contextmanager
@@ -97,6 +114,21 @@ def resume(folder: PurePath, words: list[str], in_job: bool = False) -> int:
     return 0
 
 
+def _rerun(source: Path, words: list[str]) -> int:
+    places = [word for word in words if key_of(word) == "hydra.run.dir"]
+    settings, chosen = repeated(source, [word for word in words if word not in places])
+    if settings.cluster.name in _SCHEDULERS:
+        raise InputError(f"rerun: is not submitted to {settings.cluster.name}; add cluster=local or cluster=existing")
+    folder = _path_in(places[-1]) if places else Path(time.strftime("runs/%Y-%m-%d_%H-%M-%S_rerun"))
+    withdraw_stop(folder)
+    _train(settings, folder.absolute(), False, chosen)
+    return 0
+
+
+def _path_in(word: str) -> Path:
+    return Path(at_home(word.partition("=")[2].strip("'\"")))
+
+
 def _single(words: list[str], in_job: bool) -> int:
     def start(trial: Trial) -> None:
         withdraw_stop(trial.folder, in_job)
@@ -116,14 +148,14 @@ def _single(words: list[str], in_job: bool) -> int:
 
 def run(words: list[str], in_job: bool = False) -> int:
     """What happens follows from the composed config, since a preset or a user's file may set any key."""
-    words = with_plugins_loaded(words)
-    if folders := [word.removeprefix("resume=") for word in words if word.startswith("resume=")]:
-        folder = Path(at_home(folders[-1].strip("'\"")))
-        return resume(folder, [word for word in words if not word.startswith("resume=")])
+    typed, words = words, with_plugins_loaded(words)
+    for key, start in (("resume=", resume), ("rerun=", _rerun)):
+        if sources := [word for word in words if word.startswith(key)]:
+            return start(_path_in(sources[-1]), [word for word in words if word not in sources])
     if (command := command_config(words := for_hydra(words))) is None:
         return 0
     words = respelt(words, command)
     if command.hydra.mode == RunMode.MULTIRUN:
-        return sweep.run(words, command, partial(_train, in_sweep=True), in_job)
+        return sweep.run(words, command, partial(_train, in_sweep=True), in_job, typed)
     require_no_launcher(command)
     return _single(words, in_job)

@@ -1,6 +1,7 @@
 """A user's own instances, for a job or a node that may not see their files."""
 
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from envs.generators.own import RECEIVED, OwnInstances, source_key
 from envs.model.instance import Instance
 from envs.model.validation import build
 from marl.config.text import at_home
+from marl.runs.copies import SOURCES
 from marl.runs.trials import Trial
 
 Bundle = dict[str, Any]
@@ -17,15 +19,15 @@ Bundle = dict[str, Any]
 def bundled(trials: Sequence[Trial]) -> list[Bundle]:
     """An absolute path that is not here, or that is on the pods' volume, is left for the nodes to read."""
     bundles: dict[object, Bundle] = {}
-    for trial in trials:
+    for trial, name in product(trials, SOURCES):
         shop, cluster = (settings := trial.settings).shop, settings.cluster
-        if shop.instances is None or (key := source_key(shop.instances, shop.reading)) in bundles:
+        if (source := getattr(shop, name)) is None or (key := source_key(source, shop.reading)) in bundles:
             continue
-        elsewhere = (path := Path(shop.instances)).is_absolute() and not path.exists() and key not in RECEIVED
+        elsewhere = (path := Path(source)).is_absolute() and not path.exists() and key not in RECEIVED
         if not elsewhere and not cluster.on_volume(path):
-            own = OwnInstances(shop.instances, False, **shop.reading)
+            own = OwnInstances(source, False, **shop.reading)
             found = [it.model_dump(mode="json", exclude_defaults=True) for it in own.all]
-            bundles[key] = {"source": str(trial.config.shop.instances), "reading": shop.reading, "instances": found}
+            bundles[key] = {"source": str(trial.config.shop[name]), "reading": shop.reading, "instances": found}
     return list(bundles.values())
 
 

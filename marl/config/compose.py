@@ -30,7 +30,7 @@ from marl.config.words import as_override, key_of
 
 # Of where a trial runs, only these change what it learns or how fast.
 _TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads", "gpus_per_learner", "overlap"))
-_SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "plugins=")
+_SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "comparison.", "plugins=")
 # Hydra refuses to set a key that is not there. Settings checks these: components' options, and a dry run.
 _OPEN = re.compile(r"^(?:(?:encoder|reward|loss|algorithm|features|callbacks|shop)\.[^=@]+|cluster\.dry_run)=")
 # Hydra would take the commas in these for a sweep.
@@ -56,7 +56,7 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
     data.pop("search", None)  # It belongs to the sweep, not to a run.
     data["plugins"] = loaded(data["plugins"])
     named = {".".join(key_of(text).split(".")[:2]) for text in overrides}
-    for group, key in (("shop", "instances"), ("train", "start_from")):
+    for group, key in (*(("shop", it) for it in ("instances", "validation_set", "test_set")), ("train", "start_from")):
         if data[group].get(key) is not None:
             data[group][key] = at_home(data[group][key])
     _settle_factors(data["shop"], named)

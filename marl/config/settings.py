@@ -29,7 +29,7 @@ Reading = Annotated[
     dict[str, Text | None], AfterValidator(lambda it: {key: value for key, value in it.items() if value is not None})
 ]
 # These say only where a run trains, where it finds its code, and what it reports.
-NOT_OF_LEARNING = ("cluster", "tracking", "demo", "compare", "plugins")
+NOT_OF_LEARNING = ("cluster", "tracking", "demo", "compare", "comparison", "plugins")
 
 
 class ShopSettings(Choice):
@@ -40,6 +40,10 @@ class ShopSettings(Choice):
     """The same for machines, in the shops that take it."""
     instances: Text | None = None
     """With `shop=own`, a file or a folder of your own instances."""
+    validation_set: Text | None = None
+    """A file or folder of your own instances that validate, in place of one in five of `shop.instances`."""
+    test_set: Text | None = None
+    """One of those that are kept for `compare`, likewise."""
     reading: Reading = Field({})
     """How to read them: `kind`, `unit`, `dates`, `start` and `encoding`, as in `shop.reading.kind=flow_shop`."""
     keep_test: bool = False
@@ -57,12 +61,14 @@ class ShopSettings(Choice):
     def _drawable(self) -> Self:
         objective_names(self.objectives)
         if self.instances is None:
+            for key in (it for it in ("validation_set", "test_set") if getattr(self, it) is not None):
+                raise InputError(f"shop.{key}: splits your own instances; add shop=own shop.instances=FOLDER")
             self.generator()
         return self
 
     def generator(self) -> Generator | OwnInstances:
         if self.instances is not None:
-            return OwnInstances(self.instances, self.keep_test, **self.reading)
+            return OwnInstances(self.instances, self.keep_test, self.validation_set, self.test_set, **self.reading)
         return Generator(self.name, self.jobs, self.machines, self.options)
 
     def weights(self, first: float) -> np.ndarray:
@@ -186,6 +192,17 @@ class TrainSettings(Part):
     """The number of validations after the first. Those that would take over 5% of a time budget are skipped."""
     validation_instances: Count
     """The number of instances in a validation."""
+    keep: Literal["best", "last"] = "best"
+    """The weights that become the policy: the best on validation, or the last, which vary less in a comparison."""
+
+
+class ComparisonSettings(Part):
+    count: Count | None = None
+    """The number of instances of each shop in a sweep's comparison. Null is the default of `marl compare`."""
+    control: Text | None = None
+    """The `KEY=VALUE` that a factor's other levels are set against. Put spaces between several."""
+    max_seeds: int | None = Field(default=None, ge=2, le=1000, strict=True)
+    """A grid then adds seeds where an effect is still open, until it has this many there."""
 
 
 class TrackingSettings(Part):
@@ -241,6 +258,7 @@ class Settings(Part):
     train: TrainSettings
     cluster: ClusterSettings
     tracking: TrackingSettings
+    comparison: ComparisonSettings = ComparisonSettings()
 
     @model_validator(mode="before")
     @classmethod

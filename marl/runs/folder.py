@@ -16,7 +16,7 @@ from marl.runs.status import Status
 
 FORMATS = ("run/1", "run/2", "run/3")
 # What config.yaml says of the run, beside the settings. Only run/2 has `begun_as`.
-_RECORD = ("format", "id", "finished", "chosen", "versions", "commit", "begun_as")
+_RECORD = ("format", "id", "finished", "chosen", "versions", "commit", "code", "iterations_done", "begun_as")
 
 
 def is_lesson(line: dict[str, Any]) -> bool:
@@ -39,7 +39,7 @@ class RunFolder:
         self.path = path
         self.config, self.metrics, self.policy = path / "config.yaml", path / "metrics.jsonl", path / FILE_NAME
         self.instances, self.checkpoint, self.error = path / "instances", path / "checkpoint", path / "error.txt"
-        self.logs, self.slurm_log = path / "logs", path / "slurm.log"
+        self.logs, self.slurm_log, self.code = path / "logs", path / "slurm.log", path / "code"
         self.curves, self.gantt, self.front = (path / f"{name}.png" for name in ("learning", "gantt", "front"))
         self.status_file, self.stop, self.wandb = path / ".marl_status", path / ".marl_stop", path / "wandb"
         self.wandb_logged, self.wandb_unsent = self.wandb / "last_iteration", self.wandb / "unsent"

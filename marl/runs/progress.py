@@ -44,7 +44,7 @@ def save_learning_curves(lines: Lines, path: Path) -> None:
     save_figure(figure, path)
 
 
-def warning(lines: Lines, networks: int) -> str | None:
+def warning(lines: Lines, networks: int, keep: str = "best") -> str | None:
     """Scores under different weights cannot be compared, so of several `networks` only the first is judged."""
     scored = [line for line in lines if "validation/score" in line]
     if len(scored) < 2 or scored[0]["iteration"]:
@@ -55,5 +55,6 @@ def warning(lines: Lines, networks: int) -> str | None:
         return None
     return (
         f"warning: this run ended no better than it began (validation score {first:.4f} at the start, {best:.4f} at "
-        "best since), so its policy is the starting network; train for longer, or with a lower method.lr"
+        f"best since){', so its policy is the starting network' * (keep == 'best')}; "
+        "train for longer, or with a lower method.lr"
     )

@@ -36,11 +36,23 @@ def resumed_cluster(folder: Path, overrides: Sequence[str]) -> ClusterSettings:
 
 def resumed(folder: Path, overrides: Sequence[str], in_job: bool = False) -> Settings:
     """This loads the run's plug-ins. A job is past the cluster's settings, to which its submission agreed."""
-    run, words = WrittenFolder(folder), _checked(overrides)
-    stored, named = run.read_config(), {key_of(word) for word in words}
-    config = _overridden(stored, words)
+    run = WrittenFolder(folder)
+    return stored_settings(run, run.read_config(), overrides, in_job=in_job)
+
+
+def stored_settings(
+    run: WrittenFolder,
+    stored: dict[str, Any],
+    overrides: Sequence[str],
+    what: str = "a resumed run",
+    also: Sequence[str] = (),
+    in_job: bool = False,
+) -> Settings:
+    """The keys of `also` may be overridden too."""
+    words = _checked(overrides, what, also)
+    config, named = _overridden(stored, words), {key_of(word) for word in words}
     if code_in(config).get("train.wrapper") != (wrapper := code_in(stored).get("train.wrapper")):
-        raise InputError(f"train.wrapper cannot change in a resumed run; this one's is {shown(wrapper)}")
+        raise InputError(f"train.wrapper cannot change in {what}; this one's is {shown(wrapper)}")
     for key, value in code_in(config).items():
         given = key in named or (key.startswith("cluster.") and (in_job or "cluster" in named))
         if not given and not is_agreed(run.record().get("id"), key, value):
@@ -68,11 +80,11 @@ def agreed_words(folder: Path, overrides: Sequence[str]) -> list[str]:
     ]
 
 
-def _checked(overrides: Sequence[str]) -> list[str]:
+def _checked(overrides: Sequence[str], what: str = "a resumed run", also: Sequence[str] = ()) -> list[str]:
     for word in (words := for_hydra(overrides)):
-        if word.startswith("~") or not f"{key_of(word)}.".startswith(tuple(f"{key}." for key in _RESUMABLE)):
-            keys = "the budget, cluster, tracking, demo and plugins"
-            raise InputError(f"{shown(word.removeprefix('++'))} cannot change in a resumed run; override only {keys}")
+        if word.startswith("~") or not f"{key_of(word)}.".startswith(tuple(f"{key}." for key in (*_RESUMABLE, *also))):
+            keys = ", ".join(["the budget", *also, "cluster, tracking, demo and plugins"])
+            raise InputError(f"{shown(word.removeprefix('++'))} cannot change in {what}; override only {keys}")
     return words
 
 

@@ -204,7 +204,7 @@ def train_into(
                 with algorithm(kept, folder.for_logs()) as trainer:
                     late = Run(kept, folder, trainer, saved).train(tracker, report)
                 save_learning_curves(lines := folder.read_metrics(), folder.curves)
-                if text := warning(lines, len(settings.stage_weights)):
+                if text := warning(lines, len(settings.stage_weights), settings.train.keep):
                     print(text, file=sys.stderr)
                 if tracker.run is not None:
                     tracker.log_files("policy", [folder.policy, folder.curves, *draw_schedules(kept, folder)])

@@ -21,6 +21,9 @@ from envs.model.instance import Instance
 from envs.model.validation import build
 from marl.config.settings import Settings
 from marl.runs.checkpoint import Checkpoints
+from marl.runs.code import keep_code
+from marl.runs.consent import remember
+from marl.runs.copies import on_copies, places_of_copies
 from marl.runs.folder import FORMATS, RunFolder
 from marl.runs.lock import Lock, Taken
 from marl.runs.status import Status, place_here
@@ -32,6 +35,7 @@ _WRITTEN_THROUGH = (
     ".lease",
     ".instances",
     "checkpoint",
+    "code",
     "wandb",
     "demo",
     "logs",
@@ -112,27 +116,33 @@ class WrittenFolder(RunFolder):
         Returns the settings to train with. A run trains on copies of the user's instances, so that it resumes
         whatever becomes of the originals.
         """
-        copies = [] if trained else self._instances_to_copy(settings.shop.instances, settings.shop.reading)
-        self._write_config(settings.model_dump(mode="json"), {"id": run_id, "finished": False, "chosen": [*chosen]})
+        config, earlier = settings.model_dump(mode="json"), self.record().get("code", {}) if trained else {}
+        copies = {} if trained else self._instances_to_copy(config["shop"])
+        record: dict[str, Any] = {"id": run_id, "finished": False, "chosen": [*chosen]}
+        if (code := keep_code(self, settings, earlier))["components"] or settings.plugins:
+            record["code"] = code
+            for source in settings.plugins:
+                remember(run_id, {"code": code["files"].get(source, source)})
+        self._write_config(config, record)
         for folder in (self.path, self.checkpoint):
             remove_drafts(folder)
         if copies:
             shutil.rmtree(draft := self.path / ".instances", ignore_errors=True)
-            for i, instance in enumerate(copies, 1):
-                save(instance, draft / f"{i:06}.json")
+            for place, instances in copies.items():
+                for i, instance in enumerate(instances, 1):
+                    save(instance, draft / place.relative_to(self.instances) / f"{i:06}.json")
             draft.replace(self.instances)
-        if settings.shop.instances is None:
-            return settings
-        shop = settings.shop.model_copy(update={"instances": str(self.instances.resolve()), "reading": {}})
+        shop = settings.shop.model_copy(update=on_copies(self.path, config["shop"]))
         return settings.model_copy(update={"shop": shop})
 
-    def _instances_to_copy(self, source: str | None, reading: dict[str, Any]) -> list[Instance]:
-        if source is None or (self.instances.is_dir() and not Path(source).exists()):
-            return []
-        given = OwnInstances(source, **reading).all
+    def _instances_to_copy(self, shop: dict[str, Any]) -> dict[Path, list[Instance]]:
+        places = places_of_copies(self.path, shop)
+        if not places or (self.instances.is_dir() and not all(Path(shop[key]).exists() for key in places)):
+            return {}
+        given = {place: OwnInstances(shop[key], **shop["reading"]).all for key, place in places.items()}
         # A start that failed may have left these very copies.
-        if self.instances.is_dir() and OwnInstances(self.instances).all == given:
-            return []
+        if all(place.is_dir() and OwnInstances(place).all == its for place, its in given.items()):
+            return {}
         require_absent([self.instances])
         return given
 
@@ -153,7 +163,8 @@ class WrittenFolder(RunFolder):
         """The last write of a run."""
         if self._lock:
             self._lock.end_lease()  # Or a kill just after this would leave it in a finished run for good.
-        self._write_config(self.read_config(), self.record() | {"finished": True})
+        ending = {"finished": True, "iterations_done": self.last_metrics().get("iteration")}
+        self._write_config(self.read_config(), self.record() | ending)
 
     def _write_config(self, settings: dict[str, Any], record: dict[str, Any]) -> None:
         made_with = {"versions": {name: version(name) for name in _PACKAGES}, "commit": _commit()}

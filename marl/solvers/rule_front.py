@@ -1,4 +1,4 @@
-"""The schedules of all rules as a yardstick for a front."""
+"""The one measure of a front: its hypervolume, beside that of all rules together."""
 
 from collections.abc import Sequence
 
@@ -12,6 +12,8 @@ from marl.solvers.rules import rule_values
 
 # In each objective's scale: how far the reference point lies past the worst point of the rules' front.
 _MARGIN = 0.1
+# In its scale: far above this, each doubling of tardiness counts as much as that margin.
+_LEAST_TARDINESS = 0.002
 
 
 def rule_points(instance: Instance, objectives: Sequence[str]) -> np.ndarray:
@@ -19,9 +21,14 @@ def rule_points(instance: Instance, objectives: Sequence[str]) -> np.ndarray:
     return (rule_values(instance, rule_names()) * SIGNS)[:, columns(objectives)]
 
 
-def volumes(ours: np.ndarray, rules: np.ndarray) -> list[float]:
+def volumes(ours: np.ndarray, rules: np.ndarray, objectives: Sequence[str]) -> tuple[float, float]:
     """The hypervolumes of two sets of scaled points on one instance, from a point that the rules alone decide."""
+    ours, rules = ours.astype(float), rules.astype(float)
+    if "tardiness" in objectives:
+        # Rules differ a hundredfold in it, so on a straight axis halving a good tardiness would count for nothing.
+        for tardiness in (points[:, list(objectives).index("tardiness")] for points in (ours, rules)):
+            tardiness[:] = _MARGIN * np.log2(1 + tardiness.clip(0) / _LEAST_TARDINESS)
     if rules.shape[1] == 1:
-        return [max(0.0, rules.min() + _MARGIN - points.min()) for points in (ours, rules)]
+        return max(0.0, float(rules.min() + _MARGIN - ours.min())), _MARGIN
     reference = rules[moocore.is_nondominated(rules)].max(0) + _MARGIN
-    return [moocore.hypervolume(points, ref=reference) for points in (ours, rules)]
+    return float(moocore.hypervolume(ours, ref=reference)), float(moocore.hypervolume(rules, ref=reference))

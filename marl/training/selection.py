@@ -1,4 +1,4 @@
-"""Keeping the best network on validation: one in all, or one for each weight that is trained in turn."""
+"""Keeping the best network on validation, or the last: one in all, or one for each weight that is trained in turn."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ class Selection:
 
     def offer(self, stage: int, score: float, network: Network, operations: int) -> bool:
         """True if it is kept. A weight that got no time of its own takes its neighbour's network."""
-        if stage < len(self.best) and score >= self.best[stage]["score"]:
+        if self.settings.train.keep == "best" and stage < len(self.best) and score >= self.best[stage]["score"]:
             return False
         self.best += self.best[-1:] * (stage - len(self.best))
         self.best[stage:] = [{"score": score, "tensors": plain(dict(network.state_dict())), "operations": operations}]

@@ -37,7 +37,7 @@ class Validation:
             scores += [*(others[:, k] / scales[few] @ weights[named])[k :: len(spread)]]
             means[k] = others[:, k, k].mean() if k else means[k]
         fronts = [np.vstack([values[i], *row]) / scales[i] for i, row in zip(few, others, strict=True)]
-        ours, theirs = np.sum([volumes(it, rules[i] / scales[i]) for i, it in zip(few, fronts, strict=True)], 0)
+        ours, theirs = np.sum([volumes(it, rules[i] / scales[i], names) for i, it in zip(few, fronts, strict=True)], 0)
         figures = {"score": np.mean(scores), **dict(zip(names, means * SIGNS[named], strict=True))}
         figures["hypervolume"] = ours / theirs
         if best_rule := rules[:, :, 0].mean(0).min():

@@ -1,7 +1,7 @@
 """What a search varies, read from Hydra's grammar of sweeps as Hydra's own Optuna sweeper reads it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -38,6 +38,13 @@ class Search(NamedTuple):
     """An Optuna distribution for each key."""
     defaults: dict[str, Any]
     """The values that the keys have without a search."""
+    seeds: list[str]
+    """Each trial trains once with each of these, if there are several."""
+
+    def numbered(self, numbers: Iterable[int]) -> list[str]:
+        """The overrides that sweep the runs of these trials."""
+        seeds = [f"seed={','.join(self.seeds)}"] if self.seeds else []
+        return [f"search.number={','.join(map(str, numbers))}", *seeds]
 
 
 def search_in(words: Sequence[str]) -> Search | None:
@@ -55,11 +62,17 @@ def search_in(words: Sequence[str]) -> Search | None:
         swept = [*OverridesParser.create().parse_overrides(preset), *(it for it in parsed if it.is_sweep_override())]
         space = {it.key_or_group: _distribution(it, OmegaConf.select(config, it.key_or_group)) for it in swept}
         defaults = {key: config.hydra.runtime.choices.get(key) or OmegaConf.select(config, key) for key in space}
+    seeds = list(getattr(space.get("seed"), "choices", ()))
+    if space.pop("seed", None) and not seeds:
+        raise InputError("seed: is averaged over, not searched; list the seeds, as in seed=0,1,2")
+    defaults.pop("seed", None)
+    if seeds:
+        fixed["hydra.sweep.subdir"] = "hydra.sweep.subdir='trial_${search.number}/seed_${seed}'"
     # A mistyped key is told now, before there is a study.
     command_config([*flags, *fixed.values(), *(f"{key}={_any_of(values)}" for key, values in space.items())])
     if not space:
         raise InputError("search.space: every key has one value; add one such as 'method.lr=interval(0.001,0.003)'")
-    return Search(settings, ["-m", *flags, *fixed.values()], space, defaults)
+    return Search(settings, ["-m", *flags, *fixed.values()], space, defaults, seeds)
 
 
 def _distribution(override: Override, default: object) -> Any:

@@ -1,8 +1,9 @@
 """The Optuna study of a search, kept in the sweep's folder so that the same command goes on with it."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import optuna
@@ -25,7 +26,7 @@ from marl.runs.writing import require_absent
 _RANDOM_TRIALS = 8
 _ENDED = (TrialState.COMPLETE, TrialState.FAIL, TrialState.PRUNED)
 # When a search goes on.
-_MAY_CHANGE = ("search.", "cluster", "tracking.", "compare=", "hydra.")
+_MAY_CHANGE = ("search.", "cluster", "tracking.", "compare=", "comparison.", "hydra.")
 
 
 class Study:
@@ -43,23 +44,36 @@ class Study:
         seed = base.settings.seed + len(self.study.trials)
         self.study.sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=_RANDOM_TRIALS, constant_liar=True)
         words = sorted(word for word in search.words if not word.lstrip("+").startswith(_MAY_CHANGE))
-        terms = [words, {key: repr(values) for key, values in search.space.items()}]
+        terms = [words, {key: repr(values) for key, values in search.space.items()}, *search.seeds]
         if self.study.user_attrs.get("terms", terms) != terms:
             raise InputError(f"{self.folder}: holds a search with other settings; choose another hydra.sweep.dir")
         if not self.study.trials:
             self.study.set_user_attr("terms", terms)
             self.study.enqueue_trial(_within(search.defaults, search.space))
 
-    def next_trials(self, most: int) -> dict[int, Trial]:
-        """By number: those that were begun and have not ended, and then new ones. Empty when the search is over."""
-        running = self._in(TrialState.RUNNING)
-        left = self.search.settings.trials - len(self._in(TrialState.RUNNING, *_ENDED))
-        asked = [self.study.ask(self.search.space) for _ in range(min(left, most - len(running)))]
-        chosen = {it.number: self._completed(it) for it in running} | {it.number: it.params for it in asked}
+    def next_trials(self, most: int) -> dict[int, list[Trial]]:
+        """By number, with a run for each seed: those that were begun and have not ended, and then new ones.
+
+        Empty when the search is over. A draw that repeats another takes its result, and waits for it if need be.
+        """
+        chosen: dict[int, dict[str, Any]] = {}
+        running, left = self._in(TrialState.RUNNING), self.search.settings.trials - len(self.study.trials)
+        left += len(self._in(TrialState.WAITING))
+        while running or (left > 0 and len(chosen) < most):
+            if running:
+                number, params = running[0].number, self._completed(running.pop(0))
+            else:
+                asked, left = self.study.ask(self.search.space), left - 1
+                number, params = asked.number, asked.params
+            if twins := [it for it in self._in(TrialState.COMPLETE) if it.params == params]:
+                self.study.tell(number, twins[0].value)
+                print(f"Trial {number}: repeats trial {twins[0].number}", flush=True)
+            elif params not in chosen.values():
+                chosen[number] = params
         return {number: self._planned(number, params) for number, params in chosen.items()}
 
-    def _planned(self, number: int, params: Mapping[str, Any]) -> Trial:
-        return planned([*self.search.words, *_as_overrides(params), f"search.number={number}"])[0]
+    def _planned(self, number: int, params: Mapping[str, Any]) -> list[Trial]:
+        return planned([*self.search.words, *_as_overrides(params), *self.search.numbered([number])])
 
     def _completed(self, trial: FrozenTrial) -> dict[str, Any]:
         """Its values. The journal may have lost the last ones, which its run has if it has begun."""
@@ -67,7 +81,7 @@ class Study:
         if not (missing := [key for key in space if key not in params]):
             return params
         known = trial.system_attrs.get("fixed_params", {})
-        if (run := RunFolder(self._planned(trial.number, params).folder)).begun:
+        if (run := RunFolder(self._planned(trial.number, params)[0].folder)).begun:
             stored = flat(run.read_config())
             known = _within({key: stored.get(f"{key}.name", stored.get(key)) for key in missing}, space)
         study_id = self.storage.get_study_id_from_name(self.study.study_name)
@@ -78,15 +92,15 @@ class Study:
             self.storage.set_trial_param(trial_id, key, space[key].to_internal_repr(params[key]), space[key])
         return params
 
-    def record(self, number: int, folder: Path) -> float | None:
-        """The hypervolume of the policy that a finished trial kept. None if the trial failed or was stopped."""
-        run = RunFolder(folder)
-        if not run.finished:
-            self.study.tell(number, state=TrialState.PRUNED if run.stop_requested else TrialState.FAIL)
+    def record(self, number: int, folders: Sequence[Path]) -> float | None:
+        """The mean hypervolume of the policies that a trial's seeds kept. None if one failed or was stopped."""
+        runs = [RunFolder(folder) for folder in folders]
+        if not all(run.finished for run in runs):
+            self.study.tell(
+                number, state=TrialState.PRUNED if any(it.stop_requested for it in runs) else TrialState.FAIL
+            )
             return None
-        scored = [line for line in run.read_metrics() if "validation/score" in line]
-        value = min(scored, key=lambda line: line["validation/score"])["validation/hypervolume"]
-        self.study.tell(number, value)
+        self.study.tell(number, value := fmean(map(_hypervolume, runs)))
         return value
 
     def conclude(self) -> list[str]:
@@ -128,6 +142,12 @@ class Study:
                 axes.set_xscale("log")
         panels[0].set_ylabel("hypervolume over the rules'")
         return figure
+
+
+def _hypervolume(run: RunFolder) -> float:
+    scored = [line for line in run.read_metrics() if "validation/score" in line]
+    kept = scored[-1:] if run.read_config()["train"].get("keep") == "last" else scored
+    return min(kept, key=lambda line: line["validation/score"])["validation/hypervolume"]
 
 
 def _as_overrides(params: Mapping[str, Any]) -> list[str]:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from marl.analysis import indicators
-from marl.analysis.statistics import friedman, holm, margin
+from marl.analysis.statistics import friedman_over, holm, margin
+from marl.solvers.rule_front import volumes
 
 # Tables 6 and 7 of Li et al. 2025: three hypervolumes and their reference point; MOCARL's coverage of the other two.
 METHODS = ("MOCARL", "MOWPA", "NSGA-II")
@@ -71,6 +72,20 @@ def test_the_interval_of_a_mean():
 
 
 def test_friedman_ranks_and_critical_difference():
-    ranking = friedman({"a": {0: 3, 1: 3}, "b": {0: 2, 1: 0}, "rule": {None: 1}})
+    ranking = friedman_over(np.array([[3, 2, 1], [3, 0, 1]]), ["a", "b", "rule"])
     assert ranking.ranks == {"a": 1, "b": 2.5, "rule": 2.5}
     assert (ranking.p, ranking.critical_difference) == pytest.approx((math.exp(-1.5), 2.3437), abs=1e-3)
+
+
+def test_the_measure_of_a_front_by_hand():
+    rules = np.array([[1.0, 2.0], [1.2, 1.8], [9.0, 9.0]])
+    # From (1.3, 2.1): the third rule is not on the rules' front, and has no say.
+    assert volumes(np.array([[0.9, 1.7]]), rules, ["makespan", "energy"]) == pytest.approx((0.4 * 0.4, 0.05))
+
+
+def test_the_measure_feels_tardiness_where_a_rule_is_a_hundred_times_as_late():
+    names, rules = ["tardiness", "utilization"], np.array([[0.04, -1.0], [4.0, -1.15]])
+    good, later = (volumes(np.array([[it, -1.1]]), rules, names)[0] for it in (0.014, 0.014 * 1.59))
+    # In doublings: 2 * (4 + 0.002) over 0.014 + 0.002, and over 0.0223 + 0.002.
+    assert later / good == pytest.approx(math.log2(8.004 / 0.02426) / math.log2(8.004 / 0.016))
+    assert later / good < 0.94

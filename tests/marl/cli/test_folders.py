@@ -100,10 +100,12 @@ def test_training_names_its_own_key_for_an_option_of_reading(tmp_path):
 def test_compare_refuses_instances_that_lack_the_data_of_an_objective(folder, tmp_path):
     run = api.train(tmp_path / "run", [*TINY, "train.iterations=0"]).parent
     with pytest.raises(api.InputError, match="shops: the objective energy needs powers"):
-        api.compare(run, tmp_path / "report", instances=folder)
+        api.compare(run, tmp_path / "report", instances=folder, objectives=["makespan", "energy"])
+    answer = api.compare(run, tmp_path / "report", instances=folder)
+    assert ("makespan" in answer, "energy" in answer) == (True, False)
 
 
-@pytest.mark.parametrize("name", ["report.html", "tables.tex", "results.csv", "marl_eval.json"])
+@pytest.mark.parametrize("name", ["report.html", "tables.tex", "results.csv", "effects.csv", "marl_eval.json"])
 def test_a_report_never_replaces_a_file_of_the_users(tmp_path, name):
     (mine := tmp_path / name).write_text("my own work")
     with pytest.raises(api.InputError, match=f"{name}: would be overwritten"):

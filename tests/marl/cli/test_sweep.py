@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shlex
 import shutil
 from itertools import pairwise
 
@@ -39,6 +40,7 @@ def test_a_failed_trial_does_not_end_the_sweep_and_finished_ones_are_skipped(swe
     before = {path: path.stat().st_mtime_ns for path in (it / "policy.safetensors" for it in finished_runs(again))}
     code, out, err = marl("train", "-m", *SWEPT, "tracking.mode=disabled", f"hydra.sweep.dir={again}")
     assert (code, out.count("Skipping"), "2 of the trials failed" in err) == (2, 4, True)
+    assert shlex.split(err.rpartition("try them again with ")[2])[-1] == f"hydra.sweep.dir={again}"
     assert before == {path: path.stat().st_mtime_ns for path in before}
 
 
@@ -94,9 +96,13 @@ def test_the_results_and_tables(report):
         rows = list(csv.DictReader(file))
     assert len(rows) == (5 + 2) * 2
     assert {row["method"] for row in rows if row["hindsight"] == "True"} == {"ig"}
-    assert all(0 < float(row["hypervolume"]) <= 1 for row in rows)
+    # The rules' volume is at least a tenth of each scale, and the same for all methods on an instance.
+    theirs = {
+        (it["instance"], round(float(it["hypervolume"]) / score, 6)) for it in rows if (score := float(it["score"]))
+    }
+    assert (len(theirs), min(volume for _, volume in theirs) >= 0.01) == (2, True)
     latex = (report / "tables.tex").read_text()
-    assert (latex.count(r"\begin{tabular}"), r"\textless{}script\textgreater{}" in latex) == (5, True)
+    assert (latex.count(r"\begin{tabular}"), r"\textless{}script\textgreater{}" in latex) == (6, True)
 
 
 def test_the_page_in_a_browser(report):
@@ -136,10 +142,10 @@ def test_a_run_that_lacks_newer_keys_of_its_hierarchy_is_of_the_same_variant(swe
     assert [run.variant for run in runs] == ["mappo", "mappo"]
 
 
-def test_a_sweep_of_one_number_gets_ranks_and_a_sensitivity_plot(sweep, marl, tmp_path):
+def test_a_sweep_of_one_number_gets_a_sensitivity_plot(sweep, marl, tmp_path):
     assert marl("compare", sweep, "--count", 1, "--out", tmp_path)[0] == 0
     page = (tmp_path / "report.html").read_text()
-    assert "Friedman ranks over 2 seeds" in page
+    assert "In makespan, against method.lr=0.001: 0.01 (" in page
     assert "Sensitivity to method.lr" in page
 
 

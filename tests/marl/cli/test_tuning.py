@@ -45,6 +45,19 @@ def test_a_search_that_is_interrupted_goes_on_and_ends_in_the_best_overrides(mar
     assert (code, "holds a search with other settings" in err) == (2, True)
 
 
+def test_seeds_are_averaged_and_a_repeated_draw_is_not_trained_again(marl, tmp_path):
+    fixed = ["method.lr=0.001", "method.entropy=0.003", "method.gae_lambda=0.9", "train.iterations=1"]
+    code, out, _ = marl(
+        *SEARCH, *fixed, "hierarchy=full,flat", "seed=0,1", "search.trials=6", f"hydra.sweep.dir={tmp_path}"
+    )
+    assert (code, len(list(tmp_path.glob("*/*/config.yaml"))), out.count("repeats trial")) == (0, 4, 4)
+    rows = list(csv.DictReader((tmp_path / "trials.csv").read_text().splitlines()))
+    assert (list(rows[0]), len(rows)) == (["trial", "hypervolume", "hierarchy"], 6)
+    lines = (RunFolder(tmp_path / f"trial_0/seed_{seed}").read_metrics() for seed in (0, 1))
+    kept = [min(it, key=lambda line: line["validation/score"])["validation/hypervolume"] for it in lines]
+    assert float(rows[0]["hypervolume"]) == pytest.approx(sum(kept) / 2)
+
+
 def test_a_search_whose_trials_all_fail_ends_early(marl, tmp_path):
     code, _, err = marl(*SEARCH, "method.lr=interval(1e29,1e30)", f"hydra.sweep.dir={tmp_path}")
     assert (code, "its last trials all failed" in err, len(list(tmp_path.glob("*/error.txt")))) == (2, True, 3)

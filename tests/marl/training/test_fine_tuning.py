@@ -51,6 +51,31 @@ def test_fine_tuning_resumes_and_compares_without_the_originals(own, tmp_path, p
     assert compared_on(tmp_path / "report") == {("dual_dynamic_3_001", "True")}
 
 
+@pytest.mark.slow
+def test_a_split_of_the_users_own_is_printed_kept_and_compared_on(own, tmp_path, marl):
+    for name, numbers in (("test", "01"), ("valid", "2")):
+        (own / name).mkdir()
+        for number in numbers:
+            (own / f"{number}.json").rename(own / name / f"{number}.json")
+    words = [
+        *TINY,
+        "shop=own",
+        f"shop.instances={own}",
+        f"shop.test_set={own}/test",
+        f"shop.validation_set={own}/valid",
+    ]
+    out = marl("train", *words, "train.iterations=0", f"hydra.run.dir={tmp_path}/run")[1]
+    assert (
+        "training 3 (dual_dynamic_3_001, dual_dynamic_4_001, dual_dynamic_5_001); validation 1 (dual_dynamic_2" in out
+    )
+    shutil.rmtree(own)
+    assert marl("train", f"rerun={tmp_path}/run", f"hydra.run.dir={tmp_path}/again")[0] == 0
+    assert marl("compare", tmp_path / "again", "--out", tmp_path / "report")[0] == 0
+    assert compared_on(tmp_path / "report") == {("dual_dynamic_0_001", "True"), ("dual_dynamic_1_001", "True")}
+    with pytest.raises(InputError, match=r"shop\.test_set: splits your own"):
+        compose(["shop.test_set=anywhere"])
+
+
 def compared_on(report):
     with (report / "results.csv").open(newline="") as file:
         return {(row["instance"], row["fresh"]) for row in csv.DictReader(file)}
@@ -62,13 +87,15 @@ def test_compare_never_passes_off_what_trained_a_run_or_chose_its_checkpoint_as_
     assert OwnInstances(own, testing=True).test[0] not in OwnInstances(own, testing=True).trained_on
     # The second run trained on the instance that the first kept.
     for runs in ([whole], [kept, whole]):
-        out = marl("compare", *runs, "--out", report := tmp_path / "report")[1]
-        assert compared_on(report) == {("dual_dynamic_4_001", "False")}
-        assert "not fresh" in out
-        assert "1 fresh instances" not in (report / "report.html").read_text()
+        code, _, err = marl("compare", *runs, "--out", report := tmp_path / "report")
+        assert (code, "every instance trained a run or chose its checkpoint" in err, report.exists()) == (
+            2,
+            True,
+            False,
+        )
     api.save(api.load_instance(own / "4.json").model_copy(update={"name": "renamed"}), own / "copy.json")
     api.save(api.generate("dual_dynamic", 9, jobs=3), own / "new.json")
-    assert "not fresh" not in api.compare([kept, whole], report, instances=own)
+    api.compare([kept, whole], report, instances=own)
     assert compared_on(report) == {("dual_dynamic_9_001", "True")}
 
 

@@ -1,0 +1,58 @@
+"""A folder of `schedule/1` files from any tool. Each schedule is checked and scored here, whatever it claims."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from envs.checker import Plan, check_schedule, score
+from envs.errors import InputError, shown
+from envs.files import load_result
+from envs.files.outputs import begins_with
+from envs.model.instance import Instance
+from envs.model.objectives import signs
+from marl.analysis.indicators import front_of
+
+_IS_RESULT = begins_with(r'\s*\{.*"(schedule/1|schedules)"')
+
+
+class ScheduleFolder:
+    def __init__(self, path: Path, label: str = "") -> None:
+        self.path, self.name = path, label or path.resolve().name
+        self.results = {it: load_result(it) for it in sorted(path.rglob("*.json")) if it.is_file() and _IS_RESULT(it)}
+        if not self.results:
+            raise InputError(
+                f"{path}: holds no run and no schedules; give a folder that `marl train` wrote, or of schedule/1 files"
+            )
+
+    @property
+    def hindsight(self) -> bool:
+        return any(result.hindsight for result in self.results.values())
+
+    def fronts(self, instances: Sequence[Instance], places: Sequence[str], objectives: list[str]) -> list[np.ndarray]:
+        """An instance's file has the instance's own place in its folder, or its name, or else names it."""
+        by_place, by_name = defaultdict(list), defaultdict(list)
+        for path, result in self.results.items():
+            by_place[path.relative_to(self.path).with_suffix("").as_posix()].append(path)
+            for name in {path.stem, result.instance}:
+                by_name[name].append(path)
+        fronts = []
+        for instance, place in zip(instances, places, strict=True):
+            paths = by_place[place] or by_name[instance.name] or by_name[Path(place).name]
+            if len(paths) != 1:
+                raise InputError(
+                    f"{self.path}: has {len(paths) or 'no'} results for the instance {shown(instance.name)}; "
+                    f"give it one, as {place}.json"
+                )
+            fronts.append(self._front(paths[0], instance, objectives))
+        return fronts
+
+    def _front(self, path: Path, instance: Instance, objectives: list[str]) -> np.ndarray:
+        points = []
+        for number, schedule in enumerate(self.results[path].schedules, 1):
+            if broken := check_schedule(instance, schedule.model_copy(update={"objectives": {}})):
+                raise InputError(f"{path}: schedule {number} breaks a rule ({broken[0]}); see all with `marl check`")
+            values = score(Plan(instance, schedule.operations))
+            points.append([values[name] for name in objectives])
+        return front_of(np.array(points) * signs(objectives))
