@@ -83,3 +83,10 @@ def plugins(tmp_path, monkeypatch):
         del registry._COMPONENTS[component.kind, component.name]
     loading.SOURCES.clear()
     loading._RECEIVED.clear()
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """They take most of a small report's time."""
+    for name in ("_lead_figures", "_other_figures"):
+        monkeypatch.setattr(f"marl.analysis.report.{name}", lambda findings: [])

@@ -21,13 +21,17 @@ TINY = [
 NARROW = ["encoder.width=8", "encoder.head=8"]
 
 
-def untrained(*overrides, seed=0):
-    spec = compose(overrides).network
+def swayed(spec, seed):
     torch.manual_seed(seed)
     network = Network(spec)
     with torch.no_grad():
         for parameter in network.heads.parameters():
             parameter.add_(0.3 * torch.randn_like(parameter))
+    return network
+
+
+def untrained(*overrides, seed=0):
+    network = swayed(spec := compose(overrides).network, seed)
     preferences = [(0.9, 0, 0.1, 0, 0)] if "method=mocarl" in overrides else []
     return Policy(Metadata(network=spec, preferences=preferences, objectives=["makespan", "energy"]), [network])
 

@@ -61,7 +61,9 @@ def _against(evaluation: Evaluation, one: str, other: str, cells: Sequence[Cell]
     means = (evaluation.samples[told[0].metric][name].values.mean() for name in (one, other))
     clauses = [f"{it.metric.name} {as_change(it)}, {_verdict(it)}" for it in told]
     clauses[0] += " ({} against {})".format(*(f"{mean:,.{1 if mean >= 10 else 3}f}" for mean in means))
-    advice = f" The data cannot tell which is better: {to_settle(told[0])}." if told[0].verdict == "open" else ""
+    advice = (
+        f" The data cannot tell in {told[0].metric.name}: {to_settle(told[0])}." if told[0].verdict == "open" else ""
+    )
     return f"{one} against {other}: {'; '.join(clauses)}.{advice}"
 
 

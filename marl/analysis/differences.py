@@ -151,14 +151,27 @@ def difference(one: Sample, control: Sample, metric: Metric) -> Difference:
     unit = base if base > _TINY else 1.0
     ours, theirs = one.values / unit, control.values / unit
     improvement = float(1 - metric.sign * np.sign((ours[:, None] - theirs).round(9)).mean()) / 2
-    change, spread = gap / unit, _spread(ours - theirs) if paired else _spread(ours, -theirs)
-    found = Difference(metric, change, math.nan, metric.sign * gap < 0, improvement)
+    found = Difference(metric, change := gap / unit, math.nan, metric.sign * gap < 0, improvement)
+
+    def spread_at(ratio: float) -> _Spread | None:
+        return _spread(ours - ratio * theirs) if paired else _spread(ours, -ratio * theirs)
+
+    plain = spread_at(1)
     # With no spread at all, nothing is known of chance, unless the two are the same on several instances.
-    if spread and (spread.error > _TINY or (abs(change) < _TINY and spread.instances > 1)):
-        p = 2 * spread.beyond(abs(change)) if abs(change) > _TINY else 1.0
+    if plain and (plain.error > _TINY or (abs(change) < _TINY and plain.instances > 1)):
+        # Where a few instances hold most of both sums, as in tardiness, their ratio is far surer than their difference.
+        # It would be too sure of a single such instance, so the difference or the count of wins has to agree.
+        spread = min(plain, spread_at(1 + change) or plain, key=lambda it: it.error)
+        agreed = min(plain.beyond(abs(change)), _sign_test(np.sign(change) * (ours.mean(0) - theirs.mean(0))))
+        p = 2 * max(spread.beyond(abs(change)), agreed) if abs(change) > _TINY else 1.0
         p_equal = spread.beyond(metric.tolerance - abs(change))
         found = found._replace(margin=spread.margin(), p=p, p_equal=p_equal, spread=spread)
     return found._replace(change=math.nan, margin=math.nan) if base <= _TINY < np.abs(ours).max() else found
+
+
+def _sign_test(gaps: np.ndarray) -> float:
+    """The chance of so few below 0."""
+    return float(special.bdtr((gaps < -_TINY).sum(), (abs(gaps) > _TINY).sum(), 0.5))
 
 
 def corrected(found: Sequence[Difference], looks: int = 1) -> list[Difference]:

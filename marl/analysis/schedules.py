@@ -34,8 +34,8 @@ class ScheduleFolder:
         """An instance's file has the instance's own place in its folder, or its name, or else names it."""
         by_place, by_name = defaultdict(list), defaultdict(list)
         for path, result in self.results.items():
-            by_place[path.relative_to(self.path).with_suffix("").as_posix()].append(path)
-            for name in {path.stem, result.instance}:
+            by_place[place := path.relative_to(self.path).with_suffix("").as_posix()].append(path)
+            for name in {path.stem, result.instance} if place not in places else ():
                 by_name[name].append(path)
         fronts = []
         for instance, place in zip(instances, places, strict=True):

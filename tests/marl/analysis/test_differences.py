@@ -80,8 +80,9 @@ def test_on_one_instance_it_is_the_t_test_over_seeds():
 
 def test_seed_k_is_paired_with_seed_k_and_a_seed_that_only_one_has_is_left_out():
     control = Sample(np.array([[300.0], [100], [200], [900]]), (2, 0, 1, 3))
-    found = difference(seeded([[99], [198], [297]]), control, MAKESPAN)
-    assert (found.change, found.margin) == pytest.approx((-0.01, 4.3027 / math.sqrt(3) / 200), rel=1e-4)
+    found = difference(seeded([[101], [197], [296]]), control, MAKESPAN)
+    # They are 0.99 of the control's, and 2, -1 and -1 more, whose standard error is 1.
+    assert (found.change, found.margin) == pytest.approx((-0.01, 4.3027 / 200), rel=1e-4)
 
 
 def test_one_policy_is_tested_over_instances_and_ties_count_half():
@@ -94,6 +95,16 @@ def test_an_objective_is_judged_in_its_own_direction(sign, verdict, improvement)
     by_seed = np.linspace(0.98, 1.02, 5)[:, None] * np.ones(10)
     found = difference(seeded(0.6 * by_seed), seeded(0.8 * by_seed), Metric("any", sign, 0.01))
     assert (found.change, found.verdict, found.improvement) == (pytest.approx(-0.25), verdict, improvement)
+
+
+def test_where_a_few_instances_hold_most_of_the_tardiness_a_quarter_is_found_and_chance_is_not():
+    def found(share):
+        late = rng.lognormal(0, 2, 20) * rng.lognormal(0, 0.3, (2, 1, 20))
+        return difference(Sample(share * late[0]), Sample(late[1]), Metric("tardiness", 1, 0.05)).verdict
+
+    rng = np.random.default_rng(6)
+    assert np.mean([found(0.25) == "better" for _ in range(100)]) >= 0.9
+    assert np.mean([found(1) in ("better", "worse") for _ in range(1000)]) <= 0.05
 
 
 def test_being_late_where_the_control_never_is_is_worse_by_no_percentage():

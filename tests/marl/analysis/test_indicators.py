@@ -32,9 +32,9 @@ def published(data):
 
 
 def test_table_6_of_li_et_al(published):
-    for name, (volumes, reference, _) in TABLES.items():
+    for name, (printed, reference, _) in TABLES.items():
         found = [indicators.hypervolume(published[name, method], np.array(reference)) for method in METHODS]
-        assert found == pytest.approx(volumes, abs=0.005), name
+        assert found == pytest.approx(printed, abs=0.005), name
 
 
 def test_table_7_of_li_et_al(published):

@@ -14,13 +14,6 @@ from marl.analysis.sources import find_sources
 from tests.runs import finished_run, rows_of
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    """They take most of a small report's time."""
-    for name in ("_lead_figures", "_other_figures"):
-        monkeypatch.setattr(f"marl.analysis.report.{name}", lambda findings: [])
-
-
 def mean(rows, column, **where):
     return np.mean([float(row[column]) for row in rows if where.items() <= row.items()])
 
@@ -114,12 +107,7 @@ def test_runs_of_two_shops_on_given_instances_share_one_table(benchmark, no_figu
     api.compare([own, finished_run(benchmark / "flexible")], benchmark / "out", instances=benchmark / "shops")
     rows = rows_of(benchmark / "out/results.csv")
     assert ({it["shop"] for it in rows}, len(rows)) == ({"shops"}, 3 * 2)
-    assert [[*it.values()][1:5] for it in rows_of(benchmark / "out/effects.csv")][0] == [
-        "shop",
-        "own",
-        "flexible",
-        "makespan",
-    ]
+    assert [*rows_of(benchmark / "out/effects.csv")[0].values()][1:5] == ["shop", "own", "flexible", "makespan"]
 
 
 @pytest.mark.slow
