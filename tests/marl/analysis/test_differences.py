@@ -80,9 +80,8 @@ def test_on_one_instance_it_is_the_t_test_over_seeds():
 
 def test_seed_k_is_paired_with_seed_k_and_a_seed_that_only_one_has_is_left_out():
     control = Sample(np.array([[300.0], [100], [200], [900]]), (2, 0, 1, 3))
-    found = difference(seeded([[101], [197], [296]]), control, MAKESPAN)
-    # They are 0.99 of the control's, and 2, -1 and -1 more, whose standard error is 1.
-    assert (found.change, found.margin) == pytest.approx((-0.01, 4.3027 / 200), rel=1e-4)
+    found = difference(seeded([[99], [198], [297]]), control, MAKESPAN)
+    assert (found.change, found.margin) == pytest.approx((-0.01, 4.3027 / math.sqrt(3) / 200), rel=1e-4)
 
 
 def test_one_policy_is_tested_over_instances_and_ties_count_half():
