@@ -84,7 +84,7 @@ def _of_leader(findings: Findings) -> Iterator[str]:
         yield f"The hypervolume of {leader} is {score} times that of the front of all rules."
     if others and (alone := [it for it in (leader, *others) if len(groups[it]) == 1 and groups[it][0].player]):
         which = "this policy" if len(alone) == 1 else "these policies"
-        yield f"The intervals are over instances and of {which} alone, not of other seeds: {'; '.join(alone)}."
+        yield f"The test is over instances, so it is of {which} alone and not of other seeds: {'; '.join(alone)}."
     if groups[leader][0].hindsight:
         yield f"{leader} used hindsight: it saw the whole instance, which an online method does not."
 

@@ -78,7 +78,7 @@ class Evaluation:
             Entry(it.name, it.fronts(self.instances, self.test_set.places, self.objectives), it.hindsight)
             for it in sources.schedules
         ]
-        work = partial(policy_fronts, self.instances, self.objectives, options.samples, options.lookahead)
+        work = policy_fronts(self.instances, self.objectives, options.samples, options.lookahead)
         fronts = for_each_run(f"{self.shop}: scheduling {len(self.instances)} instances", work, self.players)
         self.entries = [*map(self._of_player, self.players, fronts), *given]
         self.refused: dict[str, str] = {}

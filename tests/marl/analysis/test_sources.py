@@ -50,7 +50,7 @@ def test_on_many_instances_a_front_has_each_objective_alone_and_even_weights(pol
     monkeypatch.setattr("marl.analysis.fronts.MOST_IN_FULL", 1)
     instances = [api.generate("flexible", jobs, jobs) for jobs in (6, 3, 5)]
     for instance, front in zip(
-        instances, policy_fronts(instances, ["makespan", "energy"], None, False, policy), strict=True
+        instances, policy_fronts(instances, ["makespan", "energy"], None, False)(policy), strict=True
     ):
         solved = (api.solve(instance, policy=policy, weights=it).schedules[0] for it in ([1, 0], [1, 1], [0, 1]))
         assert front.min(0) == pytest.approx(np.min([[*it.objectives.values()] for it in solved], 0))

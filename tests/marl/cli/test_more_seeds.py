@@ -31,13 +31,13 @@ def trained(monkeypatch):
 def test_seeds_are_added_only_where_an_effect_is_open_and_up_to_the_cap(
     marl, trained, no_figures, tmp_path, monkeypatch
 ):
-    def fronts(instances, objectives, samples, lookahead, policy):
+    def fronts(policy):
         """Two layers are as good as one, and with three the seeds differ widely."""
         noise = 50 * float(next(policy.networks[0].parameters()).detach().sum().sin())
         noise *= policy.metadata.network.encoder.options["layers"] == 3
-        return [np.array([[100.0 + i + noise]]) for i in range(len(instances))]
+        return [np.array([[100.0 + i + noise]]) for i in range(3)]
 
-    monkeypatch.setattr("marl.analysis.evaluation.policy_fronts", fronts)
+    monkeypatch.setattr("marl.analysis.evaluation.policy_fronts", lambda *_: fronts)
     words = [*SWEEP, "encoder.layers=1,2,3", "seed=0,1", "comparison.max_seeds=4", "comparison.count=3", "compare=true"]
     assert marl(*words, f"hydra.sweep.dir={tmp_path}")[0] == 0
     seeds = {k: [it.seed for it in trained if it.encoder.options["layers"] == k] for k in (1, 2, 3)}
