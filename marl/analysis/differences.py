@@ -161,8 +161,9 @@ def difference(one: Sample, control: Sample, metric: Metric) -> Difference:
     if plain and (plain.error > _TINY or (abs(change) < _TINY and plain.instances > 1)):
         # Where a few instances hold most of both sums, as in tardiness, their ratio is far surer than their difference.
         # It would be too sure of a single such instance, so the difference or the count of wins has to agree.
-        spread = plain._replace(by_instances=min(plain.by_instances, (spread_at(1 + change) or plain).by_instances))
         agreed = min(plain.beyond(abs(change)), _sign_test(np.sign(change) * (ours.mean(0) - theirs.mean(0))))
+        of_ratio = (spread_at(1 + change) if 2 * agreed < ALPHA else None) or plain
+        spread = plain._replace(by_instances=min(plain.by_instances, of_ratio.by_instances))
         p = 2 * max(spread.beyond(abs(change)), agreed) if abs(change) > _TINY else 1.0
         p_equal = spread.beyond(metric.tolerance - abs(change))
         found = found._replace(margin=spread.margin(), p=p, p_equal=p_equal, spread=spread)
