@@ -33,6 +33,7 @@ comparison:
 train:
   seconds: 360
   iterations: null
+  operations: null
   runner: batched
   wrapper: null
   start_from: null

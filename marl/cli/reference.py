@@ -61,10 +61,14 @@ def parameters(thing: Any) -> dict[str, str]:
     return dict(zip(rest[::2], rest[1::2], strict=True))
 
 
+def _our_bases(kind: type) -> list[type]:
+    return [it for it in reversed(kind.__mro__) if it.__module__.startswith(("marl.", "envs."))]
+
+
 def attributes(kind: type) -> dict[str, str]:
     """The string under each annotated attribute, in the class or one of our bases."""
     found = {}
-    for base in reversed([it for it in kind.__mro__ if it.__module__.startswith(("marl.", "envs."))]):
+    for base in _our_bases(kind):
         for first, second in pairwise(ast.parse(inspect.getsource(base)).body[0].body):  # type: ignore[attr-defined]
             if isinstance(first, ast.AnnAssign) and isinstance(second, ast.Expr):
                 found[ast.unparse(first.target)] = ast.literal_eval(second.value)
@@ -94,7 +98,7 @@ def _api() -> Iterator[str]:
 
 def _members(kind: type) -> dict[str, str]:
     members = attributes(kind)
-    for name, it in vars(kind).items():
+    for name, it in (it for base in _our_bases(kind) for it in vars(base).items()):
         if not name.startswith("_") and (inspect.isfunction(it) or isinstance(it, property)) and it.__doc__:
             members[name if isinstance(it, property) else _signature(name, it)] = it.__doc__
     return members
@@ -141,8 +145,8 @@ def _config() -> Iterator[str]:
             choices = sorted(it.stem for it in (CONF / group).glob("*.yaml") if not it.stem.endswith("_trial"))
             yield f"### {group}"
             yield f"`{group}=` chooses among {', '.join(map(_value, choices))}." if len(choices) > 1 else ""
-            yield _table(header, list(_rows(field.annotation, f"{group}.", config[group])))
-            yield from _components(group, group) if group in ("shop", "encoder", "reward", "loss") else ()
+            yield _table(header, list(_rows(field.annotation, f"{group}.", config.get(group, {"name": None}))))
+            yield from _components(group, group) if group in ("shop", "encoder", "reward", "loss", "algorithm") else ()
     yield from ("### callbacks", *_components("callback", "callbacks"))
     yield from (
         "### search",
@@ -153,6 +157,8 @@ def _config() -> Iterator[str]:
 def _components(kind: str, group: str) -> Iterator[str]:
     for component in (it for it in (find(kind, name) for name in sorted(names(kind))) if it.built_in):
         yield f"**`{group}={component.name}`.** {_one_line(_sections(component.target)[0])}"
+        if not component.defaults:
+            continue
         values, prefix = _composed(f"{group}={component.name}")[group], f"{group}."
         if kind == "callback":
             values, prefix = values[component.name], f"{prefix}{component.name}."
