@@ -5,11 +5,9 @@ from contextlib import suppress
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
-from omegaconf import OmegaConf
-
 from envs.errors import InputError, shown, suggest
 from marl.analysis.runs import FinishedRun, spelt, telling_keys
-from marl.config.compose import composed
+from marl.config.compose import compose
 from marl.config.keys import flat
 
 Values = Mapping[str, Any]
@@ -62,8 +60,7 @@ def _default(key: str, run: FinishedRun) -> Any:
     roots = [f"{group}={run.config[group]['name']}" for group in ("shop", "method") if key != f"{group}.name"]
     for count in range(len(roots), -1, -1):
         with suppress(InputError):
-            data: Any = OmegaConf.to_container(composed(roots[:count]))
-            return flat(data).get(key)
+            return flat(compose(roots[:count]).model_dump(mode="json")).get(key)
     return None
 
 

@@ -19,7 +19,7 @@ from marl.runs.folder import RunFolder
 _IGNORED = ("seed", *NOT_OF_LEARNING)
 _NOT_IGNORED = ("cluster.runners", "cluster.learners", "cluster.overlap")
 _NAMES = ("shop.name", "method.name", "hierarchy.name", "encoder.name")
-# Each overrides those after it.
+# Seconds count only if there is no other.
 _BUDGETS = {"train.iterations": "iterations", "train.operations": "operations", "train.seconds": "s"}
 
 

@@ -10,10 +10,8 @@ from marl.config.words import key_of, quoted
 from marl.runs.code import copy_of, digest
 from marl.runs.consent import is_agreed
 from marl.runs.copies import on_copies
-from marl.runs.resuming import stored_settings
+from marl.runs.resuming import BUDGETS, stored_settings
 from marl.runs.writing import WrittenFolder
-
-_BUDGETS = {"train.seconds", "train.iterations", "train.operations"}
 
 
 def repeated(source: Path, overrides: Sequence[str]) -> tuple[Settings, list[str]]:
@@ -22,7 +20,7 @@ def repeated(source: Path, overrides: Sequence[str]) -> tuple[Settings, list[str
     run.config = source if source.is_file() else run.config
     stored, record, words = run.read_config(), run.record(), list(overrides)
     named = set(map(key_of, words))
-    if not named & _BUDGETS and all(stored["train"].get(key) is None for key in ("iterations", "operations")):
+    if named.isdisjoint(BUDGETS) and all(stored["train"].get(key) is None for key in ("iterations", "operations")):
         # The same time would give other iterations. Only the metrics of earlier releases tell them.
         done = record.get("iterations_done", run.last_metrics()["iteration"] if run.trained else None)
         words += [f"train.iterations={done}"] * (type(done) is int)

@@ -20,8 +20,8 @@ from marl.runs.consent import code_in, is_agreed
 from marl.runs.folder import RunFolder
 from marl.runs.writing import WrittenFolder
 
-_BUDGETS = ("train.seconds", "train.iterations", "train.operations")
-_RESUMABLE = (*_BUDGETS, "train.wrapper", "cluster", "tracking", "demo", "plugins")
+BUDGETS = ("train.seconds", "train.iterations", "train.operations")
+_RESUMABLE = (*BUDGETS, "train.wrapper", "cluster", "tracking", "demo", "plugins")
 
 
 class _Where(Part):
@@ -94,7 +94,7 @@ def _overridden(stored: dict[str, Any], words: Sequence[str]) -> dict[str, Any]:
         config = OmegaConf.create(stored)
         if choices := [word for word in words if key_of(word) == "cluster"]:
             config.cluster = compose(choices[-1:]).cluster.model_dump(mode="json")
-        for key in _BUDGETS[1:] if set(_BUDGETS) & set(map(key_of, words)) else ():
+        for key in BUDGETS[1:] if set(BUDGETS) & set(map(key_of, words)) else ():
             OmegaConf.update(config, key, None)  # Or the stored budget would override the new one.
         for it in OverridesParser.create().parse_overrides([word for word in words if word not in choices]):
             # Only the command's values are resolved. The folder's are text.
