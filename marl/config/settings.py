@@ -201,15 +201,6 @@ class TrainSettings(Part):
     keep: Literal["best", "last"] = "best"
     """The weights that become the policy: the best on validation, or the last, which vary less in a comparison."""
 
-
-class ComparisonSettings(Part):
-    count: Count | None = None
-    """The number of instances of each shop in a sweep's comparison. Null is the default of `marl compare`."""
-    control: Text | None = None
-    """The `KEY=VALUE` that a factor's other levels are set against. Put spaces between several."""
-    max_seeds: int | None = Field(default=None, ge=2, le=1000, strict=True)
-    """A grid then adds seeds where an effect is still open, until it has this many there."""
-
     @model_validator(mode="after")
     def _one_budget(self) -> Self:
         if self.iterations is not None and self.operations:
@@ -221,6 +212,15 @@ class ComparisonSettings(Part):
         """The key that counts, and its value."""
         key = "operations" if self.operations else "seconds" if self.iterations is None else "iterations"
         return key, getattr(self, key)
+
+
+class ComparisonSettings(Part):
+    count: Count | None = None
+    """The number of instances of each shop in a sweep's comparison. Null is the default of `marl compare`."""
+    control: Text | None = None
+    """The `KEY=VALUE` that a factor's other levels are set against. Put spaces between several."""
+    max_seeds: int | None = Field(default=None, ge=2, le=1000, strict=True)
+    """A grid then adds seeds where an effect is still open, until it has this many there."""
 
 
 class TrackingSettings(Part):
