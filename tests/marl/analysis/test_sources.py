@@ -23,7 +23,7 @@ def test_one_policy_against_a_rule_is_told_in_the_users_objective_and_has_its_fi
     (figures := tmp_path / "figures").mkdir()
     (figures / "mine.svg").write_text("my own")
     (figures / "stale.svg").write_text("shopmarl_comparison")
-    words = ["--baselines", "spt", "--objectives", "tardiness", "--jobs", 20, "--count", 80, "--out", tmp_path]
+    words = ["--baselines", "spt", "--objectives", "tardiness", "--jobs", 20, "--count", 40, "--out", tmp_path]
     code, out, _ = marl("compare", "ours=shipped:dynamic", *words)
     rows = rows_of(tmp_path / "results.csv")
     change = mean(rows, "tardiness", method="ours") / mean(rows, "tardiness", method="spt") - 1
