@@ -20,8 +20,8 @@ from marl.runs.consent import code_in, is_agreed
 from marl.runs.folder import RunFolder
 from marl.runs.writing import WrittenFolder
 
-_BUDGETS = ("train.seconds", "train.iterations", "train.operations")
-_RESUMABLE = (*_BUDGETS, "train.wrapper", "cluster", "tracking", "demo", "plugins")
+BUDGETS = ("train.seconds", "train.iterations", "train.operations")
+_RESUMABLE = (*BUDGETS, "train.wrapper", "cluster", "tracking", "demo", "plugins")
 
 
 class _Where(Part):
@@ -37,11 +37,23 @@ def resumed_cluster(folder: Path, overrides: Sequence[str]) -> ClusterSettings:
 
 def resumed(folder: Path, overrides: Sequence[str], in_job: bool = False) -> Settings:
     """This loads the run's plug-ins. A job is past the cluster's settings, to which its submission agreed."""
-    run, words = WrittenFolder(folder), _checked(overrides)
-    stored, named = run.read_config(), {key_of(word) for word in words}
-    config = _overridden(stored, words)
+    run = WrittenFolder(folder)
+    return stored_settings(run, run.read_config(), overrides, in_job=in_job)
+
+
+def stored_settings(
+    run: WrittenFolder,
+    stored: dict[str, Any],
+    overrides: Sequence[str],
+    what: str = "a resumed run",
+    also: Sequence[str] = (),
+    in_job: bool = False,
+) -> Settings:
+    """The keys of `also` may be overridden too."""
+    words = _checked(overrides, what, also)
+    config, named = _overridden(stored, words), {key_of(word) for word in words}
     if code_in(config).get("train.wrapper") != (wrapper := code_in(stored).get("train.wrapper")):
-        raise InputError(f"train.wrapper cannot change in a resumed run; this one's is {shown(wrapper)}")
+        raise InputError(f"train.wrapper cannot change in {what}; this one's is {shown(wrapper)}")
     for key, value in code_in(config).items():
         given = key in named or (key.startswith("cluster.") and (in_job or "cluster" in named))
         if not given and not is_agreed(run.record().get("id"), key, value):
@@ -69,11 +81,11 @@ def agreed_words(folder: Path, overrides: Sequence[str]) -> list[str]:
     ]
 
 
-def _checked(overrides: Sequence[str]) -> list[str]:
+def _checked(overrides: Sequence[str], what: str = "a resumed run", also: Sequence[str] = ()) -> list[str]:
     for word in (words := for_hydra(overrides)):
-        if word.startswith("~") or not f"{key_of(word)}.".startswith(tuple(f"{key}." for key in _RESUMABLE)):
-            keys = "the budget, cluster, tracking, demo and plugins"
-            raise InputError(f"{shown(word.removeprefix('++'))} cannot change in a resumed run; override only {keys}")
+        if word.startswith("~") or not f"{key_of(word)}.".startswith(tuple(f"{key}." for key in (*_RESUMABLE, *also))):
+            keys = ", ".join(["the budget", *also, "cluster, tracking, demo and plugins"])
+            raise InputError(f"{shown(word.removeprefix('++'))} cannot change in {what}; override only {keys}")
     return words
 
 
@@ -82,7 +94,7 @@ def _overridden(stored: dict[str, Any], words: Sequence[str]) -> dict[str, Any]:
         config = OmegaConf.create(stored)
         if choices := [word for word in words if key_of(word) == "cluster"]:
             config.cluster = compose(choices[-1:]).cluster.model_dump(mode="json")
-        for key in _BUDGETS[1:] if set(_BUDGETS) & set(map(key_of, words)) else ():
+        for key in BUDGETS[1:] if set(BUDGETS) & set(map(key_of, words)) else ():
             OmegaConf.update(config, key, None)  # Or the stored budget would override the new one.
         for it in OverridesParser.create().parse_overrides([word for word in words if word not in choices]):
             # Only the command's values are resolved. The folder's are text.
