@@ -90,7 +90,7 @@ class Network(nn.Module):
 
     @property
     def device(self) -> torch.device:
-        return next(self.heads.parameters()).device
+        return next(self.parameters()).device
 
     def see(self, candidates: Candidates, place: Placing) -> Seen:
         return as_seen(candidates, self.agents, self.spec.hierarchy, place)
