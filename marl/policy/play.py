@@ -62,14 +62,17 @@ def play(
 
 
 def in_batches(
-    network: Network, shops: Sequence[Shop], weights: np.ndarray, **how: Any
+    network: Network, shops: Sequence[Shop], weights: np.ndarray, repeats: int = 1, **how: Any
 ) -> Iterator[tuple[np.ndarray, ShopBatch]]:
     """Each shop under each row of `weights`, as many at once as memory allows. Yields the rows' shops too."""
     largest = max(sum(array.nbytes for array in shop) for shop in shops)
-    rows, count = int(np.clip(_BATCH_BYTES // largest, 1, _BATCH_ROWS)), len(shops) * len(weights)
+    rows, count = int(np.clip(_BATCH_BYTES // largest, 1, _BATCH_ROWS)), len(shops) * (each := len(weights) * repeats)
     for first in range(0, count, rows):
-        owners, own = np.divmod(np.arange(first, min(first + rows, count)), len(weights))
-        yield owners, play(network, [(shops[i], weights[k]) for i, k in zip(owners, own, strict=True)], **how)
+        owners, own = np.divmod(np.arange(first, min(first + rows, count)), each)
+        yield (
+            owners,
+            play(network, [(shops[i], weights[k % len(weights)]) for i, k in zip(owners, own, strict=True)], **how),
+        )
 
 
 def outcomes(network: Network, shops: Sequence[Shop], weights: np.ndarray, **how: Any) -> np.ndarray:

@@ -56,7 +56,7 @@ def best_of_batches(
     """Of each batch that the policy plays: each request's number with its best schedules there, or with `every` one."""
     shops = [pack(request.instance) for request in requests]
     for network, weights in policy.passes(spread):
-        for owners, batch in in_batches(network, shops, np.tile(weights, (repeats, 1)), **how):
+        for owners, batch in in_batches(network, shops, weights, repeats, **how):
             found = []
             for i in np.unique(owners).tolist():
                 rows, request = np.flatnonzero(owners == i), requests[i]

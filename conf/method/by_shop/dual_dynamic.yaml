@@ -2,7 +2,7 @@
 lr: 0.0015
 gamma: 1.0
 gae_lambda: 1.0
-baseline: group
+baseline: both
 lookahead: true
 imitation:
   share: 0.2

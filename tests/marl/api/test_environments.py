@@ -18,7 +18,9 @@ from tests.shops import job, op, shop
 
 TWO_JOBS = shop(job("A", op(M=4, N=6), op(M=1)), job("B", op(M=2, N=3)))
 # Machines that act at once take no turns; they have `parallel_env`.
-HIERARCHIES = sorted({path.stem for path in (CONF / "hierarchy").glob("*.yaml")} - {"machines"})
+HIERARCHIES = sorted(
+    {path.stem for path in (CONF / "hierarchy").glob("*.yaml")} - {"machines", "machines_local", "jobs", "factories"}
+)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
