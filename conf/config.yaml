@@ -11,6 +11,7 @@ defaults:
   - callbacks: none
   - method/by_shop/any_other@method
   - optional method/by_shop@method: ${shop}
+  - optional method/by_hierarchy@method: ${hierarchy}_on_${shop}
   - method: mappo
   - cluster: local
   - tracking: wandb

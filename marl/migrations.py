@@ -25,6 +25,13 @@ def migrate_config(data: dict[str, Any], version: str) -> None:
     hierarchy = data.get("hierarchy")
     if version.endswith(("/1", "/2")) and isinstance(hierarchy, dict) and hierarchy.get("neighbourhood") is True:
         hierarchy["neighbourhood"] = "fixed"  # A built-in network read each one, and not the encoder.
+    agents = hierarchy.get("agents") if isinstance(hierarchy, dict) else None
+    if (
+        version.endswith("/2")
+        and isinstance(agents, list)
+        and any(isinstance(it, dict) and it.get("name") == "machines" for it in agents)
+    ):
+        data["hierarchy"]["keenest_acts"] = False
 
 
 def _rename(data: dict[str, Any]) -> None:

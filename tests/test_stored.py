@@ -193,7 +193,8 @@ def test_a_second_version_with_neighbourhoods_keeps_its_own_network_for_them(mar
         result = api.solve(api.generate("flexible", seed, jobs=6), policy=run.policy)
         assert np.array([list(it.objectives.values()) for it in result.schedules]) == pytest.approx(np.array(front))
     assert (marl("train", f"resume={run.path}")[0], run.finished) == (0, True)
-    assert api.load_policy(run.policy).metadata.network.hierarchy.neighbourhood == "fixed"
+    hierarchy = api.load_policy(run.policy).metadata.network.hierarchy
+    assert (hierarchy.neighbourhood, hierarchy.keenest_acts) == ("fixed", False)
     sweep = "-m", f"hydra.sweep.dir={tmp_path}", "hydra.sweep.subdir=run", "tracking.mode=disabled"
     code, out, _ = marl("train", *sweep, "hierarchy=machines", "hierarchy.neighbourhood=true")
     assert (code, "Skipping" in out) == (0, True)

@@ -8,3 +8,4 @@ critics: central
 neighbourhood: false
 steering: false
 messages: 0
+keenest_acts: false  # On validation, jobs did better when those that all wait are served by their quotes.

@@ -1,12 +1,11 @@
 # Our method. The published ones start from this file and change what their papers state.
-# docs/reference.md explains each key, and by_shop/ holds those that depend on the shop.
+# docs/reference.md explains each key, and by_shop/ and by_hierarchy/ hold those that depend on the shop.
 name: mappo
 weight: drawn
 final_lr_share: 0.05
 energy_lambda: null
 group: 8
 clip: 0.2
-entropy: 0.003
 value_weight: 2.0
 grad_clip: 1.0
 epochs: 1

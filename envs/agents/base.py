@@ -22,6 +22,7 @@ class Role(NamedTuple):
     period: int
     above_team: bool
     """Whether the agents under it act at once."""
+    keenest_acts: bool
     view: View
 
 

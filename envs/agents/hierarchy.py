@@ -56,6 +56,9 @@ class Hierarchy(Part):
     Stored networks may have `fixed`: a small built-in network reads each neighbourhood, in place of the encoder."""
     steering: bool = False
     """Whether the objective agent alone sees what the user wants, and sets the weights that the others serve."""
+    keenest_acts: bool = True
+    """Whether, in a greedy pass, a team's keenest member acts where all would wait. Otherwise the pair that would end
+    first is taken, as it is in training."""
     messages: int = Field(default=0, ge=0, le=8)
     """The rounds in which agents that see only their own part talk before they act."""
     view: str | None = None
@@ -100,7 +103,7 @@ class Hierarchy(Part):
     def build(self, view: View) -> list[Agent]:
         agents: list[Agent] = []
         for it in self.agents:
-            role = Role(it.name, it.rules, it.learner, it.decoder, self.period, self.at_once, view)
+            role = Role(it.name, it.rules, it.learner, it.decoder, self.period, self.at_once, self.keenest_acts, view)
             if it.rules or (self.steering and not agents):
                 agents.append(RuleAgent(role) if it.rules else SteeringAgent(role))
                 continue

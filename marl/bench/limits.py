@@ -2,11 +2,11 @@
 
 import copy
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from envs.agents.base import Agent
 from envs.agents.objective import Bound
 from envs.agents.steering import USERS_MIX
 from envs.errors import InputError
@@ -27,9 +27,9 @@ _OVER_THE_LEAST = (0.04, 0.3)
 _SHARES = np.linspace(1, 0, 21)
 
 
-def _held(place: int, logits: Tensor, agent: Agent) -> np.ndarray:
+def _held(place: int, logits: Tensor, *asked: Any) -> np.ndarray:
     """An objective agent that steers keeps to the weights that it is given."""
-    return greedy(place, logits, agent) if place else np.full(len(logits), USERS_MIX)
+    return greedy(place, logits, *asked) if place else np.full(len(logits), USERS_MIX)
 
 
 def _with_blank_objective_agent(network: Network) -> Network:

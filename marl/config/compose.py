@@ -33,7 +33,7 @@ _TELLING = tuple(f"cluster.{key}=" for key in ("runners", "learners", "threads",
 _SILENT = ("sweep=", "cluster", "++cluster.", "tracking.", "compare=", "comparison.", "plugins=")
 # Hydra refuses to set a key that is not there. Settings checks these: components' options, and a dry run.
 _OPEN = re.compile(
-    r"^(?:(?:encoder|reward|loss|algorithm|features|callbacks|shop)\.[^=@]+|cluster\.dry_run|hierarchy\.(?:view|messages))="
+    r"^(?:(?:encoder|reward|loss|algorithm|features|callbacks|shop)\.[^=@]+|cluster\.dry_run|hierarchy\.(?:view|messages|keenest_acts))="
 )
 # Hydra would take the commas in these for a sweep.
 _LISTED = re.compile(r"^(\+*cluster\.(?:tolerations|pull_secrets|(?:gpu_)?node_selector))=(?![\['\"])(.*,.*)", re.S)

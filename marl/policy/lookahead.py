@@ -55,7 +55,7 @@ def _likeliest(network: Network, graph: Graph, count: int) -> _Named:
         if not agent.scores_pairs:
             turn = as_turn(every, agent, mask := agent.mask(every), ON_CPU)
             logits = head(its, seen, turn) if mask.sum() > graphs else torch.zeros(mask.shape)
-            agent.take(every, greedy(i, logits.where(turn.mask, ILLEGAL), agent))
+            agent.take(every, greedy(i, logits.where(turn.mask, ILLEGAL), agent, every))
         elif (actions := agent.actions(every)).any():
             assert isinstance(head, EntityHead)
             odds = head.odds(its, seen, as_turn(every, agent, agent.mask(every), ON_CPU)).numpy()
@@ -64,7 +64,7 @@ def _likeliest(network: Network, graph: Graph, count: int) -> _Named:
             own = np.log(np.bincount(group, odds)[group] / np.bincount(earlier, odds)[earlier])
             logits = np.full((graphs, actions.max() + 1), ILLEGAL)
             logits[every.owner[taken.left], actions[taken.left]] = own[taken.left]
-            agent.take(taken, greedy(i, torch.from_numpy(logits), agent))
+            agent.take(taken, greedy(i, torch.from_numpy(logits), agent, taken))
             log_probs += own
     table = np.full((graphs, graph.counts[:, PAIRS].max()), -np.inf)
     table[every.owner, every.pairs] = log_probs
@@ -92,8 +92,8 @@ def _runners_up(network: Network, graph: Graph, count: int) -> _Named:
 def _by_rank(ranks: np.ndarray) -> Chooser:
     """From [graph, agent]: which of its actions the agent takes, counted from its likeliest, or else its last."""
 
-    def ranked(i: int, logits: Tensor, agent: Agent) -> np.ndarray:
-        values, first = logits.numpy(force=True).copy(), greedy(i, logits, agent)
+    def ranked(i: int, logits: Tensor, agent: Agent, candidates: Candidates) -> np.ndarray:
+        values, first = logits.numpy(force=True).copy(), greedy(i, logits, agent, candidates)
         values[np.arange(len(values)), first] = np.inf
         place = np.minimum(ranks[:, i], (values > ILLEGAL / 2).sum(1) - 1)
         return np.argsort(-values, 1, kind="stable")[np.arange(len(values)), place]

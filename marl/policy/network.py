@@ -178,7 +178,7 @@ class Network(nn.Module):
             has_choice.append(agent.seated(candidates, mask.sum(1) > 1, False))
             if has_choice[-1].any() or agent.learner != "ppo":
                 logits.append(self._logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, place)))
-                actions = choose(i, logits[-1], agent)
+                actions = choose(i, logits[-1], agent, candidates)
                 if agent.learner != "ppo" and compute_values:
                     q_values.append(head.q_values(logits[-1], encoded[i % len(encoded)], seen, turn))
             else:

@@ -3,6 +3,7 @@ lr: 0.001
 gamma: 1.0
 gae_lambda: 0.98
 baseline: group
+entropy: 0.003
 lookahead: true
 batch_exponent: 0.5
 imitation:

@@ -1,11 +1,11 @@
 """The steps that a runner has played, as they come to a Rollout."""
 
 import time
+from typing import Any
 
 import numpy as np
 import torch
 
-from envs.agents.base import Agent
 from envs.agents.team import SEATS
 from envs.model.objectives import OBJECTIVES
 from envs.observation.graph import Graph
@@ -31,9 +31,9 @@ class Trajectories:
         """Returns the moves. The caller plays them, and adds their outcome."""
         began, alone = time.perf_counter(), self.module.network.agents[0].explores_alone(graph)
 
-        def choose(place: int, logits: torch.Tensor, agent: Agent) -> np.ndarray:
-            actions = self.choose(place, logits, agent)
-            return actions if alone is None or not place else np.where(alone, greedy(place, logits, agent), actions)
+        def choose(place: int, *asked: Any) -> np.ndarray:
+            actions = self.choose(place, *asked)
+            return actions if alone is None or not place else np.where(alone, greedy(place, *asked), actions)
 
         decision = self.module.forward_exploration({"obs": graph}, choose=choose, values=self.values)["decision"]
         self.rows.append(rows)

@@ -31,3 +31,8 @@ def test_a_methods_file_sets_no_option_that_the_users_encoder_lacks():
 def test_a_wrong_key_or_value_is_named(word, message):
     with pytest.raises(InputError, match=message):
         compose(word.split())
+
+
+def test_a_hierarchy_may_have_defaults_of_its_own_on_a_shop():
+    choices = ([], ["hierarchy=jobs"], ["hierarchy=jobs", "method.lr=0.1"])
+    assert [compose(["shop=dynamic", *words]).method.lr for words in choices] == [0.002, 0.0008, 0.1]

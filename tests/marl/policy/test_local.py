@@ -147,7 +147,7 @@ def test_the_objective_agent_can_stand_above_and_its_subgoal_reaches_the_members
     batch.load(0, plant(), weight_vector(["makespan", "energy"], [1, 1]))
 
     def under(subgoal):
-        return network(batch.observe(), lambda i, logits, _: np.full(len(logits), 0 if i else subgoal)).logits[-1]
+        return network(batch.observe(), lambda i, logits, *_: np.full(len(logits), 0 if i else subgoal)).logits[-1]
 
     assert not torch.allclose(under(0), under(2))
     marl.train(tmp_path, [*TINY, *words, "train.iterations=2", "method.weight=even"])

@@ -54,7 +54,7 @@ def test_of_too_many_machines_each_acts_within_two_rounds():
 @pytest.mark.parametrize("choose", [greedy, lambda *given: greedy(*given)], ids=["greedy", "wrapped"])
 @pytest.mark.parametrize(("each", "waits"), [(0.3, True), (0.4, False)])
 def test_a_greedy_machine_waits_only_if_that_is_likelier_than_all_its_jobs(each, waits, choose, monkeypatch):
-    (network,) = untrained("hierarchy=machines").networks
+    (network,) = untrained("hierarchy=machines", "hierarchy.keenest_acts=false").networks
     monkeypatch.setattr(network.heads[-1], "odds", lambda encoded, seen, turn: torch.full(turn.left.shape, each))
     batch = network.spec.batch(1)
     batch.load(0, shop(*(job(name, op(M=1)) for name in "ABC")), np.eye(5)[0])
@@ -101,3 +101,20 @@ def test_it_learns_from_the_teacher_and_from_practice(shop, tmp_path):
 def test_a_papers_encoder_is_refused_a_neighbourhood(encoder):
     with pytest.raises(marl.InputError, match="reads only a whole shop"):
         untrained("hierarchy=machines", "hierarchy.neighbourhood=true", f"encoder={encoder}")
+
+
+@pytest.mark.parametrize(
+    ("odds", "words", "picked"),
+    [
+        ([0.5, 0.8, 0.6], [], [WAIT, 1, WAIT]),
+        ([0.3, 0.1, 0.2], [], [1, WAIT, WAIT]),
+        ([1.2, 0.8, 1.5], [], [1, WAIT, 1]),
+        ([0.5, 0.8, 0.6], ["hierarchy.keenest_acts=false"], [WAIT] * 3),
+    ],
+)
+def test_the_keenest_machine_acts_where_all_would_wait(odds, words, picked, monkeypatch):
+    (network,) = untrained("hierarchy=machines", *words).networks
+    monkeypatch.setattr(network.heads[-1], "odds", lambda *_: torch.tensor(odds))
+    batch = network.spec.batch(1)
+    batch.load(0, shop(*(job(name, op(**{name.lower(): 1})) for name in "ABC")), np.eye(5)[0])
+    assert network(batch.observe()).actions[0, 1:4].tolist() == picked

@@ -146,7 +146,7 @@ def test_a_gated_score_counts_only_as_far_as_its_objective_has_weight():
 
 def test_samples_get_hotter_from_the_first_graph_to_the_last():
     choose = sampling(np.random.default_rng(0), temperatures=(0.1, 100))
-    unlikely = choose(0, torch.tensor([[0.0, -5.0]] * 3000), agents_of("flat")[0]).reshape(3, -1).mean(1)
+    unlikely = choose(0, torch.tensor([[0.0, -5.0]] * 3000), agents_of("flat")[0], None).reshape(3, -1).mean(1)
     assert unlikely[0] < 0.01 < unlikely[1] < 0.4 < unlikely[2]
 
 
