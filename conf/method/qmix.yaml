@@ -2,6 +2,7 @@
 # QMIX: the agents learn Q-values, which a central network mixes.
 defaults:
   - mappo@method
+  - override /hierarchy: machines
   - override /algorithm: qmix
 
 method:
@@ -11,6 +12,7 @@ method:
   gamma: 0.95
   baseline: critic
   lookahead: false
+  subgoal_share: 0.0  # The joint value is in the user's weights.
 
 hierarchy:
   critics: mixer

@@ -36,7 +36,7 @@ class Agent:
     labels: Sequence[str] = ()
     """The name of each of its actions."""
     settles: ClassVar[tuple[str, ...]] = ()
-    """Which of `job` and `machine` its action leaves only one of. A hierarchy must settle both."""
+    """Which of `("job", "machine")` its action leaves only one of; by default neither. A hierarchy must settle both."""
     entropy: ClassVar[float] = 0.0
     """What it adds to `method.entropy` for itself."""
     view: ClassVar[str | None] = None

@@ -8,7 +8,7 @@ from envs.observation.graph import EDGES, PAIR_EDGE, PAIR_FACTORY, PAIRS, SUBGOA
 
 
 class Candidates:
-    """The legal pairs of a batch of graphs that agree with every action taken so far."""
+    """The legal pairs of a batch of graphs that agree with every action taken so far, as NumPy arrays."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph, sizes = graph, graph.counts[:, [PAIRS, EDGES]]

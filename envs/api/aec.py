@@ -82,6 +82,8 @@ class ShopEnv(OneEpisode, AECEnv):
         super().__init__(source := source_of(shop, jobs, machines), weights, render_mode)
         view = view or usual_view(source.shop if isinstance(source, Generator) else None)
         self._batch = ShopBatch(1, view, self.hierarchy, reward, features := all_options("feature", features))
+        if self._batch.view.local:
+            raise InputError(f"view: {view} is for agents that act at once; use marl.parallel_env(hierarchy=...)")
         self.layout = Layout(self._batch.view.with_features(features), self._size, self.hierarchy.has_rules)
         self.possible_agents = self.hierarchy.names
         self.state_space = spaces.Box(-_LARGEST_VALUE, _LARGEST_VALUE, (self.layout.size + len(self.possible_agents),))

@@ -48,13 +48,14 @@ class Update(NamedTuple):
 
     rng: np.random.Generator
     minibatches: int  # in each epoch
+    shared_rng: np.random.Generator  # gives all learners the same numbers
 
 
 class Algorithm:
     """The base of a way of learning. Each rollout worker and each learner has an instance.
 
     A subclass needs only `targets` and `loss`. The platform plays the episodes, cuts minibatches, sums the learners'
-    gradients, clips them and takes Adam's steps.
+    gradients, clips them and takes Adam's steps. It adds no entropy bonus and scales no target.
     """
 
     network: Network
@@ -67,7 +68,8 @@ class Algorithm:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.network, self.method = setup, setup.network, setup.settings.method
-        self.uses_critic, self.epochs = self.method.baseline != "group", self.method.epochs
+        self.uses_critic = getattr(self, "uses_critic", self.method.baseline != "group")
+        self.epochs = getattr(self, "epochs", self.method.epochs)
         self.lr, self.final_lr_share, self.muon = self.method.lr, self.method.final_lr_share, False
 
     def warm_up(self) -> None:
@@ -80,7 +82,7 @@ class Algorithm:
         return rollout.experience(self.targets(rollout))
 
     def targets(self, rollout: Rollout) -> Any:
-        """On a worker: arrays that begin with [step, env], alone or in tuples or dicts."""
+        """On a worker: NumPy arrays [step, env, ...], alone or in tuples or dicts. Unplayed steps are dropped."""
         raise NotImplementedError("an algorithm needs the method `targets`")
 
     def part(self, samples: Any, first: int, stop: int, envs: int) -> Any:
@@ -93,7 +95,7 @@ class Algorithm:
         return self.network.script(samples.graph, samples.actions, place), tree.map_structure(place, samples.targets)
 
     def loss(self, decisions: Script, targets: Any) -> Tensor:
-        """On a learner: one number to minimise. `targets` are those of a minibatch, as tensors [decision, ...]."""
+        """On a learner: a number to minimise. `decisions` are for `score`, and `targets` begin with [decision]."""
         raise NotImplementedError("an algorithm needs the method `loss`")
 
     def score(self, decisions: Script) -> Scores:
@@ -101,7 +103,7 @@ class Algorithm:
         return self.network.score(decisions, self.uses_critic, self.setup.precision)
 
     def log(self, name: str, value: Any) -> None:
-        """The run's metrics get the number's mean over each iteration."""
+        """The run's metrics get the number's or tensor's mean over each iteration."""
         self.setup.records.log(name, value)
 
     def state(self) -> dict[str, Any]:

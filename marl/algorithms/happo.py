@@ -29,15 +29,15 @@ class Happo(Mappo):
 
     def prepare(self, samples: Experience, place: Placing, update: Update) -> tuple[Any, Any]:
         above, seats = len(self.agents) - 1, len(self.seats)
-        groups = np.r_[:above, above + update.rng.permutation(seats - above) % (self.count - above)]
-        self.order = torch.as_tensor(update.rng.permutation(self.count)[groups], device=self.network.device)
+        groups = np.r_[:above, above + update.shared_rng.permutation(seats - above) % (self.count - above)]
+        self.order = torch.as_tensor(update.shared_rng.permutation(self.count)[groups], device=self.network.device)
         self.turns = chain(*(repeat(turn, self.method.epochs * update.minibatches) for turn in range(self.count)))
         return super().prepare(samples, place, update)
 
     def policy_loss(self, minibatch: Minibatch) -> Tensor:
         """The agents share an encoder, so the earlier ones' ratios are taken anew for each minibatch."""
         turn, change = next(self.turns), (minibatch.log_probs - minibatch.old_log_probs).detach()
-        earlier = (change * (self.order < turn)).sum(1, keepdim=True).exp()
+        earlier = (change * (minibatch.has_choice & (self.order < turn))).sum(1, keepdim=True).exp()
         own = minibatch._replace(
             advantages=minibatch.advantages * earlier,
             objective_advantages=minibatch.objective_advantages * earlier[:, :, None],

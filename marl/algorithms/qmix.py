@@ -17,7 +17,7 @@ from marl.policy.tensors import placed
 
 @register("algorithm", "qmix", learns_q=True, critics="mixer")
 class Qmix(QLearning):
-    """One Q-value for the agents' joint action, which rises with each agent's own. So each can act greedily alone."""
+    """One Q-value for the agents' joint action, which rises with each agent's own. A team can act greedily apart."""
 
     def values(self, now: Experience) -> tuple[Tensor, Tensor | float]:
         return self.joint_value(self.network, now, now.actions), 0.0

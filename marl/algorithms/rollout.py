@@ -33,7 +33,7 @@ class Experience(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    """The steps of some episodes side by side. Each step is one decision, and arrays begin with [step, env]."""
+    """The steps of some episodes side by side. A step is one decision, and the NumPy arrays begin with [step, env]."""
 
     played: np.ndarray
     """[step, env]: false once an env's episode has ended, where episodes are whole."""
@@ -47,7 +47,7 @@ class Rollout(NamedTuple):
     weights: np.ndarray
     """[step, env, objective]: the user's weights."""
     values: np.ndarray
-    """[step + 1, env, critic, objective]: 0 with no critic. The last are of the states at which play was cut off."""
+    """[step + 1, env, critic, objective]: all 0 with no critic. The last are of the states where play was cut."""
     log_probs: np.ndarray
     """[step, env, seat]: of the actions that were taken. A team has 64 seats, and any other agent has one."""
     has_choice: np.ndarray

@@ -69,6 +69,8 @@ def find_sources(given: Sequence[str | Path]) -> Sources:
         sources.left_out |= left_out
     if not sources.players and not sources.schedules:
         reasons = "; ".join(f"{path}: {reason}" for path, reason in sources.left_out.items())
+        if not any(reason.startswith("unfinished") for reason in sources.left_out.values()):
+            raise InputError(f"no run can be compared ({reasons})")
         raise InputError(f"no run has finished ({reasons}); finish one with `marl train resume=RUN`")
     return sources
 

@@ -47,7 +47,8 @@ def _train(
     from marl.training.ray.shared import join_ray
 
     verb = "Resuming" if resume else "Training"
-    print(printable(f"{verb} {settings.method.name} on the {settings.shop.name} shop in {folder}"), flush=True)
+    name = settings.method.name if settings.algorithm.component.built_in else settings.algorithm.name
+    print(printable(f"{verb} {name} on the {settings.shop.name} shop in {folder}"), flush=True)
     if settings.shop.instances is not None and not resume:
         _print_split(settings.shop.generator())
     if in_job:

@@ -44,7 +44,7 @@ class Scores:
         return torch.cat(columns, 1)
 
     def log_probs(self) -> Tensor:
-        """[decision, seat]: of the actions that were taken. A team has 64 seats, and any other agent has one."""
+        """[decision, seat]: of the actions that were taken. A team has 64 seats, with 0 in the empty ones."""
         each = zip(self.logits, self.taken, strict=True)
         return self.by_seat([logits.log_softmax(1).gather(1, taken[:, None])[:, 0] for logits, taken in each])
 

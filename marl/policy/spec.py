@@ -65,6 +65,10 @@ class NetworkSpec(Part):
             raise InputError(
                 f"hierarchy: its agents have a view of their own, which {self.encoder.name} cannot read; {cure}"
             )
+        if self.view.local and not hierarchy.own_view:
+            raise InputError(
+                f"the view {self.view_name} is for its own team; choose hierarchy=machines_local, jobs or factories"
+            )
         if hierarchy.view and unedited(hierarchy.view) != (usual := unedited(hierarchy.own_view or reads)):
             raise InputError(f"hierarchy.view: {hierarchy.view} does not edit {usual}, which this network reads")
         return self

@@ -35,8 +35,12 @@ def settings_in_folder(trial: Trial) -> Settings:
     chosen = tuple(f"{key}." for key in (*trial.chosen, *run.record().get("chosen", ())))
     if stored.hierarchy.neighbourhood == "fixed" and settings.hierarchy.neighbourhood is True:
         differing.remove("hierarchy.neighbourhood")  # It is what `true` meant when that run began.
-    if settings.hierarchy.keenest_acts and not stored.hierarchy.keenest_acts:
-        differing.remove("hierarchy.keenest_acts")  # No run could choose it then.
+    if (
+        "hierarchy.keenest_acts" in differing
+        and "hierarchy.keenest_acts." not in chosen
+        and "machines" in stored.hierarchy.names
+    ):
+        differing.remove("hierarchy.keenest_acts")  # A hierarchy file of an earlier release could not name it.
     if changed := [key for key in differing if f"{key}.".startswith(chosen)]:
         raise Refused(f"{run.path}: holds a run with other settings (its {changed[0]} differs); {_ANOTHER}")
     return stored.model_copy(update={name: getattr(settings, name) for name in NOT_OF_LEARNING})

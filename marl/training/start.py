@@ -11,8 +11,8 @@ from marl.policy.file import load_policy
 from marl.policy.network import Network
 from marl.policy.spec import EncoderSpec
 
-# A prior is only the first value of weights that the policy replaces.
-_NO_MATTER = {("hierarchy", "name"), ("encoder", "prior_weights"), ("encoder", "prior")}
+# A prior is only the first value of weights that the policy replaces, and the greedy rule changes no weight.
+_NO_MATTER = {("hierarchy", "name"), ("hierarchy", "keenest_acts"), ("encoder", "prior_weights"), ("encoder", "prior")}
 
 
 def _extended(network: Network, wanted: EncoderSpec) -> Network:

@@ -109,12 +109,11 @@ class ShopLearner(OwnMinibatches, TorchLearner):
     def _minibatches(self, context: UpdateContext) -> Iterator[tuple[Any, Any]]:
         """Once the samples are on the device, the host lets go of them."""
         samples, self.received, epochs = self.received, None, range(self.algorithm.epochs)
-        rng, place = np.random.default_rng([self.settings.seed, context.iteration, context.load]), Cutter(samples.size)
+        key, place = [self.settings.seed, context.iteration, context.load], Cutter(samples.size)
+        update = Update(rng := np.random.default_rng(key), context.minibatches, np.random.default_rng([*key, 1]))
         chosen = [it for _ in epochs for it in np.array_split(rng.permutation(samples.size), context.minibatches)]
         with self.component.blamed():
-            return place.cut(
-                self.algorithm.prepare(samples, place, Update(rng, context.minibatches)), chosen, self.device
-            )
+            return place.cut(self.algorithm.prepare(samples, place, update), chosen, self.device)
 
     def _loss(self, decisions: Any, targets: Any) -> Tensor:
         with self.component.blamed():

@@ -207,3 +207,8 @@ def test_only_agents_that_talk_solve_a_shop_that_needs_cooperation(messages, sol
     found = {key: marl.solve(it, policy=run).schedules[0].objectives["tardiness"] for key, it in instances.items()}
     assert len(found) == 6
     assert sum(tardiness == 2 * min(weights) for weights, tardiness in found.items()) in solved
+
+
+def test_agents_that_take_turns_are_refused_a_local_view():
+    with pytest.raises(marl.InputError, match="act at once"):
+        marl.env(view="local/jobs")

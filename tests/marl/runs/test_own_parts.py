@@ -67,7 +67,7 @@ def no_times(graph):
 
 @marl.register("algorithm", "counting")
 class Counting(marl.Algorithm):
-    steps = 0
+    steps, uses_critic = 0, True
 
     def targets(self, rollout):
         return {"return": (rollout.rewards[::-1].cumsum(0)[::-1] * rollout.weights).sum(2)}
@@ -89,9 +89,7 @@ class Counting(marl.Algorithm):
 
 def test_a_team_a_critic_a_view_and_an_algorithm_train_resume_and_solve(plugins):
     words = [f"plugins=[{plugins(PARTS)}]", "hierarchy.agents=[{name:cells}]", "hierarchy.critics=linear"]
-    api.train(
-        run := Path("run"), [*SHORT, *words, "hierarchy.view=no_times", "algorithm=counting", "method.baseline=both"]
-    )
+    api.train(run := Path("run"), [*SHORT, *words, "hierarchy.view=no_times", "algorithm=counting"])
     train_into(resumed(run, ["train.iterations=3"]), run, resume=True)
     assert [line["first_step"] > 0 for line in RunFolder(run).read_metrics()[1:]] == [True, False, False]
     (network,) = api.load_policy(run).networks

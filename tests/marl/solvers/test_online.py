@@ -20,6 +20,8 @@ METHODS = [
     "policy",
     "lookahead",
     "machines",
+    "jobs",
+    "factories",
     "operations",
     "fifo",
     "job3+machine2",
@@ -45,8 +47,8 @@ def decider(request):
         return {"method": "policy", "policy": untrained(), "lookahead": True}
     if request.param == "operations":
         return {"method": "policy", "policy": untrained("encoder=operations")}
-    if request.param == "machines":
-        return {"method": "policy", "policy": untrained("hierarchy=machines")}
+    if request.param in ("machines", "jobs", "factories"):
+        return {"method": "policy", "policy": untrained(f"hierarchy={request.param}")}
     if request.param in ("policy", "hmappo", "mocarl", "gdrl"):
         overrides = [] if request.param == "policy" else [f"method={request.param}", *NARROW]
         return {"method": "policy", "policy": untrained(*overrides)}

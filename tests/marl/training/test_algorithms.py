@@ -84,7 +84,7 @@ def test_happo_updates_one_agent_at_a_time_against_the_ratios_of_those_before():
     # The job agent is first, or else the machine agent. Each of the two turns counts twice.
     for order, gains in (([0, 1], [1.2 * 2, 1.5 * 0.9 * 2]), ([1, 0], [0.9 * 2, 0.9 * 1.2 * 2])):
         rng = SimpleNamespace(permutation=lambda count, order=order: np.array(order if count == 2 else [0]))
-        algorithm.prepare(samples, ON_CPU, Update(rng, minibatches=1))
+        algorithm.prepare(samples, ON_CPU, Update(None, 1, rng))
         found = [loss_of(algorithm, graph, torch.zeros(1, 2), targets) for _ in range(algorithm.epochs)]
         assert found == pytest.approx([-2 * gain - 0.1 * 2 * math.log(2) for gain in gains], abs=1e-5)
 

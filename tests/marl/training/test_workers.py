@@ -144,7 +144,14 @@ def one_step(config, fragment, learner=None):
 def test_every_hierarchy_loss_and_phase_takes_with_two_learners_the_step_that_one_would():
     choices = [f"hierarchy={it.stem}" for it in sorted((CONF / "hierarchy").glob("*.yaml"))]
     choices += [f"{it} train.teacher=true" for it in choices if not compose([it]).hierarchy.learns_q]
-    choices += ["loss=mgda", "hierarchy.steering=true", "shop=job_shop", "shop=job_shop train.teacher=true"]
+    choices += [
+        "method=happo",
+        "method=ippo hierarchy=jobs",
+        "loss=mgda",
+        "hierarchy.steering=true",
+        "shop=job_shop",
+        "shop=job_shop train.teacher=true",
+    ]
     with algorithm(compose([*TINY, "hierarchy=full_separate", "cluster.learners=2"])) as trainer:
         trainer.train()
         for choice in choices:
