@@ -247,7 +247,7 @@ def parser() -> Parser:
         "search, rule_search, nsga2, ig or exact",
     )
     bench.add_argument(
-        "--size", type=float, metavar="X", help="for rules: X times the jobs of the yardstick; default: larger shops"
+        "--size", type=float, metavar="X", help="for rules: X times the jobs of the usual test; default: larger shops"
     )
     bench.add_argument("--other-generator", action="store_true", help="for rules: shops unlike those trained on")
     bench.add_argument("--lookahead", action=argparse.BooleanOptionalAction, help="for rules; default: as in solve")
