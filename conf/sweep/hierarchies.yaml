@@ -1,21 +1,7 @@
 # @package _global_
-# Which parts of a hierarchy help? Each trial starts blank, has the teacher, and gets the same time on one thread.
-shop:
-  jobs: [12, 18]
-
-method:  # With the group alone, no critic would be trained.
-  baseline: both
-  gae_lambda: 0.98
-  lookahead: false
-
-train:
-  seconds: 50
-  validations: 6
-  validation_instances: 16
-
-cluster:
-  threads: 1
-  parallel: 64
+# Which parts of a hierarchy help? Each trial starts blank and has the teacher.
+defaults:
+  - shared/equal_terms
 
 hydra:
   mode: MULTIRUN
@@ -23,6 +9,6 @@ hydra:
     dir: runs/hierarchies
   sweeper:
     params:
-      seed: 0,1,2
+      seed: 0,1,2,3,4,5,6,7
       shop: flexible,blocking,dual_dynamic
       hierarchy: full,job_factory_machine,job_machine,flat,full_separate,full_independent,machines

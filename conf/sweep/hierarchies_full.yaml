@@ -1,9 +1,16 @@
 # @package _global_
-# The same questions for a cluster: all five shops at their own sizes, five seeds and the default budget.
+# The same questions for a cluster: all five shops at their own sizes, five seeds and a million operations.
 method:  # With the group alone, no critic would be trained.
   baseline: both
   gae_lambda: 0.98
   lookahead: false
+
+train:
+  operations: 1000000
+  keep: last
+
+comparison:
+  count: 500
 
 hydra:
   mode: MULTIRUN

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import torch
@@ -83,12 +84,12 @@ def losses(instances: list[Instance], objectives: Sequence[str], policy: Policy)
 
 
 def replacements(evaluation: Evaluation) -> Table | None:
-    work, runs = partial(losses, evaluation.instances[:_MOST_INSTANCES], evaluation.objectives), evaluation.players
+    work = partial(losses, evaluation.instances[:_MOST_INSTANCES], evaluation.objectives)
+    runs, rows = [*chain(*evaluation.few_players.values())], []
     doing = f"{evaluation.shop}: replacing each agent by a rule"
-    by_run, rows = dict(zip(runs, evaluation.for_each_run(doing, work, runs), strict=True)), []
-    for name, entries in evaluation.groups.items():
-        found = [by_run[entry.player] for entry in entries if entry.player]
-        if found and found[0]:
+    by_run = dict(zip(runs, evaluation.for_each_run(doing, work, runs), strict=True))
+    for name, players in evaluation.few_players.items():
+        if (found := [by_run[player] for player in players])[0]:
             rows.append(
                 [name, *(f"{np.mean([it[a] for it in found]):+z.1f}" if a in found[0] else "-" for a in _AGENTS)]
             )
@@ -115,7 +116,7 @@ def subgoals(network: Network, instance: Instance, weights: np.ndarray) -> tuple
 def steering(evaluation: Evaluation) -> tuple[str, Figure] | None:
     """Of the best method that has an objective agent, on the first instance."""
     weights, instance = _even_weights(evaluation.objectives), evaluation.instances[0]
-    runs = [entry.player for entry, *_ in evaluation.groups.values() if entry.player]
+    runs = [players[0] for players in evaluation.few_players.values()]
     runs = [run for run in runs if "objective" in run.policy.metadata.network.hierarchy.names]
     if not runs or len(evaluation.objectives) < 2:
         return None

@@ -51,9 +51,10 @@ def _on_larger(evaluation: Evaluation, times: int) -> dict[FinishedRun, float]:
     if not instances:
         return {}
     work = partial(_first_objective, instances, first)
-    means = evaluation.for_each_run(f"{evaluation.shop}: scheduling {times} times the jobs", work, evaluation.runs)
+    runs = [it for players in evaluation.few_players.values() for it in players if isinstance(it, FinishedRun)]
+    means = evaluation.for_each_run(f"{evaluation.shop}: scheduling {times} times the jobs", work, runs)
     test_set = TestSet([Case(it, it.name) for it in instances], [first])
-    return _over_best_rule(test_set, dict(zip(evaluation.runs, means, strict=True)))
+    return _over_best_rule(test_set, dict(zip(runs, means, strict=True)))
 
 
 def _over_best_rule(test_set: TestSet, means: Mapping[FinishedRun, float]) -> dict[FinishedRun, float]:
@@ -69,7 +70,8 @@ def costs(evaluation: Evaluation) -> Table | None:
     changes, rows = [_over_best_rule(evaluation.test_set, means), *(_on_larger(evaluation, it) for it in _TIMES)], []
     for name, entries in evaluation.groups.items():
         if runs := [entry.run for entry in entries if entry.run]:
-            row = [name, *(f"{np.mean([it[run] for run in runs]):+z.1%}" if it else "-" for it in changes)]
+            found = ([it[run] for run in runs if run in it] for it in changes)
+            row = [name, *(f"{np.mean(it):+z.1%}" if it else "-" for it in found)]
             row += [f"{np.mean([run.metrics[-1][key] for run in runs]):,.0f}" for key in ("operations", "seconds")]
             rows.append([*row, had_teacher(runs), f"{np.mean([entry.ms_an_operation for entry in entries]):.2f}"])
     header = ["method", "on the test set", *(f"at {times} times the jobs" for times in _TIMES)]

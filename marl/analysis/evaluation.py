@@ -31,6 +31,7 @@ from marl.solvers.measuring import solve_whole
 OF_RULES = ("best_rule", "all_rules")
 FEW = 20
 """The first so many instances serve where more would only cost time."""
+_FEW_SEEDS = 2
 # Within these shares, two means are equal. Sums of lateness and deviations move about five times as far as the rest.
 _TOLERANCE, _TOLERANCES = 0.01, {"tardiness": 0.05, "workload_std": 0.05}
 
@@ -100,6 +101,12 @@ class Evaluation:
             name: np.mean([it[:, 0].min() for entry in its for it in entry.fronts]) for name, its in groups.items()
         }
         return {name: groups[name] for name in sorted(groups, key=means.__getitem__)}
+
+    @cached_property
+    def few_players(self) -> dict[str, list[Player]]:
+        """Each method's first seeds, for the tables that show only large effects."""
+        players = {name: [it.player for it in entries if it.player] for name, entries in self.groups.items()}
+        return {name: its[:_FEW_SEEDS] for name, its in players.items() if its}
 
     def sample(self, name: str, measure: str) -> Sample:
         entries = self.groups[name]

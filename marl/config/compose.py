@@ -61,6 +61,7 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
     for group, key in (*(("shop", it) for it in ("instances", "validation_set", "test_set")), ("train", "start_from")):
         if data[group].get(key) is not None:
             data[group][key] = at_home(data[group][key])
+    _settle_budget(data["train"], named)
     _settle_factors(data["shop"], named)
     _settle_objectives(data["shop"], data["cluster"])
     if data["train"]["start_from"] is not None:
@@ -70,6 +71,14 @@ def as_settings(config: DictConfig, overrides: Sequence[str]) -> Settings:
     if (settings := build(Settings, data)).tracking.mode != "disabled":
         settings.tracking.destination()
     return settings
+
+
+def _settle_budget(train: dict[str, Any], named: set[str]) -> None:
+    """A budget that the user gives takes the place of a preset's."""
+    if given := {
+        key for key in ("seconds", "iterations", "operations") if f"train.{key}" in named and train[key] is not None
+    }:
+        train |= dict.fromkeys({"iterations", "operations"} - given)
 
 
 def _settle_factors(shop: dict[str, Any], named: set[str]) -> None:

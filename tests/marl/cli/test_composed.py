@@ -177,3 +177,17 @@ def test_pods_keep_their_kernel_cache_off_the_shared_volume(marl):
 def test_no_job_is_submitted_for_an_objective_without_data(marl):
     code, _, err = marl("train", "cluster=slurm", "cluster.dry_run=true", "shop.objectives=[tardiness]")
     assert (code, "tardiness needs due dates" in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "budget"),
+    [
+        (["sweep=hierarchies"], ("operations", 40_000)),
+        (["sweep=hierarchies", "train.seconds=50"], ("seconds", 50)),
+        (["sweep=hierarchies", "train.iterations=2"], ("iterations", 2)),
+        (["sweep=mappo_clip", "train.operations=90"], ("operations", 90)),
+        (["train.iterations=2", "train.seconds=50"], ("iterations", 2)),
+    ],
+)
+def test_the_users_budget_takes_the_place_of_a_presets(words, budget):
+    assert compose(words).train.budget == budget
