@@ -48,6 +48,7 @@ train:
   validations: 8
   validation_instances: 48
   keep: best
+  score: objectives
 
 hydra:
   output_subdir: null

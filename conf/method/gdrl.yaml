@@ -37,5 +37,6 @@ train:
   envs: 20
   whole_episodes: true
   reuse: 20
+  score: reward
   validations: 100
   validation_instances: 40

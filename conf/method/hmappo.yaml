@@ -25,6 +25,7 @@ method:
   minibatch: 32
   subgoal_share: 1.0
   period_discount: true
+  objective_lr_share: 0.1  # algorithm 2 updates it once in C updates of the others
   temperature: 1.0
 
 train:
@@ -32,3 +33,4 @@ train:
   envs: 8
   steps: 40  # 320 decisions, in which the objective agent makes its 32
   reuse: 1
+  score: samples

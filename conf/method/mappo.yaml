@@ -13,6 +13,7 @@ minibatch: 256
 subgoal_share: 0.2
 advantage_scaling: 0.8
 period_discount: false
+objective_lr_share: 1.0
 temperature: null
 q:
   final_epsilon: 0.05

@@ -31,5 +31,6 @@ train:
   envs: 20
   whole_episodes: true
   reuse: 1
+  score: reward
   validations: 45
   validation_instances: 40

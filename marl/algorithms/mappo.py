@@ -47,6 +47,8 @@ class Mappo(Algorithm):
         own = advantages[:, :, -1], returns[:, :, last]
         left, whole = ((it * paid[:, :, -1]).sum(2)[rollout.played].var() for it in own)
         self.log("explained_variance", 1 - left / whole if whole > 0 else 0.0)
+        for k in columns(self.objectives) if self.network.agents[0].labels == OBJECTIVES else []:
+            self.log(f"subgoal/{OBJECTIVES[k]}", np.mean(rollout.subgoal == k))
         # Scaling would change the balance of an agent's own rewards, such as a miss against a saving.
         scaled = advantages[:, :, self.own_rewards :]
         scaled[:] = scale_advantages(scaled, self.method.advantage_scaling, rollout.played, rollout.group)

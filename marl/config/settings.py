@@ -159,6 +159,8 @@ class MethodSettings(Part):
     """At 1, every episode's advantages get about the same size. At 0, they stay as they are."""
     period_discount: bool = False
     """Whether the objective agent discounts once a period, and not once a decision."""
+    objective_lr_share: Fraction = 1.0
+    """The objective agent's own weights learn at this share of the rate."""
     lookahead: bool = False
     """Whether `solve` looks ahead with the trained policy, unless it is told."""
     temperature: Positive | None = None
@@ -200,6 +202,9 @@ class TrainSettings(Part):
     """The number of instances in a validation."""
     keep: Literal["best", "last"] = "best"
     """The weights that become the policy: the best on validation, or the last, which vary less in a comparison."""
+    score: Literal["objectives", "reward", "samples"] = "objectives"
+    """What is best on validation: the weighted objective of greedy passes; the run's own `reward` in one; or, with
+    `samples`, the first objective of a greedy pass together with all objectives of sampled runs under even weights."""
 
     @model_validator(mode="after")
     def _one_budget(self) -> Self:

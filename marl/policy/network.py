@@ -92,6 +92,11 @@ class Network(nn.Module):
     def device(self) -> torch.device:
         return next(self.parameters()).device
 
+    def objective_parameters(self) -> list[nn.Parameter]:
+        """Those of the objective agent that no other agent shares."""
+        own = [self.heads[0], *(parts[0] for parts in (self.encoders, self.critics) if len(parts) > 1)]
+        return [it for part in own for it in part.parameters()] if self.agents[0].lasts_a_period else []
+
     def see(self, candidates: Candidates, place: Placing) -> Seen:
         return as_seen(candidates, self.agents, self.spec.hierarchy, place)
 

@@ -10,6 +10,7 @@ import torch
 
 from envs.agents.objective import Bound
 from envs.api.batch import ShopBatch
+from envs.model.objectives import OBJECTIVES
 from envs.sim.records import Shop
 from marl.policy.choosers import Chooser, greedy
 from marl.policy.network import Network
@@ -31,16 +32,21 @@ def one_thread() -> Iterator[None]:
 
 def decide(
     network: Network, batch: ShopBatch, choose: Chooser = greedy, lookahead: bool = False, until: float = math.inf
-) -> None:
-    """Make every decision that is due, in every row. A network that reads lookahead features needs no other."""
+) -> np.ndarray:
+    """Make every decision that is due, in every row. A network that reads lookahead features needs no other.
+
+    Returns [row, objective]: the sum of the rewards for the decisions that were made without lookahead.
+    """
+    paid = np.zeros((batch.size, len(OBJECTIVES)))
     with torch.inference_mode(), one_thread():
         if lookahead and not network.spec.encoder.reads_lookahead and batch.deciding.any():
             from marl.policy.lookahead import decide_ahead
 
             decide_ahead(network, batch, until)
-        while batch.deciding.any():
+        while (rows := batch.deciding).any():
             decision = network(batch.observe(), choose, compute_values=False)
-            batch.step(decision.pairs, decision.subgoal)
+            paid[rows] += batch.step(decision.pairs, decision.subgoal)
+    return paid
 
 
 def play(

@@ -64,7 +64,7 @@ def fill(cell: Cell) -> None:
     instances, it = cell.instances(), cell.contestant
     if isinstance(it, Learnt):
         assert cell.seed is not None
-        found = _by_policy(policy_of(cell.out, it, cell.seed), instances, cell.objectives, it.samples)
+        found = _by_policy(policy_of(cell.out, it, cell.seed), instances, cell.objectives, it)
     else:
         seconds = it.seconds and it.seconds * math.prod(cell.setting[factor] for factor in it.times)
         solve_whole(ONE_OPERATION, it.method, seconds=1e-3)  # It compiles.
@@ -93,10 +93,11 @@ def _by_solver(solver: Solver, instance: Instance, names: list[str], seconds: fl
     return {"points": np.vstack(fronts).tolist(), "first": float(first), "ms": ms}
 
 
-def _by_policy(policy: Policy, instances: list[Instance], names: list[str], samples: int) -> list[dict[str, Any]]:
+def _by_policy(policy: Policy, instances: list[Instance], names: list[str], learnt: Learnt) -> list[dict[str, Any]]:
     """With no lookahead. Its samples are under even weights, or under those that each network was trained for."""
     requests, rng = [Request(instance, names) for instance in instances], random_stream(0, EVALUATION)
     points: list[list[np.ndarray]] = [[] for _ in instances]
+    samples, main = learnt.samples, weight_vector(names[: len(learnt.weights)], learnt.weights)[None]
 
     def played(spread: np.ndarray, repeats: int = 1, **how: Any) -> list[np.ndarray]:
         for i, schedule in chain(*best_of_batches(policy, requests, spread, repeats, every=True, **how)):
@@ -104,7 +105,7 @@ def _by_policy(policy: Policy, instances: list[Instance], names: list[str], samp
             points[i].extend(points_of([schedule], names))
         return [its[-1] for its in points]
 
-    ((network, (weights,)),) = policy.passes(main := weight_vector(names[:1], [1.0])[None])
+    ((network, (weights,)),) = policy.passes(main)
     play(network, [(pack(ONE_OPERATION), weights)])
     first = pack(instances[0])
     began = time.process_time()

@@ -18,6 +18,8 @@ class Learnt(NamedTuple):
     samples: int = 0
     period: int | None = None
     """Of its objective agent, in place of the one that it was trained with."""
+    weights: tuple[float, ...] = (1.0,)
+    """Of its one pass, on the first objectives."""
 
 
 class Solver(NamedTuple):

@@ -15,6 +15,10 @@ Figures = dict[str, np.ndarray]
 """By contestant."""
 
 
+def _of_runs(found: dict[str, Any]) -> list[float]:
+    return found.get("sampled") or [found["first"], *np.mean(found["points"], 0)[1:]]
+
+
 class Scores:
     def __init__(self, plan: Plan, experiment: Experiment, out: Path, seeds: Sequence[int]) -> None:
         self.experiment, self.settings = experiment, experiment.settings
@@ -32,8 +36,11 @@ class Scores:
     def found(self) -> dict[tuple[str, int | None], list[Any]]:
         return {key: [cell.read() for cell in cells] for key, cells in self.cells.items()}
 
-    def figures(self, measure: str, names: Sequence[str] | None = None) -> Figures:
-        """Means over the seeds. An indicator is normalised over the fronts of `names`, by default the paper's field."""
+    def figures(self, measure: str, names: Sequence[str] | None = None, objective: int = 0) -> Figures:
+        """Means over the seeds. An indicator is normalised over the fronts of `names`, by default the paper's field.
+
+        `sampled` is the mean of a method's runs in that `objective`, signed so that less is better.
+        """
         keys = [key for key in self.cells if key[0] in (names or self.field)]
         table = np.zeros((len(keys), len(self.settings), self.experiment.n_instances))
         for s, i in np.ndindex(*table.shape[1:]):
@@ -41,7 +48,7 @@ class Scores:
             if measure in ("first", "ms"):
                 table[:, s, i] = [it[measure] for it in found.values()]
             elif measure == "sampled":
-                table[:, s, i] = [it["sampled"][0] if "sampled" in it else it["first"] for it in found.values()]
+                table[:, s, i] = [_of_runs(it)[objective] for it in found.values()]
             elif measure == "least":
                 table[:, s, i] = [min(point[0] for point in it["points"]) for it in found.values()]
             else:

@@ -13,8 +13,9 @@ from envs.sim.records import Shop
 from marl.algorithms.imitation.demonstrations import Demonstrations, log_right
 from marl.algorithms.imitation.teacher import plan_all, replay
 from marl.config.settings import Settings
+from marl.policy.choosers import sampling
 from marl.policy.network import Network
-from marl.policy.play import one_thread, outcomes
+from marl.policy.play import decide, one_thread, outcomes
 from marl.solvers.rule_front import rule_points
 
 # One instance in this many is also played under other weights.
@@ -31,6 +32,8 @@ class Marks(NamedTuple):
     rules: np.ndarray  # [instance, rule, objective]
     others: np.ndarray  # [every FRONT_EVERY-th instance, other weights, objective]
     losses: np.ndarray  # [held-out lesson]
+    returns: np.ndarray  # [instance], with train.score=reward
+    sampled: np.ndarray  # [instance, objective], with train.score=samples
 
 
 def other_weights(names: list, weight: float | None) -> list[np.ndarray]:
@@ -63,9 +66,25 @@ class Exam:
             held_out = (it.as_tensors(network) for it in self.lessons if it.size)
             right = [log_right(network.score(script, False), answers).sum(1) for script, answers in held_out]
         values, others = ((it * SIGNS)[..., columns(names)] for it in (main["estimates"], others))
-        return Marks(
-            values, main["scales"][:, columns(names)], self.rules, others, -torch.cat([torch.zeros(0), *right]).numpy()
+        losses, score = -torch.cat([torch.zeros(0), *right]).numpy(), self.settings.train.score
+        returns = self._returns(network, weight) if score == "reward" else np.zeros(0)
+        sampled = self._sampled(network) if score == "samples" else values[:0]
+        return Marks(values, main["scales"][:, columns(names)], self.rules, others, losses, returns, sampled)
+
+    def _returns(self, network: Network, weight: float | None) -> np.ndarray:
+        """A weight that a callback has moved counts as the run's first, or the returns could not be compared."""
+        stages, batch = self.settings.stage_weights, network.spec.batch(len(self.shops), self.settings.reward)
+        played, paid = (
+            self.shop.weights(1.0 if it is None else it) for it in (weight, weight if weight in stages else stages[0])
         )
+        for b, shop in enumerate(self.shops):
+            batch.load(b, shop, played)
+        return decide(network, batch) @ paid
+
+    def _sampled(self, network: Network) -> np.ndarray:
+        names, choose = self.shop.objectives, sampling(random_stream(0, VALIDATION, self.numbers.start, 1))
+        stats = outcomes(network, self.shops, weight_vector(names, [1.0] * len(names))[None], choose=choose)[:, 0]
+        return (stats["estimates"] * SIGNS)[:, columns(names)]
 
     def _held_out_lessons(self, number: int, shop: Shop) -> Demonstrations:
         rng, weight = random_stream(0, VALIDATION, number, 0), self.settings.stage_weights[0]

@@ -16,6 +16,11 @@ Examiners = Callable[[Sequence[range], float | None], dict[range, Marks | None]]
 """Have each part played with the latest weights. A part whose worker has died is left out."""
 
 
+def _logarithms(signed: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """So that equal shares count alike, although a sampled run may have ten times a greedy pass's tardiness."""
+    return signs * np.log(np.abs(signed) + 1e-9)
+
+
 class Validation:
     def __init__(self, settings: Settings, examiners: Examiners | None = None) -> None:
         self.shop, self.examiners, self.exam = settings.shop, examiners, cache(partial(Exam, settings))
@@ -26,10 +31,11 @@ class Validation:
             self.exam(self.parts[0])
 
     def __call__(self, network: Network, weight: float | None) -> dict[str, float]:
-        """docs/training.md defines the figures. `validation/score` is the mean weighted objective: lower is better."""
+        """docs/model.md defines the figures. The lowest `validation/score` is the best."""
         found = self.examiners(self.parts, weight) if self.examiners else {}
         parts = [found[it] if it in found else self.exam(it)(network, weight) for it in self.parts]
-        values, scales, rules, others, losses = map(np.concatenate, zip(*filter(None, parts), strict=True))
+        joined = map(np.concatenate, zip(*filter(None, parts), strict=True))
+        values, scales, rules, others, losses, returns, sampled = joined
         names, few = self.shop.objectives, np.arange(0, len(values), FRONT_EVERY)
         named, spread, means = columns(names), other_weights(names, weight), values.mean(0)
         scores = [*(values / scales @ self.shop.weights(1.0 if weight is None else weight)[named])]
@@ -38,7 +44,11 @@ class Validation:
             means[k] = others[:, k, k].mean() if k else means[k]
         fronts = [np.vstack([values[i], *row]) / scales[i] for i, row in zip(few, others, strict=True)]
         ours, theirs = np.sum([volumes(it, rules[i] / scales[i], names) for i, it in zip(few, fronts, strict=True)], 0)
-        figures = {"score": np.mean(scores), **dict(zip(names, means * SIGNS[named], strict=True))}
+        figures = {"score": np.mean(-returns if len(returns) else scores)}
+        figures |= zip(names, means * SIGNS[named], strict=True)
+        if len(sampled):
+            figures |= zip((f"sampled/{it}" for it in names), sampled.mean(0) * SIGNS[named], strict=True)
+            figures["score"] = _logarithms(means, SIGNS[named])[0] + _logarithms(sampled.mean(0), SIGNS[named]).mean()
         figures["hypervolume"] = ours / theirs
         if best_rule := rules[:, :, 0].mean(0).min():
             figures["rule_ratio"] = means[0] / best_rule

@@ -72,7 +72,8 @@ class ShopLearner(OwnMinibatches, TorchLearner):
         setup = setup._replace(gradient=lambda loss: self._gradient(loss, again=True) * self.count)
         self.algorithms = [build_algorithm(phase, setup) for phase in range(len(self.settings.phases))]
         self.network = module.network
-        self.optimizers = Optimizers(module.network, any(it.muon for it in self.algorithms))
+        muon = any(it.muon for it in self.algorithms)
+        self.optimizers = Optimizers(module.network, muon, self.settings.method.objective_lr_share)
         self.register_optimizer(module_id=module_id, optimizer=self.optimizers.adam, params=self.optimizers.parameters)
 
     def receive(self, shards: list[Shard], phase: int = -1) -> int:

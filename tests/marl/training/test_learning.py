@@ -46,6 +46,7 @@ def test_a_run_logs_the_signs_of_learning_and_draws_them(tmp_path):
     signs = "kl/job clip_fraction/job explained_variance gradient_norm episode_return loss/value"
     checks = "makespan energy hypervolume rule_ratio"
     assert np.isfinite([last[name] for name in (*signs.split(), *(f"validation/{it}" for it in checks.split()))]).all()
+    assert last["subgoal/makespan"] + last["subgoal/energy"] == pytest.approx(1)
     assert min(last["kl/job"], last["gradient_norm"]) > 0
     assert (tmp_path / "learning.png").read_bytes().startswith(b"\x89PNG")
 
