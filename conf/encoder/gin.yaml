@@ -4,4 +4,4 @@ width: 128
 layers: 2
 hidden: 128
 head: 128
-version: 2
+version: 3

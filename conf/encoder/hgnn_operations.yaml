@@ -7,4 +7,4 @@ head: 64
 attention: true  # factories attend to jobs, as in HDG; false: MLPs, as in GDRL
 mating_arcs: true
 nodes: all
-version: 2
+version: 3

@@ -2,6 +2,7 @@
 # docs/reference.md explains each key, and by_shop/ and by_hierarchy/ hold those that depend on the shop.
 name: mappo
 weight: drawn
+first_weight_share: null
 final_lr_share: 0.05
 energy_lambda: null
 group: 8

@@ -9,7 +9,8 @@ defaults:
 method:
   name: mocarl
   batch_exponent: 0.0
-  weight: [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9]
+  weight: [0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1]
+  first_weight_share: 0.7
   lr: 0.0001
   final_lr_share: 1.0
   gamma: 1.0

@@ -11,5 +11,5 @@ hydra:
   sweeper:
     params:
       seed: 0,1,2,3,4,5,6,7
-      shop: job_shop,blocking,dual_dynamic
+      shop: flexible,blocking,dual_dynamic
       method: mappo,ippo,happo,qmix

@@ -19,7 +19,7 @@ from marl.policy.choosers import replaying, sampling
 from marl.policy.network import Decision, Network
 from marl.policy.tensors import Placing
 
-# Epsilon falls from 1 to its final value over this share of the budget.
+# Epsilon falls from 1 to its final value over this share of the first weight's budget.
 _EXPLORING_SHARE = 0.3
 
 
@@ -45,7 +45,8 @@ class QLearning(Mappo):
     def collect(self, worker: Worker) -> Experience:
         """Whole episodes are listed one after another, and others step by step."""
         final = self.method.q.final_epsilon
-        epsilon = max(final, 1 - (1 - final) * worker.progress / _EXPLORING_SHARE)
+        explored = 1.0 if worker.weight in self.setup.settings.stage_weights[1:] else worker.progress
+        epsilon = max(final, 1 - (1 - final) * explored / _EXPLORING_SHARE)
         rollout = worker.play(sampling(worker.rng, epsilon), self.uses_critic)
         offsets = np.full(rollout.played.shape, 1 if rollout.whole else rollout.played.shape[1])
         offsets[-1] = -1
@@ -91,7 +92,7 @@ class QLearning(Mappo):
 
     def values(self, now: Experience) -> tuple[Tensor, Tensor | float]:
         """[decision, agent]: of the actions that were taken. And what DDPG's critics expect of their actors."""
-        decision, first = self.network(now.graph, replaying(now.actions)), len(self.agents)
+        decision, first = self._replayed(self.network, now), len(self.agents)
         values = _of_actions(decision, decision.taken[first:])
         each = zip(self.network.agents[first:], decision.logits[first:], decision.q_values, strict=True)
         return values, sum(
@@ -100,8 +101,11 @@ class QLearning(Mappo):
 
     def next_values(self, following: Experience) -> Tensor:
         """The online network picks each action and the target network values it. Earlier agents act as they did."""
-        online, target = (net(following.graph, replaying(following.actions)) for net in (self.network, self.target))
+        online, target = (self._replayed(net, following) for net in (self.network, self.target))
         return _of_actions(target, [it.argmax(1) for it in online.logits[len(self.agents) :]])
+
+    def _replayed(self, network: Network, samples: Experience) -> Decision:
+        return network(samples.graph, replaying(samples.actions), precision=self.setup.precision)
 
     @cached_property
     def target(self) -> Network:

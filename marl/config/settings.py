@@ -124,6 +124,8 @@ class MethodSettings(Part):
     weight: Literal["drawn", "even"] | Fraction | Annotated[list[Fraction], Field(min_length=1, max_length=256)]
     """`drawn` gives each episode new weights and `even` gives equal ones. A number is the first objective's weight,
     and a list trains a network for each."""
+    first_weight_share: float | None = Field(None, gt=0, lt=1)
+    """The share of the budget that the first of a list of weights gets. Null shares it evenly."""
     lr: Positive
     """The learning rate."""
     final_lr_share: Fraction

@@ -19,6 +19,14 @@ def summed(values: Tensor, index: Tensor, rows: int) -> Tensor:
     return values.new_zeros(rows, values.shape[1]).index_add_(0, index, values)
 
 
+def rows_at(values: Tensor, rows: Tensor) -> Tensor:
+    """A CPU takes single numbers several times as fast as rows of one or two."""
+    whole = {4: torch.int32, 8: torch.int64}.get(values.stride(0) * values.element_size())
+    if whole is None or values.dim() != 2 or not values.numel() or not len(rows):
+        return values.index_select(0, rows)
+    return values.view(whole)[:, 0].index_select(0, rows).view(values.dtype).view(len(rows), -1)
+
+
 class Nodes(NamedTuple):
     """The nodes of one kind, of all the graphs in a batch."""
 

@@ -34,6 +34,19 @@ def verdict_of(held: object, refuted: object) -> Verdict:
     return "held" if held else "not held" if refuted else "cannot tell"
 
 
+def in_doubt(claim: Claim, doubts: Sequence[str]) -> Claim:
+    """A figure that falls short says nothing of the paper while our own build is the likelier cause."""
+    if claim.verdict != "not held" or not doubts:
+        return claim
+    return claim._replace(ours=f"{claim.ours}. That falls short, but {', and '.join(doubts)}", verdict="cannot tell")
+
+
+def has_levelled_off(scores: Sequence[float]) -> bool:
+    """Whether the last third of a run's validations brought at most a tenth of its gain. Less is better."""
+    earlier, best = min(scores[: max(1, 2 * len(scores) // 3)]), min(scores)
+    return len(scores) > 3 and earlier - best <= 0.1 * (scores[0] - best)
+
+
 def change(ours: np.ndarray, theirs: np.ndarray) -> Interval:
     """The mean of the paired differences, as a share of their mean."""
     gaps = (ours - theirs).ravel() / max(abs(theirs.mean()), 1e-9)

@@ -14,11 +14,11 @@ from marl.analysis.html import Plot, embedded, write_page
 from marl.analysis.indicators import NORMALISATION
 from marl.analysis.tables import Table
 from marl.reproduce import plots
-from marl.reproduce.claims import Claim, beats, change
+from marl.reproduce.claims import Claim, beats, change, has_levelled_off, in_doubt
 from marl.reproduce.papers import CLAIMS
 from marl.reproduce.plan import BLANK, CASE, FRESH, MAPPO, Plan
 from marl.reproduce.scores import Scores
-from marl.reproduce.significance import anova_and_ranks
+from marl.reproduce.significance import anova_and_ranks, gaps_and_wins
 from marl.reproduce.training import run_folder
 from marl.runs.folder import RunFolder
 from marl.solvers.solve import solve
@@ -38,7 +38,8 @@ def write(plan: Plan, scale: str, scores: dict[str, Scores], out: Path, seeds: l
         beats(f"In one pass, less {objective} than {what}", "-", first, plan.method, rivals, more=False)
         for what, rivals in (("its blank network", [BLANK]), (", ".join(plan.rules), plan.rules))
     ]
-    claims = CLAIMS[plan.method](scores)
+    doubts = _doubts(plan, checks, [RunFolder(run_folder(out, plan.method, seed)) for seed in seeds])
+    claims = [in_doubt(it, doubts) for it in CLAIMS[plan.method](scores)]
     metrics = {name: RunFolder(run_folder(out, name, seeds[0])).read_metrics() for name in (*plan.trainings, MAPPO)}
     save_figure(curves := _curves(plan, metrics), out / "learning.png")
     rows = [[name, f"{its[-1]['operations']:,}", f"{its[-1]['seconds']:,.0f}"] for name, its in metrics.items()]
@@ -53,6 +54,22 @@ def write(plan: Plan, scale: str, scores: dict[str, Scores], out: Path, seeds: l
     write_page(out / "report.html", "reproduction.html", claims=claims, checks=checks, sections=sections, **about)
     write_csv(out / "claims.csv", Claim._fields, [*claims, *checks])
     return [*claims, *checks]
+
+
+def _doubts(plan: Plan, checks: list[Claim], runs: list[RunFolder]) -> list[str]:
+    """Where weights are trained in turn, each has a score of its own, and the first weight's counts."""
+    curves = []
+    for run in runs:
+        blank, *lines = (it for it in run.read_metrics() if "validation/score" in it)
+        in_turn = isinstance(run.read_config()["method"]["weight"], list)
+        own = [it for it in lines if not in_turn or it["weight"] == lines[0]["weight"]]
+        curves.append([it["validation/score"] for it in (blank, *own)])
+    doubts = {
+        "the method does not clearly beat its rules": any(it.verdict != "held" for it in checks),
+        "it was still learning": not all(map(has_levelled_off, curves)),
+        plan.untried: bool(plan.untried),
+    }
+    return [text for text, holds in doubts.items() if holds]
 
 
 def _curves(plan: Plan, metrics: dict[str, list[dict[str, float]]]) -> Figure:
@@ -76,12 +93,13 @@ def _section(plan: Plan, name: str, scores: Scores, out: Path, seed: int) -> Sec
         schedule = solve(instance, policy=run_folder(out, plan.method, seed), objectives=plan.objectives).schedules[0]
         figures.append((f"The greedy schedule of {plan.method}.", gantt(instance, schedule)))
     elif name != FRESH:
-        for measure, title, more in (("hypervolume", "hypervolume", True), ("sampled", f"mean {objective}", False)):
+        for measure, title in (("hypervolume", "hypervolume"), ("igd", "IGD"), ("sampled", f"mean {objective}")):
             found = scores.figures(measure)
             figures.append((f"The {title}, over all instances.", plots.boxes(found, title)))
             if scores.factors:
                 figures.append((f"The {title} by factor, with 95% intervals.", plots.trends(scores, found, title)))
-            tables += filter(None, [anova_and_ranks(title, found, more)])
+            tables += filter(None, [anova_and_ranks(title, found, more=measure == "hypervolume")])
+        tables.append(gaps_and_wins(scores))
     if name != FRESH:
         figures.append(("The fronts on one instance.", plots.fronts(scores, plan.objectives, signs)))
     return Section(experiment.title, about + ".", tables, [Plot(caption, embedded(it)) for caption, it in figures])

@@ -57,6 +57,8 @@ class Plan(NamedTuple):
     differences: list[str]
     """How this scale differs from the paper."""
     left_out: str
+    untried: str
+    """A departure that could matter and was not tried, as a clause. While there is one, no claim is refuted."""
     published_case: str = ""
 
 
@@ -89,6 +91,10 @@ def budget(iterations: int, validation_period: int = 10) -> list[str]:
     return [f"train.iterations={iterations}", f"train.validations={iterations // validation_period}"]
 
 
-# The three papers of Bao et al., on a laptop.
-QUICKER = ["method.lr=0.001", "method.epochs=1"]
-HOW_QUICKER = "Each iteration has one epoch, not three, and the learning rate is 0.001, not 0.0002."
+def untried_scale(paper: bool) -> str:
+    return "" if paper else "the paper's width and budget were not tried"
+
+
+# On a laptop, all but HMAPPO make the most of fewer and cheaper steps.
+QUICKER = ["method.lr=0.002", "method.final_lr_share=0.1", "method.epochs=1", "method.minibatch=128"]
+HOW_QUICKER = "Each iteration has one epoch in minibatches of 128, and the learning rate falls from 0.002 to 0.0002."

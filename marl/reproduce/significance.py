@@ -7,7 +7,7 @@ from scipy import stats
 
 from marl.analysis.statistics import friedman_over
 from marl.analysis.tables import Table
-from marl.reproduce.scores import Figures
+from marl.reproduce.scores import Figures, Scores
 
 
 def _p(value: float) -> str:
@@ -37,3 +37,19 @@ def anova_and_ranks(measure: str, figures: Figures, more: bool) -> Table | None:
         for i, (name, group, p) in enumerate(zip(figures, groups, tukey(figures)[0], strict=True))
     ]
     return Table(title, ["method", "mean", f"Tukey's p against {next(iter(figures))}", "mean rank (1 is best)"], rows)
+
+
+def gaps_and_wins(scores: Scores) -> Table:
+    """By the number of jobs. The gap is GDRL's equation 58, and a tie for the most hypervolume is a win for each."""
+    volumes, times, rows = scores.figures("hypervolume"), scores.figures("ms"), []
+    for jobs in scores.factors.get("jobs", [None]):
+        here, took = (scores.at(it, **{"jobs": jobs} if jobs else {}) for it in (volumes, times))
+        ours, most = next(iter(here.values())), np.max(list(here.values()), 0)
+        for name, own in here.items():
+            gap = (own.mean() - ours.mean()) / ours.mean() if ours.any() else math.nan
+            p = stats.wilcoxon((own - ours).ravel()).pvalue if (own != ours).any() else math.nan
+            wins = np.mean(own >= most - 1e-9)
+            figures = f"{own.mean():.3f}", "-" if math.isnan(gap) else f"{gap:+.1%}", _p(p), f"{wins:.0%}"
+            rows.append([str(jobs or "all"), name, *figures, f"{took[name].mean():.3f}"])
+    header = ["jobs", "method", "hypervolume", "gap", "Wilcoxon's p", "win rate", "ms an operation"]
+    return Table(f"By size, against {next(iter(volumes))}", header, rows)

@@ -150,7 +150,7 @@ class Run:
         return line
 
     def _validate_if_due(self, progress: float, phase_ended: bool) -> dict[str, float]:
-        counts, stage = self.counts, min(int(progress * len(self.weights)), len(self.weights) - 1)
+        counts, stage = self.counts, self.budget.stage
         due = int(progress * self.settings.train.validations)
         # Under a time budget, a short run skips validations rather than spend itself on them.
         allowance = VALIDATION_SHARE * counts.seconds if self.settings.train.budget[0] == "seconds" else math.inf

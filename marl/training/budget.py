@@ -4,6 +4,8 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from envs.kernel import compile_seconds
 from marl.config.settings import Settings
 
@@ -44,6 +46,9 @@ class Budget:
         self.train, self.share, self.weights = settings.train, settings.method.imitation.share, settings.stage_weights
         self.last_phase, self.counts = len(settings.phases) - 1, counts or Counts(weight=self.weights[0])
         self._since: float | None = None
+        stages, first = len(self.weights), settings.method.first_weight_share
+        # The shares of the budget at which each weight begins, and the last one ends.
+        self._starts = np.append(0.0, np.linspace(first if first and stages > 1 else 1 / stages, 1.0, stages))
 
     @property
     def progress(self) -> float:
@@ -54,8 +59,13 @@ class Budget:
             return min(1.0, (counts.seconds if key == "seconds" else counts.iteration) / most)
         if not counts.operations:
             return min(self.share, (1 - self.share) * counts.demonstrated / most)
-        left = 1 - (counts.taught or 0.0) / len(self.weights)
+        left = 1 - (counts.taught or 0.0) * float(self._starts[1])
         return 1 - left * max(0.0, 1 - counts.operations / most)
+
+    @property
+    def stage(self) -> int:
+        """The weight whose turn it is."""
+        return int(np.searchsorted(self._starts[1:-1], self.progress + 1e-12))
 
     def stop(self) -> None:
         self.counts.stopped_under = self.train.budget[1]
@@ -75,13 +85,14 @@ class Budget:
 
     def plan(self) -> Plan:
         """Schedules, such as the learning rate's, run their course in each phase and for each weight in turn."""
-        counts, progress, stages = self.counts, self.progress, len(self.weights)
+        counts, progress = self.counts, self.progress
         stride = 1 / self.train.iterations if self.train.iterations else progress / max(counts.iteration, 1)
         if self.phase() < self.last_phase:
             return Plan(counts.weight, min(1.0, progress / self.share), stride / self.share)
         start = 0.0 if counts.stage else counts.taught or 0.0
-        spent, rest = progress * stages - counts.stage - start, max(1 - start, 1e-9)
-        return Plan(counts.weight, min(1.0, max(0.0, spent / rest)), stride * (stages / rest))
+        first, stop = self._starts[counts.stage : counts.stage + 2].tolist()
+        spent, rest = (progress - first) / (stop - first) - start, max(1 - start, 1e-9)
+        return Plan(counts.weight, min(1.0, max(0.0, spent / rest)), stride / (stop - first) / rest)
 
     def start_clock(self) -> bool:
         """False if it was running already. Compiling does not count."""
@@ -103,7 +114,7 @@ class Budget:
         counts.operations += operations
         counts.demonstrated += demonstrated
         if not counts.operations:
-            counts.taught = self.progress * len(self.weights)
+            counts.taught = self.progress / float(self._starts[1])
 
     def add_held_out_loss(self, loss: float | None) -> None:
         counts = self.counts

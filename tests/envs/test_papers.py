@@ -139,3 +139,20 @@ def test_a_flow_line_is_one_node_with_an_arc_to_each_factory():
     assert column(graph.edges, operations.EDGE, "time") == pytest.approx(
         [squash.py_func(it / unit) for it in (4, 8, 4, 4)]
     )
+
+
+def test_a_load_is_processing_and_setups_over_the_time():
+    homes = {name: {"factory": name, "first_setup": [2] * 3} for name in "FG"}
+    instance = shop(*(job(name, op(F=4, G=4)) for name in "ABC"), machines=homes, factories=[{"id": it} for it in "FG"])
+    found = {}
+    for view in ("2", "hdg", "gdrl"):
+        batch = start(instance, view=f"operations/{view}")
+        take(batch, 0, 0)
+        graph = batch.observe()
+        found[view] = column(graph.machines, operations.MACHINE, "utilization")
+        found[view] += column(graph.factories, operations.FACTORY, "load")
+    # It is still time 0, so the time counts as a job's work, which is 4.
+    load = squash.py_func(6 / 4)
+    assert found["2"] == pytest.approx([4 / 6, 0, 1 / 3, 0])
+    assert found["hdg"] == pytest.approx([load, 0, 1 / 3, 0])
+    assert found["gdrl"] == pytest.approx([load, 0, load, 0])

@@ -27,7 +27,9 @@ def test_every_episode_ends_and_the_checker_agrees_on_every_objective():
     assert min(seen.values()) >= 50
 
 
-@pytest.mark.parametrize("view", ["jobs/2", "jobs/4", "lookahead", "operations", "operations/2", "summary"])
+@pytest.mark.parametrize(
+    "view", ["jobs/2", "jobs/4", "lookahead", "operations", "operations/2", "operations/gdrl", "summary"]
+)
 def test_the_other_views_offer_only_legal_pairs(view):
     rng = np.random.default_rng(1)
     for seed in range(150):

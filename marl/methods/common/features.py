@@ -2,7 +2,7 @@
 
 The papers give no normalisation. Times count from now, over the mean operation time or a span of time. Version 2 offers
 only idle machines, draws a flow line as one operation, and takes the mean work of a job as that span. Version 1 takes
-our estimate of the time left.
+our estimate of the time left. The views of HDG and GDRL are version 2 with each paper's own loads.
 """
 
 import math
@@ -35,6 +35,7 @@ OPERATION = named(*BAO, *LI[1:], *ARCS)
 MACHINE = named("idle available neighbours utilization energy")
 FACTORY = named("neighbours load")
 EDGE = named("time energy transport end")
+_HDG, _GDRL = 3, 4
 
 
 @inlined
@@ -133,10 +134,19 @@ def _draw_job(out: Graph, counts: np.ndarray, shop: Shop, cache: FeatureCache, j
 
 
 @inlined
+def _load(shop: Shop, cache: FeatureCache, m: int) -> float:
+    """Processing and setups over the time. Work is counted once it is committed, so the time is at least a job's."""
+    busy = shop.machines[m].workload + shop.machines[m].setup_total
+    return busy / max(shop.state.now, positive(cache.seen.work / cache.seen.jobs))
+
+
+@inlined
 def _describe_machine(row: Any, shop: Shop, cache: FeatureCache, m: int) -> None:
     machine, free = shop.machines[m], available(shop, m)
     row.idle, row.available = free <= shop.state.now, squash((free - shop.state.now) / cache.stats.time_unit / 2)
     row.neighbours, row.utilization = squash(row.neighbours), machine.workload / positive(free)
+    if cache.stats.features >= _HDG:
+        row.utilization = squash(_load(shop, cache, m))
     row.energy = squash(
         machine.workload * machine.processing_power * shop.state.n_machines / positive(cache.seen.least_energy)
     )
@@ -165,7 +175,12 @@ def _draw(out: Graph, shop: Shop, cache: FeatureCache) -> None:
             _describe_machine(out.machines[node], shop, cache, m)
             out.homes[node] = shop.machines[m].factory
     for f in range(state.n_factories):
-        out.factories[f].load = shop.factories[f].n_jobs / cache.seen.jobs
+        load = 0.0
+        for m in range(state.n_machines * (cache.stats.features == _GDRL)):
+            load += _load(shop, cache, m) if shop.machines[m].factory == f else 0.0
+        out.factories[f].load = (
+            squash(load) if cache.stats.features == _GDRL else shop.factories[f].n_jobs / cache.seen.jobs
+        )
     describe_weights(out.shop[0], shop, cache)
 
 
@@ -184,4 +199,5 @@ def _room(size: Size) -> Room:
 
 OPERATIONS = View(named(*OBJECTIVES, "horizon"), OPERATION, MACHINE, FACTORY, EDGE, _room, _observe)
 add(Component("view", "operations", OPERATIONS))
-add(Component("view", "operations/2", OPERATIONS._replace(features=2, skip=skip_forced)))
+for _name, _features in {"2": 2, "hdg": _HDG, "gdrl": _GDRL}.items():
+    add(Component("view", f"operations/{_name}", OPERATIONS._replace(features=_features, skip=skip_forced)))

@@ -2,8 +2,10 @@
 
 import torch
 from torch import Tensor, nn
+from torch_geometric.index import index2ptr
 
-from marl.policy.tensors import summed
+from marl.methods.common.bipartite import bagged
+from marl.policy.tensors import rows_at
 
 # A feature that hardly varies is not blown up.
 _LEAST_VARIANCE = 0.002
@@ -18,18 +20,28 @@ def keep_variance(encoder: nn.Module) -> None:
                 nn.init.zeros_(layer.bias)
 
 
-def centred(features: Tensor, owner: Tensor, owners: int) -> Tensor:
-    return features - _means(features, owner, owners).index_select(0, owner)
+class Groups:
+    """Rows of features that stand in the order of their owners."""
 
+    def __init__(self, owner: Tensor, owners: int) -> None:
+        self._owner, self._bounds = owner, index2ptr(owner, owners)
+        self._all, self._sizes = (
+            torch.arange(len(owner), device=owner.device),
+            self._bounds.diff().clamp(min=1)[:, None],
+        )
 
-def standardised(features: Tensor, graph: Tensor, graphs: int) -> Tensor:
-    """Each feature over its graph's rows, as in the code of Song et al., on whose work HDG and GDRL build."""
-    features = centred(features, graph, graphs)
-    return features * (_means(features.square(), graph, graphs) + _LEAST_VARIANCE).rsqrt().index_select(0, graph)
+    def _means(self, features: Tensor) -> Tensor:
+        return bagged(features, self._all, self._bounds) / self._sizes
 
+    def centred(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """And the means."""
+        return features - rows_at(means := self._means(features), self._owner), means
 
-def _means(features: Tensor, owner: Tensor, owners: int) -> Tensor:
-    return summed(features, owner, owners) / torch.bincount(owner, minlength=owners).clamp(min=1)[:, None]
+    def standardised(self, features: Tensor) -> tuple[Tensor, Tensor]:
+        """As in the code of Song et al., on whose work HDG and GDRL build. And the means beside the deviations."""
+        features, means = self.centred(features)
+        scales = (self._means(features.square()) + _LEAST_VARIANCE).rsqrt()
+        return features * rows_at(scales, self._owner), torch.cat([means, 1 / scales], 1)
 
 
 def unit_size(rows: Tensor) -> Tensor:

@@ -3,15 +3,14 @@
 from typing import Any
 
 import torch
-from torch import Tensor, nn
-from torch.nn.functional import pad
+from torch import nn
 from torch_geometric.utils import scatter
 
 from envs.observation import features
 from envs.observation.view_3 import AHEAD_OF, MATED_TO, NEXT_OF, OPERATION, PRECEDES, RUNS_ON
 from envs.plugins.registry import register
 from marl.policy.encoders.hgnn import Hgnn
-from marl.policy.encoders.parts import Encoded, Layers, Linear, Sizes, Width
+from marl.policy.encoders.parts import Encoded, Layers, Linear, Sizes, Width, in_blocks
 from marl.policy.encoders.relational import Adjacency, CastLinear, Relation, RelationalLayer
 from marl.policy.tensors import GraphBatch, summed
 
@@ -19,8 +18,6 @@ from marl.policy.tensors import GraphBatch, summed
 _EARLIER, _LATER, _AHEAD, _BEHIND, _GROUP, _CHANNELS = range(1, 7)
 # So that a full set of neighbours weighs about as much as one node.
 _JOB_GAIN, _QUEUE_GAIN = 0.5, 0.7
-# A CPU's bfloat16 product is compiled for each new shape, so rows come in multiples of this.
-_BLOCK = 256
 
 
 @register("encoder", "operations")
@@ -48,10 +45,9 @@ class Operations(Hgnn):
 
     def forward(self, batch: GraphBatch) -> Encoded:
         shop, jobs, machines = self.embed(batch)
-        block = 1 if batch.precision == torch.float32 else _BLOCK
-        operations = self.operation(_in_blocks(batch.nodes[OPERATION].features.to(batch.precision), block))
+        operations = self.operation(in_blocks(batch.nodes[OPERATION].features, batch.precision))
         others = torch.cat([self.from_job(jobs), self.from_machine(machines), self.from_shop(shop)])
-        states = torch.cat([operations, _in_blocks(others.to(batch.precision), block)])
+        states = torch.cat([operations, in_blocks(others, batch.precision)])
         adjacency = Adjacency(_relations(batch, len(operations)), len(states), _CHANNELS, batch.precision)
         for layer in self.layers:
             states = layer(states, adjacency)
@@ -61,10 +57,6 @@ class Operations(Hgnn):
         of_next = summed(states.index_select(0, following).float(), owners, len(jobs))
         jobs = jobs + self.to_job(torch.cat([of_jobs, of_next], 1))
         return self.encode(batch, shop + self.to_shop(of_shop), jobs, machines + self.to_machine(of_machines))
-
-
-def _in_blocks(rows: Tensor, block: int) -> Tensor:
-    return pad(rows, (0, 0, 0, -len(rows) % block)) if block > 1 else rows
 
 
 def _relations(batch: GraphBatch, first_job: int) -> list[Relation]:

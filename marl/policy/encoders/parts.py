@@ -5,9 +5,10 @@ from itertools import pairwise
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+import torch
 from pydantic import Field
 from torch import Tensor, layer_norm, nn
-from torch.nn.functional import linear
+from torch.nn.functional import linear, pad
 from torch.nn.modules.module import _has_any_global_hook
 from torch_geometric.nn.aggr import Aggregation
 
@@ -15,6 +16,10 @@ from marl.policy.tensors import summed
 
 Width = Annotated[int, Field(ge=2, le=1024)]
 Layers = Annotated[int, Field(ge=1, le=16)]
+# A CPU's bfloat16 product is compiled for each new shape, so rows come in multiples of this.
+_BLOCK = 256
+# In narrower layers, the casts cost more than the products save.
+_WORTH_CASTING = 32
 
 
 class Sizes(NamedTuple):
@@ -88,6 +93,18 @@ def _is_hooked(layer: nn.Module) -> bool:
 def mlp(*widths: int, activation: Callable[[], nn.Module] = nn.ReLU) -> nn.Sequential:
     layers = [layer for sizes in pairwise(widths) for layer in (Linear(*sizes), activation())]
     return nn.Sequential(*layers[:-1])
+
+
+def in_blocks(rows: Tensor, precision: torch.dtype) -> Tensor:
+    return rows if precision == torch.float32 else pad(rows.to(precision), (0, 0, 0, -len(rows) % _BLOCK))
+
+
+def in_precision(precision: torch.dtype, width: int, layers: Callable[..., Tensor], *inputs: Tensor) -> Tensor:
+    """`layers` act on each row alone. What they return is float32 again."""
+    if precision == torch.float32 or width < _WORTH_CASTING:
+        return layers(*inputs)
+    with torch.autocast(inputs[0].device.type, precision):
+        return layers(*(in_blocks(it, precision) for it in inputs))[: len(inputs[0])].float()
 
 
 def picked(features: Tensor, kind: np.dtype, names: Sequence[str]) -> Tensor:

@@ -38,8 +38,15 @@ _LAPTOP = [
 
 
 def plan(paper: bool, files: Path | None) -> Plan:
-    words = [] if paper else ["shop.stages=5"]
-    laptop = [*words, *budget(140), "encoder.hidden=16", "encoder.head=16", *QUICKER, "train.validation_instances=40"]
+    words = [] if paper else ["shop.factories=3", "shop.line_machines=5", "shop.stages=5"]
+    laptop = [
+        *words,
+        *budget(300, 20),
+        "encoder.hidden=16",
+        "encoder.head=16",
+        *QUICKER,
+        "train.validation_instances=40",
+    ]
     own, samples = (budget(1000), 30) if paper else (laptop, 6)
     shorter = [] if paper else budget(40, 20)
     varied = {
@@ -70,6 +77,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         },
         rules=RULES,
         differences=["Only the supplement was available, so the method is a reconstruction.", *_LAPTOP * (not paper)],
+        untried="the method is our reconstruction",
         left_out="Whatever the main text compares with is left out, but for the six rules, DDQN and DDPG.",
         published_case="The supplement's schedule has a tardiness of 740.67 and an energy of 9411",
     )

@@ -16,6 +16,7 @@ from marl.reproduce.plan import (
     grid,
     in_one_pass,
     narrow,
+    untried_scale,
 )
 from marl.reproduce.scores import Scores
 
@@ -31,8 +32,8 @@ _LAPTOP = [
 
 
 def plan(paper: bool, files: Path | None) -> Plan:
-    words = ["shop.line_machines=10", "shop.stages=10"] if paper else ["shop.stages=5"]
-    own = budget(1000) if paper else [*budget(140), *narrow(16), *QUICKER]
+    words = ["shop.factories=3", *(f"shop.{key}={10 if paper else 5}" for key in ("line_machines", "stages"))]
+    own = budget(1000) if paper else [*budget(300, 20), *narrow(16), *QUICKER]
     samples, factories = (30, [2, 3, 4, 5]) if paper else (8, [3])
     sizes = grid(jobs=[20, 40, 50], factories=factories, line_machines=[5, 10], stages=[5, 10], sub_share=[0.25])
     contestants: dict[str, Learnt | Solver] = {name: Learnt(name, samples) for name in ("gdrl", "drl_fjsp")}
@@ -55,6 +56,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
             "Our NSGA-II starts from the rules' schedules, and decodes in compiled code.",
             *_LAPTOP * (not paper),
         ],
+        untried=untried_scale(paper),
         left_out="HAS, MMMA and PBIGA are left out, since the paper only cites them.",
     )
 

@@ -16,6 +16,7 @@ from marl.reproduce.plan import (
     grid,
     in_one_pass,
     narrow,
+    untried_scale,
 )
 from marl.reproduce.scores import Scores
 
@@ -30,9 +31,9 @@ _LAPTOP = [
 
 
 def plan(paper: bool, files: Path | None) -> Plan:
-    words = ["shop.jobs=[15,20]"] if paper else ["shop.jobs=15", "shop.stages=5"]
+    words = ["shop.jobs=[15,20]"] if paper else ["shop.jobs=15", "shop.stages=5", "shop.factories=3"]
     runs = _RUNS | {"drl_fjsp": "drl_fjsp_blocking"} if paper else _RUNS
-    own = budget(1000) if paper else [*words, *budget(340, 20), *narrow(16), *QUICKER]
+    own = budget(1000) if paper else [*words, *budget(800, 40), *narrow(16), *QUICKER]
     samples, factories, count = (30, [2, 3, 4, 5, 6], 40) if paper else (4, [2, 5], 2)
     contestants: dict[str, Learnt | Solver] = {name: Learnt(name, samples) for name in runs}
     contestants |= {rule: Solver(rule) for rule in RULES}
@@ -59,6 +60,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
             "SPT and LPT take the machine that finishes first. Our NSGA-II starts from the rules' schedules.",
             *_LAPTOP * (not paper),
         ],
+        untried=untried_scale(paper),
         left_out="HAS, MMMA, QABC and DRLCEA are left out, since the paper only cites them. So is the case study, "
         "whose data are in a supplement that we lack.",
     )

@@ -13,6 +13,7 @@ from marl.reproduce.plan import (
     budget,
     grid,
     in_one_pass,
+    untried_scale,
 )
 from marl.reproduce.scores import Scores
 
@@ -91,6 +92,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
             "C is varied on ten instances, where the paper has one.",
             *_LAPTOP * (not paper),
         ],
+        untried=untried_scale(paper),
         left_out="WBMR, HEFT, GRASP and Luo's DDQN are left out, since the paper only cites them.",
     )
 

@@ -10,6 +10,7 @@ from marl.reproduce.plan import (
     CASE,
     FRESH,
     MAPPO,
+    QUICKER,
     Experiment,
     Learnt,
     Plan,
@@ -20,6 +21,7 @@ from marl.reproduce.plan import (
     grid,
     in_one_pass,
     narrow,
+    untried_scale,
 )
 from marl.reproduce.scores import Scores
 
@@ -33,8 +35,8 @@ _LAPTOP = [
 
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": [10, 20], "machines": [4, 10]} if paper else {"jobs": [8, 12], "machines": [4, 8]}
-    words = [f"shop.{key}=[{low},{high}]" for key, (low, high) in shop.items()]
-    own = budget(1800) if paper else [*budget(414, 11), *narrow(32), "method.lr=0.001"]
+    words = ["shop.jobs=20", "shop.machines=10"] if paper else ["shop.jobs=10", "shop.machines=6"]
+    own = budget(1800) if paper else [*budget(560, 28), *narrow(32), *QUICKER]
     field: dict[str, Learnt | Solver] = {
         "mocarl": Learnt("mocarl"),
         "nsga2": Solver("nsga2", 1, 20.0 if paper else 2.0),
@@ -67,6 +69,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
             "It gives no budget for training or for NSGA-II. Our NSGA-II starts from the rules' schedules.",
             *_LAPTOP * (not paper),
         ],
+        untried=untried_scale(paper),
         left_out="MOWPA is left out, since the paper only cites it.",
         published_case="The paper's least makespan is 156.4",
     )

@@ -12,6 +12,8 @@ import torch
 import tree
 from torch import Tensor
 
+from marl.policy.tensors import rows_at
+
 Structure = TypeVar("Structure")
 _ALIGNMENT = 64
 
@@ -79,17 +81,9 @@ class _Minibatch:
     def take(self, column: Any) -> Any:
         if not isinstance(column, _Column):
             return column
-        values = _rows(self.tensors[column.array], self.rows[column.kind])
+        values = rows_at(self.tensors[column.array], self.rows[column.kind])
         if not column.into:
             return values
         shifts = self.firsts if column.local else self.moved
         added = [shifts[kind].index_select(0, self.owners[column.kind]) for kind in column.into]
         return torch.stack(added).add_(values.T) if len(added) > 1 else added[0] + values.t()
-
-
-def _rows(values: Tensor, rows: Tensor) -> Tensor:
-    """A CPU takes single numbers several times as fast as rows of one or two."""
-    whole = {4: torch.int32, 8: torch.int64}.get(values.stride(0) * values.element_size())
-    if whole is None or values.dim() != 2 or not values.numel() or not len(rows):
-        return values.index_select(0, rows)
-    return values.view(whole)[:, 0].index_select(0, rows).view(values.dtype).view(len(rows), -1)

@@ -8,10 +8,13 @@ import yaml
 
 from marl.cli.reproduce import reproduce
 from marl.config.compose import compose
+from marl.reproduce.claims import has_levelled_off
 from marl.reproduce.page import write
 from marl.reproduce.papers import CLAIMS, PLANS
 from marl.reproduce.scores import Scores
+from marl.reproduce.significance import gaps_and_wins
 from marl.runs.folder import RunFolder
+from marl.runs.writing import WrittenFolder
 from tests.networks import TINY
 from tests.processes import make
 
@@ -96,10 +99,43 @@ def test_a_laptop_reproduction_writes_its_claims_and_goes_on_where_it_stopped(me
     assert reproduce(plan, "laptop", tmp_path, SHORT, threads=1) == 0
     assert before == [path.stat().st_mtime_ns for path in (*kept, *tmp_path.glob("runs/*/metrics.jsonl"))]
     assert "points" in cut.read_text()
-    # It now beats its blank network, and loses to the rules.
-    write(plan, "laptop", scores := planted(plan, tmp_path, {method: 3, "blank": 4}), tmp_path, [0])
-    verdicts = [it["verdict"] for it in csv.DictReader((tmp_path / "claims.csv").open())]
-    assert verdicts == [*(claim.verdict for claim in CLAIMS[method](scores)), HELD, NOT_HELD]
+
+    def verdicts(levels, curve, untried=""):
+        scores, run = planted(plan, tmp_path, levels), WrittenFolder(tmp_path / f"runs/{method}_0")
+        line = run.read_metrics()[-1]
+        run.write_metrics(line | {"iteration": i, "validation/score": it} for i, it in enumerate(curve))
+        write(plan._replace(untried=untried), "laptop", scores, tmp_path, [0])
+        found = [it["verdict"] for it in csv.DictReader((tmp_path / "claims.csv").open())]
+        return [claim.verdict for claim in CLAIMS[method](scores)], found
+
+    def excused(claims):
+        assert NOT_HELD in claims
+        return ["cannot tell" if it == NOT_HELD else it for it in claims]
+
+    level, falling = [9, 3, 1, 1, 1, 1], [9, 8, 7, 6, 5, 4]
+    claims, found = verdicts({method: 3, "blank": 4}, level)
+    assert found == [*excused(claims), HELD, NOT_HELD]
+    # It now beats its blank network and its rules, and loses to all else.
+    strong = {method: 3, "blank": 4} | dict.fromkeys(plan.rules, 4)
+    claims, found = verdicts(strong, level)
+    assert found == [*claims, HELD, HELD]
+    assert verdicts(strong, falling)[1] == verdicts(strong, level, "it is narrow")[1] == [*excused(claims), HELD, HELD]
+
+
+@pytest.mark.parametrize(
+    ("scores", "level"),
+    [([10, 4, 1, 0, 0.5, -0.5], True), ([10, 4, 3, 2, 1, 0], False), ([10, 0, 0], False), ([5, 6, 7, 8], True)],
+)
+def test_learning_has_levelled_off_if_its_last_third_brought_little(scores, level):
+    assert has_levelled_off(scores) == level
+
+
+def test_gaps_and_win_rates_are_by_size(tmp_path):
+    scores = planted(PLANS["gdrl"](False, None), tmp_path, {"gdrl": 1.5, "drl_fjsp": 1})["larger"]
+    rows = {(jobs, name): rest for jobs, name, *rest in gaps_and_wins(scores).rows}
+    ours, theirs = rows["40", "gdrl"], rows["40", "drl_fjsp"]
+    assert (ours[1], ours[3], theirs[3]) == ("+0.0%", "0%", "100%")
+    assert float(theirs[1][:-1]) / 100 == pytest.approx(float(theirs[0]) / float(ours[0]) - 1, abs=0.02)
 
 
 @pytest.mark.slow

@@ -68,9 +68,10 @@ def test_each_choice_trains_and_its_policy_solves_any_shop(tmp_path, choice):
 
 
 def test_mocarl_keeps_a_network_for_each_weight(tmp_path):
-    policy = trained(tmp_path, "method=mocarl", *NARROW, "method.weight=[0.1,0.5,0.9]", "train.iterations=3")
+    words = ["method.weight=[0.1,0.5,0.9]", "method.first_weight_share=0.6", "train.iterations=5"]
+    policy = trained(tmp_path, "method=mocarl", *NARROW, *words)
     assert [preference[0] for preference in policy.metadata.preferences] == pytest.approx([0.1, 0.5, 0.9])
-    assert [line["weight"] for line in RunFolder(tmp_path).read_metrics()[1:]] == [0.1, 0.5, 0.9]
+    assert [line["weight"] for line in RunFolder(tmp_path).read_metrics()[1:]] == [0.1, 0.1, 0.1, 0.5, 0.9]
     first, second, _ = (network.critics[0].net[0].weight for network in policy.networks)
     # Two steps of 0.0001 from its neighbour, where a fresh network would be 0.1 away.
     assert 0 < (first - second).abs().max() < 0.001
