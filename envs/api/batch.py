@@ -85,6 +85,10 @@ class ShopBatch:
     def load(self, b: int, shop: Instance | Shop, weights: np.ndarray, bound: Bound | None = None) -> None:
         """Start an episode in row `b`. `weights` has all five objectives and sums to 1. Only steering heeds a bound."""
         self.simulator.load(b, pack(shop) if isinstance(shop, Instance) else shop)
+        self.start(b, weights, bound)
+
+    def start(self, b: int, weights: np.ndarray, bound: Bound | None = None) -> None:
+        """Take up the episode that the simulator has in row `b`."""
         for table in self.cache[:3]:
             table[b].view(np.uint8)[:] = 0
         self.preferences.start(self.stats, b, weights, bound)

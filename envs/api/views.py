@@ -1,8 +1,11 @@
 """The views by name: our own, and those that plug-ins make by editing one."""
 
+import copyreg
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from envs.lookahead.view import LOOKAHEAD_VIEW
 from envs.observation.graph import Graph
@@ -30,9 +33,17 @@ for _name, _view in (OUR_VIEWS | LOCAL_VIEWS).items():
 def view_named(name: str) -> View:
     component = find("view", name)
     if isinstance(component.target, View):
-        return component.target
+        return component.target._replace(name=name)
     base = view_named(component.traits["edits"])
-    return base._replace(observe=partial(_edited, base, component.bound({})))
+    return base._replace(observe=partial(_edited, base, component.bound({})), name=name)
+
+
+def _unpickled(name: str, edge: np.dtype) -> View:
+    return view_named(name)._replace(edge=edge)
+
+
+# Kernels would be pickled as code, and compiled anew.
+copyreg.pickle(View, lambda view: (_unpickled, (view.name, view.edge)))
 
 
 def _edited(

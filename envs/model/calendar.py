@@ -98,6 +98,10 @@ class Calendar:
             end += up - max(down, start)
         return end
 
+    def open_time(self, since: float, until: float) -> float:
+        closed = sum(min(up, until) - max(down, since) for down, up in self.between(since, until))
+        return until - since - closed if since < until else 0.0
+
     def latest_start(self, end: float, work: float) -> float:
         """When work must begin that is to be done by `end`."""
         reach = work
@@ -151,12 +155,15 @@ def require_workable(instance: Description) -> None:
     for m, machine in enumerate(instance.machines):
         if (calendar := calendars.get(machine.id)) and calendar.repeating:
             require_resolved(calendar, end, f"machines[{m}].closed")
-            work = longest[machine.id] + _longest_setup(machine)
-            if work * len(calendar.shifts) > limits.PAUSES * sum(calendar.shifts):
-                raise InputError(
-                    f"machines[{m}].closed: work of {work:g} on {shown(machine.id)} would pause over "
-                    f"{limits.PAUSES:,} times, which is the limit; give `every` in the unit of the other times"
-                )
+            require_few_pauses(calendar, longest[machine.id] + _longest_setup(machine), m, machine.id)
+
+
+def require_few_pauses(calendar: Calendar, work: float, m: int, name: str) -> None:
+    if calendar.repeating and work * len(calendar.shifts) > limits.PAUSES * sum(calendar.shifts):
+        raise InputError(
+            f"machines[{m}].closed: work of {work:g} on {shown(name)} would pause over "
+            f"{limits.PAUSES:,} times, which is the limit; give `every` in the unit of the other times"
+        )
 
 
 def _longest_setup(machine: Machine) -> float:

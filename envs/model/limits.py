@@ -9,7 +9,7 @@ FACTORIES = 100
 OPERATIONS = 200_000
 # Of one operation, by closures that repeat.
 PAUSES = 1_000_000
-# Families become a table of jobs by jobs, which machines with equal setups share.
+# Machines with equal setups share a table of families by families; or of jobs by jobs, if another has such a table.
 FAMILY_SETUPS = 50_000_000
 # Past this, a float no longer holds a time to 1e-4 once a few are added up.
 NUMBER = 1e10

@@ -14,10 +14,11 @@ EPISODE_STATS = record(
     floats="time_unit energy_unit setup end job_bound machine_bound mean_load mean_workload mean_outlook spread "
     "energy_rate last_end follower_time horizon",
     # How many arrivals and log entries are counted, and how many since demand was last shared out.
+    # shared: the arrivals that are in the machines' demand.
     # priced: the arrivals that playouts' prices know of. detours: the shop has transport or setups.
     # rule: the one that playouts follow. fewer_playouts: set from outside, for samples.
     # features: the version of the view that draws the episode. at_once: a team acts in one decision.
-    ints="arrived n_log stale options_left subgoal priced detours rule fewer_playouts features n_shown at_once",
+    ints="arrived n_log stale shared options_left subgoal priced detours rule fewer_playouts features n_shown at_once",
     vectors="weights estimates scales seen_scales",
 )
 # at_neck, after_neck: its work at and after the bottleneck. From slack to log_critical_ratio, urgency.py sets them.

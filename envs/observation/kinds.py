@@ -64,6 +64,8 @@ class View(NamedTuple):
     local: bool = False
     """Whether it is the graphs of a team's members end to end. Its first further kind then has a row for each,
     and the others are the whole shop's state."""
+    name: str = ""
+    """That it was found under."""
 
     def with_features(self, names: Iterable[str]) -> "View":
         """As it looks once these plug-in features have been added to its edges."""

@@ -25,9 +25,9 @@ def _typical_setups(shop: Shop, j: int) -> float:
     return total
 
 
-@inlined
-def _catch_up(shop: Shop, cache: FeatureCache) -> None:
-    """Count the commitments and arrivals since the last decision."""
+@kernel
+def tally(shop: Shop, cache: FeatureCache) -> None:
+    """Count the new commitments and arrivals. To do so between two decisions changes neither."""
     state, stats = shop.state, cache.stats
     for j in shop.arrivals[stats.arrived : state.arrived]:
         cache.jobs[j].expected = np.nan
@@ -38,14 +38,20 @@ def _catch_up(shop: Shop, cache: FeatureCache) -> None:
             # A job that came and went on by forced moves was never in the demand.
             if member >= 0 and not math.isnan(cache.jobs[shop.ops[member].job].expected):
                 withdraw(shop, cache, member)
-    if stats.arrived < state.arrived:
-        stats.time_unit = positive(cache.seen.work / cache.seen.ops)
-        stats.energy_unit = energy_scale(cache.seen, shop) / cache.seen.ops
-        stats.setup = cache.seen.setups / cache.seen.ops
-    for j in shop.arrivals[stats.arrived : state.arrived]:
-        share_out(shop, cache, j)
     stats.stale += state.n_log - stats.n_log + state.arrived - stats.arrived
     stats.arrived, stats.n_log = state.arrived, state.n_log
+
+
+@inlined
+def _catch_up(shop: Shop, cache: FeatureCache) -> None:
+    tally(shop, cache)
+    stats = cache.stats
+    stats.time_unit = positive(cache.seen.work / cache.seen.ops)
+    stats.energy_unit = energy_scale(cache.seen, shop) / cache.seen.ops
+    stats.setup = cache.seen.setups / cache.seen.ops
+    for j in shop.arrivals[stats.shared : stats.arrived]:
+        share_out(shop, cache, j)
+    stats.shared = stats.arrived
 
 
 @inlined

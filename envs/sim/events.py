@@ -21,7 +21,7 @@ def _next_breakdown(shop: Shop) -> float:
 
 
 @inlined
-def _arrive(shop: Shop) -> None:
+def arrive(shop: Shop) -> None:
     state = shop.state
     j = shop.arrivals[state.arrived]
     state.arrived += 1
@@ -47,10 +47,10 @@ def unsettle(shop: Shop) -> None:
 
 
 @kernel
-def _pause(shop: Shop, m: int, down: float, up: float) -> None:
+def pause(shop: Shop, m: int, down: float, up: float) -> None:
     state, machine = shop.state, shop.machines[m]
-    pause = up - max(machine.down_until, down)
-    if pause <= 0:
+    length = up - max(machine.down_until, down)
+    if length <= 0:
         return
     machine.down_until = up
     unsettle(shop)
@@ -59,9 +59,9 @@ def _pause(shop: Shop, m: int, down: float, up: float) -> None:
         it = shop.ops[op]
         if it.machine == m:
             if it.started and it.end > future:
-                it.end += pause
+                it.end += length
             elif it.begun and it.setup_end > future:
-                it.setup_end += pause
+                it.setup_end += length
     settle(shop, state.open)
 
 
@@ -92,7 +92,7 @@ def _close(shop: Shop, moment: float, quiet_until: float) -> None:
         while machine.closes <= moment:
             needed = min(quiet_until, _needed_from(shop, m))
             if needed < machine.opens:
-                _pause(shop, m, machine.closes, machine.opens)
+                pause(shop, m, machine.closes, machine.opens)
             since = max(_last_closures_from(shop, m, needed), machine.opens)
             machine.closes, machine.opens = closure_after(shop.closures, machine, since)
         shop.state.next_closure = min(shop.state.next_closure, machine.closes)
@@ -106,13 +106,13 @@ def reveal(shop: Shop, quiet_until: float) -> None:
     if min(_next_arrival(shop), _next_breakdown(shop), state.next_closure) <= moment:
         state.last_event = state.now
     while _next_arrival(shop) <= moment:
-        _arrive(shop)
+        arrive(shop)
     if state.next_closure <= moment:
         _close(shop, moment, quiet_until)
     while _next_breakdown(shop) <= moment:
         breakdown = shop.breakdowns[state.broken]
         state.broken += 1
-        _pause(shop, breakdown.machine, breakdown.start, breakdown.start + breakdown.duration)
+        pause(shop, breakdown.machine, breakdown.start, breakdown.start + breakdown.duration)
 
 
 @kernel

@@ -1,13 +1,18 @@
-"""Adding to an episode while it runs, as a live shop needs. All of it works on row 0."""
+"""Changing an episode while it runs, as a live shop needs. All of it works on row 0."""
 
 import numpy as np
 
 from envs.kernel import entry
-from envs.sim.events import reveal, unsettle
+from envs.sim.commit import commit, retire
+from envs.sim.events import arrive, pause, reveal, unsettle
 from envs.sim.measures import measure_job
-from envs.sim.records import Shop, episode
+from envs.sim.offers import make_offers
+from envs.sim.records import Shop, episode, record
 from envs.sim.simulator import Simulator, widened
-from envs.sim.timing import settle
+from envs.sim.timing import settle, setup_time
+
+# A commitment that was made before. after_gap: the work that its machine did just before it is no longer known.
+ENTRY = record(floats="begin setup_end start end", ints="op option mate_option begun started after_gap")
 
 
 @entry
@@ -18,8 +23,44 @@ def _measure(batch: Shop, first_new_job: int) -> None:
 
 
 @entry
-def _reveal(batch: Shop, quiet_until: float) -> None:
+def catch_up(batch: Shop, quiet_until: float) -> None:
+    """With the arrivals and closures that have come by now. Nothing will be committed before `quiet_until`."""
     reveal(episode(batch, 0), quiet_until)
+
+
+@entry
+def break_down(batch: Shop, machine: int, down: float, up: float) -> None:
+    """`down` is now, but for rounding."""
+    shop = episode(batch, 0)
+    shop.state.last_event = shop.state.now
+    reveal(shop, shop.state.now)
+    pause(shop, machine, down, up)
+
+
+@entry
+def restore(batch: Shop, arrived: int, entries: np.ndarray, cancelled: np.ndarray) -> None:
+    """In a shop where nothing has happened yet, let so many jobs arrive and commit the entries again."""
+    shop = episode(batch, 0)
+    for _ in range(arrived):
+        arrive(shop)
+    for made in entries:
+        it, offer, option = shop.ops[made.op], shop.offers[0], shop.options[made.option]
+        it.begin, it.setup_end, it.start, it.end = made.begin, made.setup_end, made.start, made.end
+        it.begun, it.started = made.begun, made.started
+        offer.op, offer.option, offer.mate_option = made.op, made.option, made.mate_option
+        offer.machine, offer.setup = option.machine, setup_time(shop, option.machine, it.job)
+        offer.work = option.time + (shop.options[made.mate_option].time if it.mate >= 0 else 0.0)
+        shop.jobs[it.job].next, shop.state.chain = made.op, shop.state.n_log
+        commit(shop, 0)
+        if made.after_gap:
+            it.before = -1
+    for j in cancelled:
+        shop.state.committed += shop.jobs[j].stop - shop.jobs[j].next
+        shop.jobs[j].next = shop.jobs[j].stop
+        retire(shop, j)
+    shop.state.locked, shop.state.chain = -1, shop.state.n_log
+    settle(shop, 0)
+    make_offers(shop)
 
 
 @entry
@@ -53,43 +94,7 @@ def add_jobs(simulator: Simulator, new: Shop) -> None:
         _put(simulator, name, start, getattr(new, name))
     coming = np.append(simulator.batch.arrivals[0, arrived:n_jobs], new.arrivals + n_jobs)
     _put(simulator, "arrivals", arrived, coming[simulator.batch.jobs[0]["release"][coming].argsort(kind="stable")])
-    room = (int(state["n_active"]) + len(coming)) * len(new.machines)
+    room = n_options + len(new.options)
     simulator.batch = simulator.batch._replace(offers=widened(simulator.batch.offers, room))
     state["n_jobs"], state["n_ops"] = n_jobs + len(new.jobs), n_ops + len(new.ops)
     _measure(simulator.batch, n_jobs)
-
-
-def add_breakdown(simulator: Simulator, machine: int, start: float, duration: float) -> None:
-    """It starts now, but for rounding."""
-    state, kind = simulator.state[0], simulator.batch.breakdowns.dtype
-    coming = simulator.batch.breakdowns[0, state["broken"] : state["n_breakdowns"]]
-    _put(
-        simulator,
-        "breakdowns",
-        state["broken"],
-        np.append(np.array([(start, duration, machine)], kind), coming),
-    )
-    state["n_breakdowns"] += 1
-    catch_up(simulator, float(state["now"]))
-
-
-def catch_up(simulator: Simulator, quiet_until: float) -> None:
-    """With the arrivals and closures that have come by now. Nothing will be committed before `quiet_until`."""
-    _reveal(simulator.batch, float(quiet_until))
-
-
-def setup_tables(simulator: Simulator, n_jobs: int) -> np.ndarray:
-    """[machine, 1 + from, to], with room for `n_jobs`. Row 0 holds the first setups."""
-    state = simulator.state[0]
-    machines, stride = int(state["n_machines"]), int(state["setup_stride"])
-    tables = simulator.batch.setups[0, : machines * (stride + 1) * stride].reshape(machines, stride + 1, stride)
-    if n_jobs > stride:
-        more = n_jobs * 5 // 4 - stride
-        tables = np.pad(tables, ((0, 0), (0, more), (0, more)))
-        simulator.batch, state["setup_stride"] = simulator.batch._replace(setups=tables.reshape(1, -1)), stride + more
-        starts = np.arange(machines) * tables[0].size
-        simulator.batch.machines["first_setups"][0], simulator.batch.machines["setups"][0] = (
-            starts,
-            starts + stride + more,
-        )
-    return tables

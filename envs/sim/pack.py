@@ -38,7 +38,8 @@ def pack_data(instance: Instance) -> Shop:
     narrowed, leader = usable_machines(instance)
     jobs = _jobs(instance, leader)
     ops, options = _operations(instance, index, narrowed, jobs)
-    machines, setups = _machines(instance)
+    families, jobs["kind"] = _kinds(instance)
+    machines, setups = _machines(instance, families)
     breakdowns = np.array(
         sorted((b.start, b.duration, m) for m, it in enumerate(instance.machines) for b in it.breakdowns),
         records.BREAKDOWN,
@@ -58,7 +59,7 @@ def pack_data(instance: Instance) -> Shop:
         first_use=instance.idle_from == "first_use",
         has_transport=transport.size > 0,
         transport_power=instance.transport.power,
-        setup_stride=len(jobs),
+        setup_stride=len(families),
         horizon=np.inf,
         next_closure=np.inf,
         locked=-1,
@@ -143,10 +144,19 @@ def _operations(
     return ops, _table(records.OPTION, len(machine), machine=machine, time=time, away=away)
 
 
-def _machines(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
+def _kinds(instance: Instance) -> tuple[list[str], list[int]]:
+    """The family of each kind, and the kind of each job."""
+    families = [job.family or "" for job in instance.jobs]
+    if any(machine.setup for machine in instance.machines):
+        return families, list(range(len(families)))
+    places = {name: k for k, name in enumerate(dict.fromkeys(families))}
+    return list(places), [places[name] for name in families]
+
+
+def _machines(instance: Instance, families: list[str]) -> tuple[np.ndarray, np.ndarray]:
     factory = {None: -1} | {factory.id: f for f, factory in enumerate(instance.factories)}
     tables = [np.ravel(table or []) for m in instance.machines for table in (m.first_setup, m.setup)]
-    places, by_family = np.arange(len(tables)), _family_tables(instance)
+    places, by_family = np.arange(len(tables)), _family_tables(instance, families)
     for users, table in by_family:
         places[2 * np.array(users) + 1] = len(tables)
         tables.append(table)
@@ -171,20 +181,20 @@ def _machines(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     return machines, np.concatenate(tables)
 
 
-def _family_tables(instance: Instance) -> list[tuple[list[int], np.ndarray]]:
-    """The machines that have equal setups by family, and those as a table of jobs by jobs."""
+def _family_tables(instance: Instance, families: list[str]) -> list[tuple[list[int], np.ndarray]]:
+    """The machines that have equal setups by family, and those as a table of kinds by kinds."""
     users: dict[str, list[int]] = {}
     for m, machine in enumerate(instance.machines):
         if machine.family_setup:
             users.setdefault(repr(machine.family_setup), []).append(m)
     if not users:
         return []
-    if len(users) * len(instance.jobs) ** 2 > limits.FAMILY_SETUPS:
+    if len(users) * len(families) ** 2 > limits.FAMILY_SETUPS:
         raise InputError(
-            f"machines[].family_setup: {len(users)} tables times the square of {len(instance.jobs):,} jobs is over the "
-            f"limit of {limits.FAMILY_SETUPS:,}; split the instance"
+            f"machines[].family_setup: {len(users)} tables times the square of {len(families):,} families or jobs is "
+            f"over the limit of {limits.FAMILY_SETUPS:,}; split the instance"
         )
-    names, family = np.unique([job.family or "" for job in instance.jobs], return_inverse=True)
+    names, family = np.unique(families, return_inverse=True)
     found = []
     for its in users.values():
         given = instance.machines[its[0]].family_setup

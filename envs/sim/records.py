@@ -28,13 +28,16 @@ STATE = record(
     # How far the arrivals, the breakdowns and the log have got; `open` is the first entry that may still move.
     "arrived broken n_log open committed decisions "
     # The operation that must be committed next, and the log entry at which its chain of tight links starts.
-    "locked chain",
+    "locked chain "
+    # The finished jobs that a live shop has dropped. `committed` still counts their operations.
+    "forgotten",
 )
 JOB = record(
     # begin, finish: the earliest among its offers. late: its share of STATE.tardiness.
     floats="release due weight late begin finish spare_energy",
     # Its operations are first..stop-1. Jobs that must share a factory keep it with their leader.
-    ints="first stop next leader factory legal first_offer stop_offer",
+    # kind: its row and column in the tables of setups between jobs. Where only families count, a family is one kind.
+    ints="first stop next leader factory kind legal first_offer stop_offer",
 )
 OPERATION = record(
     # The `_left` sums run from this operation to the job's last. free: when its machine can go on.
@@ -72,7 +75,7 @@ class Shop(NamedTuple):
     factories: np.ndarray  # FACTORY
     breakdowns: np.ndarray  # BREAKDOWN, by start
     transport: np.ndarray  # [from * n_machines + to]
-    setups: np.ndarray  # [table + from * setup_stride + to]
+    setups: np.ndarray  # [table + from * setup_stride + to] by kind, and first setups by job
     arrivals: np.ndarray  # jobs by release
     active: np.ndarray  # released jobs with operations to commit, by release
     log: np.ndarray  # operations as committed; a mated pair stands as its main one

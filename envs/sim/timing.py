@@ -22,7 +22,7 @@ def setup_after(shop: Shop, machine: int, last_job: int, job: int) -> float:
         return shop.setups[it.first_setups + job] if it.first_setups >= 0 else 0.0
     if it.setups < 0 or last_job == job:
         return 0.0
-    return shop.setups[it.setups + last_job * shop.state.setup_stride + job]
+    return shop.setups[it.setups + shop.jobs[last_job].kind * shop.state.setup_stride + shop.jobs[job].kind]
 
 
 @inlined

@@ -54,19 +54,20 @@ def machine_measures(shop: Shop) -> tuple[float, float, float, float, float, flo
 def measure(values: np.ndarray, shop: Shop) -> None:
     """Equations 20 to 28, over the jobs that have arrived."""
     mean_end, least_end, values[1], values[2], values[6], values[7] = machine_measures(shop)
-    operations = done = done_squares = estimated_late = late = 0.0
+    operations, estimated_late, late = float(shop.state.committed), 0.0, 0.0
+    done = done_squares = float(shop.state.forgotten)
     for job in shop.jobs[: shop.state.n_jobs]:
         if job.release > shop.state.now:
             continue
         share = (job.next - job.first) / (job.stop - job.first)
-        operations, done, done_squares = operations + job.stop - job.first, done + share, done_squares + share**2
+        operations, done, done_squares = operations + job.stop - job.next, done + share, done_squares + share**2
         if job.next < job.stop:
             ready = ready_time(shop, job.next)
             end = max(mean_end, ready) + shop.ops[job.next].mean_left
             for op in range(job.next, job.stop):
                 estimated_late += end - (shop.ops[op + 1].mean_left if op + 1 < job.stop else 0.0) > job.due
             late += (job.stop - job.next) * (job.due < max(ready, least_end))
-    jobs, left = shop.state.arrived, max(1.0, operations - shop.state.committed)
+    jobs, left = shop.state.arrived + shop.state.forgotten, max(1.0, operations - shop.state.committed)
     values[0], values[3] = shop.state.n_machines / _MACHINES_UNIT, shop.state.committed / operations
     values[4], values[5] = done / jobs, _spread(done, done_squares, jobs)
     values[8], values[9] = estimated_late / left, late / left

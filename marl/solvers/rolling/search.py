@@ -81,18 +81,14 @@ def _usable_options(known: Shop, ops: np.ndarray) -> list[np.ndarray]:
 
 
 def _setups(known: Shop, jobs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The machines with tables for these jobs alone. A first setup is from the job that the machine had last."""
-    machines, stride, tables, size = known.machines.copy(), known.state["setup_stride"][0], [np.zeros(0)], 0
+    """The machines with first setups for these jobs, each from the job that the machine had last."""
+    machines, kinds, tables = known.machines.copy(), known.jobs["kind"], [known.setups]
+    stride, size = known.state["setup_stride"][0], len(known.setups)
     for machine in machines:
         first, between, last = machine["first_setups"], machine["setups"], machine["last_job"]
-        row = first if last < 0 else between + last * stride if between >= 0 else -1
-        parts = {
-            "first_setups": known.setups[row + jobs] * (jobs != last) if row >= 0 else None,
-            "setups": known.setups[between + jobs[:, None] * stride + jobs].ravel() if between >= 0 else None,
-        }
-        for name, table in parts.items():
-            machine[name] = -1 if table is None else size
-            if table is not None:
-                tables.append(table)
-                size += len(table)
+        machine["first_setups"] = -1
+        if (first if last < 0 else between) >= 0:
+            places = first + jobs if last < 0 else between + kinds[last] * stride + kinds[jobs]
+            tables.append(known.setups[places] * (jobs != last))
+            machine["first_setups"], size = size, size + len(jobs)
     return machines, np.concatenate(tables)

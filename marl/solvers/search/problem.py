@@ -17,7 +17,7 @@ SHOP = record(
     # With a late_cost, a late job counts that much, and up to late_slope times as much again for how late it is.
     floats="transport_power late_cost late_slope",
     # separable: no machine is shared, so a change in one factory leaves the others as they are.
-    ints="first_use has_transport separable",
+    ints="first_use has_transport setup_stride separable",
 )
 OPERATION = record(
     floats="release lag",  # release: the later of its job's and its mate's
@@ -26,7 +26,7 @@ OPERATION = record(
     ints="job leader first_option stop_option entry mate leaves_as head follow waits plain",
 )
 # twin: the next in a ring of jobs whose operations have the same machines. Its factories are in Problem.homes.
-JOB = record(floats="due weight", ints="first stop leader twin first_home stop_home")
+JOB = record(floats="due weight", ints="first stop leader kind twin first_home stop_home")
 MACHINE = record(
     # But for idle_power, the powers are what it draws beyond idling.
     floats="idle_power processing_power setup_power blocked_power",

@@ -23,7 +23,8 @@ def setup_time(problem: Problem, machine: int, before: int, job: int) -> float:
         return problem.setups[it.first_setups + job] if it.first_setups >= 0 else 0.0
     if it.setups < 0 or problem.ops[before].leaves_as == job:
         return 0.0
-    return problem.setups[it.setups + problem.ops[before].leaves_as * len(problem.jobs) + job]
+    row = problem.jobs[problem.ops[before].leaves_as].kind * problem.shop[0].setup_stride
+    return problem.setups[it.setups + row + problem.jobs[job].kind]
 
 
 @inlined
