@@ -7,7 +7,9 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from marl.config import compose
 from tests.processes import ROOT, finished
+from tests.test_docs import blocks, commands
 
 pytestmark = pytest.mark.slow
 
@@ -27,3 +29,13 @@ def test_the_tutorial_runs_as_a_notebook(tmp_path):
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     assert "no_messages" in (tmp_path / "report/report.html").read_text()
     assert (tmp_path / "gantt.png").is_file()
+
+
+def test_the_tutorials_shell_commands_run(marl, plugins, monkeypatch):
+    plugins(next(it for it in blocks("tutorial.md", "python") if "marl.register" in it))
+    # What makes the trials short must not show in their folders' names.
+    monkeypatch.setattr(compose, "_SILENT", (*compose._SILENT, "train.", "shop."))
+    short = ["train.iterations=1", "train.teacher=false", "shop.jobs=3", "shop.machines=2", "comparison.count=2"]
+    sweep, solve = commands("tutorial.md")
+    assert marl(*sweep, *short, "tracking.mode=disabled")[0] == 0
+    assert marl(*solve)[0] == 0

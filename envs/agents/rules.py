@@ -12,7 +12,7 @@ from envs.rules.names import COMPILED, agents_rule
 from envs.sim.pairs import PairFunction
 
 # A float32 observation holds 24 bits exactly.
-_MOST_PLUGIN_RULES = 8
+_BITS = 24
 
 
 def require_rules(agent: str, rules: Sequence[str]) -> None:
@@ -21,8 +21,8 @@ def require_rules(agent: str, rules: Sequence[str]) -> None:
     for rule in rules:
         if isinstance(agents_rule(agent, rule), int) and rule not in COMPILED[agent]:
             raise InputError(f"write the rule {shown(rule)} in lower case")
-    if len(set(rules) - set(COMPILED.get(agent, ()))) > _MOST_PLUGIN_RULES:
-        raise InputError(f"an agent takes at most {_MOST_PLUGIN_RULES} plug-in rules")
+    if len(set(rules)) > _BITS:
+        raise InputError(f"an agent takes at most {_BITS} rules")
 
 
 class RuleAgent(Agent):
@@ -31,8 +31,10 @@ class RuleAgent(Agent):
     def __init__(self, role: Role) -> None:
         super().__init__(role)
         self.labels, compiled = role.rules, COMPILED[role.name]
-        known = [*compiled, *(rule for rule in role.rules if rule not in compiled)]
-        self.bits = [known.index(rule) for rule in role.rules]
+        bits = {rule: bit for bit, rule in enumerate(compiled) if rule in role.rules}
+        spare = (bit for bit in range(_BITS) if bit not in bits.values())
+        bits |= {rule: next(spare) for rule in dict.fromkeys(role.rules) if rule not in compiled}
+        self.bits = [bits[rule] for rule in role.rules]
         self.column = JOB_MARKS if role.name == "job" else MACHINE_MARKS
         rules = {bit: agents_rule(role.name, text) for bit, text in zip(self.bits, role.rules, strict=True)}
         self.plugins = {bit: rule for bit, rule in rules.items() if isinstance(rule, PairFunction)}

@@ -75,7 +75,7 @@ class ShopBatch:
         self.cache = FeatureCache(*(np.zeros((size, 1), kind) for kind in TYPES))
         self._features = [PairFunction(find("feature", name), it, True) for name, it in (features or {}).items()]
         self._with_rules = [agent for agent in self.agents if isinstance(agent, RuleAgent)]
-        bits = {agent.name: sum(1 << bit for bit in set(agent.bits)) for agent in self._with_rules}
+        bits = {agent.name: sum(1 << bit for bit in {*agent.bits} - {*agent.plugins}) for agent in self._with_rules}
         self._marked = bits.get("job", 0), bits.get("machine", 0)
         self._room: tuple[int, ...] = ()
         self._widths: tuple[int, ...] = ()

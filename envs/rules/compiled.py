@@ -12,11 +12,13 @@ from envs.sim.records import DECIDING, Shop, episode
 from envs.sim.timing import ready_time, slack
 
 TARDINESS_RULES = ("atc", "covert", "mod", "pt_winq_sl")
+JOB_SHOP_RULES = ("mopnr", "lwkr", "fdd_mwkr")
 NUMBERED_JOB_RULES = ("job1", "job2", "job3", "job4", "job5")
 NUMBERED_MACHINE_RULES = ("machine1", "machine2", "machine3", "machine4", "machine5", "machine6")
-JOB_RULES = ("fifo", "spt", "lpt", "edd", "mwkr", "cr", *NUMBERED_JOB_RULES, *TARDINESS_RULES, "job1to5")
+CLASSIC_RULES = ("fifo", "spt", "lpt", "edd", "mwkr", "cr")
+JOB_RULES = (*CLASSIC_RULES, *NUMBERED_JOB_RULES, *TARDINESS_RULES, "job1to5", *JOB_SHOP_RULES)
 FIFO, SPT, LPT, EDD, MWKR, CRITICAL_RATIO, JOB_1, JOB_2, JOB_3, JOB_4, ANY_JOB = range(11)
-ATC, COVERT, MOD, PT_WINQ_SL, ANY_JOB_RULE = range(ANY_JOB + 1, len(JOB_RULES))
+ATC, COVERT, MOD, PT_WINQ_SL, ANY_JOB_RULE, MOPNR, LWKR, FDD_MWKR = range(ANY_JOB + 1, len(JOB_RULES))
 MACHINE_RULES = (*NUMBERED_MACHINE_RULES, "snj", "mtp", "machine1to6")
 FIRST_FREE, LEAST_USED, LEAST_LOADED, FASTEST, FIRST_DONE, ANY_MACHINE = range(6)
 FEWEST_JOBS, LEAST_WORK, ANY_MACHINE_RULE = range(ANY_MACHINE + 1, len(MACHINE_RULES))
@@ -75,6 +77,14 @@ def job_key(shop: Shop, j: int, rule: int, place: int, mean_time: float) -> tupl
         return 0.0, job.due
     if rule == MWKR:
         return 0.0, -op.mean_left
+    if rule == LWKR:
+        return 0.0, op.mean_left
+    if rule == MOPNR:
+        return 0.0, float(job.next - job.stop)
+    if rule == FDD_MWKR:
+        # The flow due date: when the operation would end if the job had never waited.
+        after = shop.ops[job.next + 1].mean_left if job.next + 1 < job.stop else 0.0
+        return 0.0, (job.release + shop.ops[job.first].mean_left - after) / max(op.mean_left, 1e-9)
     if rule == CRITICAL_RATIO:
         return 0.0, (min(job.due, NEVER) - shop.state.now) / max(op.mean_left, 1e-9)
     if rule == ANY_JOB:
@@ -114,6 +124,16 @@ def machine_key(shop: Shop, index: int, rule: int) -> tuple[float, float]:
     return shop.factories[machine.factory].workload if opens_factory else 0.0, machine.workload
 
 
+@inlined
+def best_offer(shop: Shop, j: int, machine_rule: int) -> int:
+    best, least = -1, (np.inf, np.inf)
+    for index in range(shop.jobs[j].first_offer, shop.jobs[j].stop_offer):
+        key = machine_key(shop, index, machine_rule)
+        if best < 0 or key < least:
+            best, least = index, key
+    return best
+
+
 @kernel
 def choose(shop: Shop, job_rule: int, machine_rule: int) -> int:
     """The offer that the rules take. Ties go to the job released first, and to the machine listed first."""
@@ -125,12 +145,7 @@ def choose(shop: Shop, job_rule: int, machine_rule: int) -> int:
             key = job_key(shop, j, job_rule, place, mean_time)
             if chosen < 0 or key < least:
                 chosen, least = j, key
-    best = -1
-    for index in range(shop.jobs[chosen].first_offer, shop.jobs[chosen].stop_offer):
-        key = machine_key(shop, index, machine_rule)
-        if best < 0 or key < least:
-            best, least = index, key
-    return best
+    return best_offer(shop, chosen, machine_rule)
 
 
 @entry

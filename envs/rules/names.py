@@ -7,8 +7,8 @@ from envs.errors import InputError, shown, suggest
 from envs.plugins.choice import spelt
 from envs.plugins.registry import find, is_known, names, register
 from envs.rules.compiled import (
+    CLASSIC_RULES,
     FIRST_DONE,
-    JOB_1,
     JOB_RULES,
     MACHINE_RULES,
     NUMBERED_JOB_RULES,
@@ -40,10 +40,11 @@ class Rule(NamedTuple):
 def rule_names() -> list[str]:
     """The 42 of the yardstick: the classic rules, every pairing of the numbered rules, CR1 to CR6, and random."""
     pairings = [f"{job}+{machine}" for job in NUMBERED_JOB_RULES for machine in NUMBERED_MACHINE_RULES]
-    return [*JOB_RULES[:JOB_1], *(name for name in pairings if name != _PAIRINGS["random"]), *_PAIRINGS]
+    return [*CLASSIC_RULES, *(name for name in pairings if name != _PAIRINGS["random"]), *_PAIRINGS]
 
 
 def all_rule_names() -> list[str]:
+    """Those that a comparison measures."""
     return [*rule_names(), *TARDINESS_RULES, *_OTHER_PAIRINGS]
 
 

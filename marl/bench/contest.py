@@ -17,7 +17,8 @@ from envs.generators import EVALUATION, Generator
 from envs.model.instance import Instance
 from envs.model.measurable import require_measurable
 from envs.model.objectives import columns
-from envs.rules.names import rule_names
+from envs.rules.compiled import JOB_SHOP_RULES
+from envs.rules.names import all_rule_names
 from marl.analysis.indicators import indicators, points_of
 from marl.solvers.measuring import solve_in_set, whole_search
 from marl.solvers.request import Request
@@ -37,14 +38,14 @@ _PRINTED = 0.005
 
 
 class Contestant:
-    """One of _ONE_PASS, a rule, `neh`, `samples:N`, or with `:SECONDS` one of _TIMED.
+    """One of _ONE_PASS, `default`, a rule, `neh`, `samples:N`, or with `:SECONDS` one of _TIMED.
 
     `rule_search` starts from mwkr.
     """
 
     def __init__(self, text: str, policy: str | None, threads: int | None) -> None:
         self.text, (self.name, _, amount) = text, text.partition(":")
-        known = [*_ONE_PASS, "samples", "neh", *_TIMED, *rule_names()]
+        known = [*_ONE_PASS, "samples", "default", "neh", *_TIMED, *all_rule_names(), *JOB_SHOP_RULES]
         if self.name not in known:
             raise InputError(f"unknown method {shown(self.name)}; {suggest(self.name, known)}")
         self.options: dict[str, Any] = {"threads": threads, "lookahead": _ONE_PASS.get(self.name)}
@@ -72,7 +73,8 @@ class Contestant:
         elif self.name in (*_ONE_PASS, "samples", "search"):
             schedules = solve_in_set(instance, policy=self.policy, objectives=objectives, **self.options).schedules
         else:
-            schedules = solve_in_set(instance, self.name, objectives=objectives, **self.options).schedules
+            method = None if self.name == "default" else self.name
+            schedules = solve_in_set(instance, method, objectives=objectives, **self.options).schedules
         return points_of(schedules, objectives)
 
 

@@ -127,7 +127,7 @@ def published(arguments: Namespace) -> None:
 def flow(arguments: Namespace) -> None:
     from marl.bench.flow import gaps
 
-    contestants = _contestants(arguments, "greedy", "neh", "search:10")
+    contestants = _contestants(arguments, "greedy", "neh", "default", "search:10")
     print("Mean gap to the best known makespan")
     rows = [[str(it).replace("nan%", "") for it in row] for row in gaps(contestants, Path(arguments.instances))]
     print_table(["kind", "files", *(it.text for it in contestants)], rows)

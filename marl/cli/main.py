@@ -1,12 +1,13 @@
 """The `marl` command. A subcommand's module is imported only when it runs, so that help is instant."""
 
 import argparse
+import errno
 import importlib
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 from envs.errors import InputError, InputWarning
@@ -106,13 +107,18 @@ def parser() -> Parser:
     )
 
     solve = command("solve", "Schedule instances. Writes JSON, CSV, charts and a page for each.")
-    solve.add_argument("files", nargs="+", metavar="FILE", help="JSON, YAML, CSV, xlsx or benchmark text; or case:NAME")
+    solve.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE_OR_DIR",
+        help="JSON, YAML, CSV, xlsx or benchmark text; a folder; case:NAME",
+    )
     solve.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
     solve.add_argument(
         "--method",
-        default="policy",
         metavar="NAME",
-        help="policy (default), exact, nsga2, ig, rolling_search, rolling_nsga2, rolling_mopso, or a rule such as mwkr",
+        help="policy, exact, nsga2, ig, rolling_search, rolling_nsga2, rolling_mopso, or a rule such as mwkr; "
+        "default: policy, or a short search where no shipped policy fits",
     )
     solve.add_argument(
         "--policy",
@@ -242,9 +248,8 @@ def parser() -> Parser:
         "--methods",
         type=_names,
         metavar="A,B",
-        help="for files, flow, fronts, published and online: greedy, alone, lookahead, a rule, neh, "
-        "samples:N, and with :SECONDS "
-        "search, rule_search, nsga2, ig or exact",
+        help="for files, flow, fronts, published and online: greedy, alone, lookahead, a rule, neh, samples:N, "
+        "default (not for online), and with :SECONDS search, rule_search, nsga2, ig or exact",
     )
     bench.add_argument(
         "--size", type=float, metavar="X", help="for rules: X times the jobs of the usual test; default: larger shops"
@@ -298,27 +303,52 @@ def _warnings_in_words() -> Iterator[None]:
         yield
 
 
+def _run(words: list[str]) -> int:
+    if words[:1] in (["train"], ["job"]):
+        return importlib.import_module(f"marl.cli.{words[0]}").run(words[1:])
+    arguments = _parsed(words)
+    if sources := getattr(arguments, "plugin", []):
+        from envs.plugins.loading import load_plugins
+
+        load_plugins(*sources)
+    return importlib.import_module(f"marl.cli.{arguments.command}").run(arguments)
+
+
+def _lost_output() -> bool:
+    """Whether stdout takes nothing more. It is then dropped, or Python would complain again when it flushes at exit."""
+    try:
+        print(flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return True
+    return False
+
+
+def _failed(message: object, code: int) -> int:
+    with suppress(OSError):
+        print(f"marl: {message}", file=sys.stderr)
+    return code
+
+
 @_warnings_in_words()
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if words[:1] in (["train"], ["job"]):
-            return importlib.import_module(f"marl.cli.{words[0]}").run(words[1:])
-        arguments = _parsed(words)
-        if sources := getattr(arguments, "plugin", []):
-            from envs.plugins.loading import load_plugins
-
-            load_plugins(*sources)
-        return importlib.import_module(f"marl.cli.{arguments.command}").run(arguments)
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        finally:
+            print(end="", flush=True)
     except InputError as error:
-        print(f"marl: {error}", file=sys.stderr)
-        return 2
+        return _failed(error, 2)
     except KeyboardInterrupt as stop:
-        print(f"marl: {str(stop) or 'interrupted'}", file=sys.stderr)
-        return getattr(stop, "exit_code", 130)
+        return _failed(str(stop) or "interrupted", getattr(stop, "exit_code", 130))
     except BrokenPipeError:
-        # The reader, such as `head`, has gone. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has gone.
+        _lost_output()
         return 141
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        name = "standard output" if _lost_output() else error.filename or "a file"
+        return _failed(f"{name}: cannot be written ({error.strerror}); free some space", 2)

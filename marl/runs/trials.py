@@ -138,7 +138,8 @@ def for_each_trial(words: Sequence[str], task: Callable[[Trial], object]) -> Non
             raise _Escape from error
 
     with _hydra_for(flags := hydra_arguments(words)) as app:
-        sweeps = _composed(app.config_loader, flags).hydra.mode == RunMode.MULTIRUN
+        own = _composed(app.config_loader, flags).hydra
+        sweeps = own.mode == RunMode.MULTIRUN
         try:
             (app.multirun if sweeps else app.run)(flags.config_name, job, _overrides(flags))
         except _Escape as escape:
@@ -146,7 +147,9 @@ def for_each_trial(words: Sequence[str], task: Callable[[Trial], object]) -> Non
         except MissingConfigException:
             raise  # Also an OSError, but `explained` has better words for it.
         except OSError as error:
-            raise InputError(f"{error.filename}: cannot be made ({error.strerror}); choose another folder") from None
+            # A failed write names no file, and Hydra itself writes only this one.
+            path = error.filename or (Path(own.sweep.dir, "multirun.yaml") if sweeps else own.run.dir)
+            raise InputError(f"{path}: cannot be made ({error.strerror}); choose another folder") from None
 
 
 def command_config(words: Sequence[str]) -> DictConfig | None:

@@ -14,7 +14,7 @@ from marl.solvers.solve import fulfil
 
 def solve_in_set(
     instance: Instance,
-    method: str = "policy",
+    method: str | None = "policy",
     *,
     objectives: Sequence[str] | None = None,
     weights: Sequence[float] | None = None,

@@ -9,22 +9,24 @@ from envs.model.objectives import OBJECTIVES
 from envs.model.schedule import Schedule
 from envs.rules.names import parse_rule
 from envs.rules.play import play_rule
+from envs.rules.queues import play_queued, queues_suffice
 from envs.sim.pack import pack
 from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
-from marl.solvers.queues import LEAST_JOBS, by_queues, queues_suffice
 from marl.solvers.request import Request
+
+# With fewer, to offer every job in each decision is as quick.
+_QUEUED_JOBS = 200
 
 
 def by_rule(request: Request, name: str) -> list[Schedule]:
     simulator, packed = Simulator(1), pack(request.instance)
-    if len(request.instance.jobs) >= LEAST_JOBS and queues_suffice(request.instance, parse_rule(name)):
-        simulator.load(0, packed)
-        return [request.scored(by_queues(request.instance, simulator.batch, parse_rule(name)))]
+    rule = parse_rule(name)
+    queued = len(request.instance.jobs) >= _QUEUED_JOBS and queues_suffice(request.instance, rule)
     schedules: list[Schedule] = []
     for sample in range(request.samples or 1):
         simulator.load(0, packed, request.seed + sample)
-        play_rule(simulator.batch, 0, parse_rule(name))
+        (play_queued if queued else play_rule)(simulator.batch, 0, rule)
         schedules = request.keep_best([*schedules, request.scored(simulator.tasks(0, request.instance))])
         if request.spent():
             break

@@ -15,6 +15,7 @@ from envs.files import load_instance
 from envs.model.instance import Instance
 from envs.model.schedule import Result, Schedule
 from envs.plugins.registry import plugins
+from envs.rules.compiled import JOB_SHOP_RULES
 from envs.rules.names import all_rule_names, names_a_rule, parse_rule
 from envs.sim.units import units
 from marl.policy.shipped import fitting
@@ -29,11 +30,14 @@ if TYPE_CHECKING:
     from marl.policy.file import Policy
 
 METHODS = ("policy", "exact", "nsga2", "ig")
+# What the default is called where it is no policy.
+SEARCH = "search"
+_OR_EXACT = ", or solve with --method exact"
 
 
 def solve(
     instance: Instance | str | Path,
-    method: str = "policy",
+    method: str | None = None,
     *,
     policy: "Policy | str | Path | None" = None,
     objectives: Sequence[str] | None = None,
@@ -50,7 +54,8 @@ def solve(
     Args:
         instance: An instance, its file, or `case:NAME`.
         method: `policy`, `exact`, `nsga2`, `ig`, `rolling_search`, `rolling_nsga2`, `rolling_mopso`, or a rule such as
-            `mwkr`, `spt+snj` or a plug-in's name.
+            `mwkr`, `spt+snj` or a plug-in's name. By default `policy`. But if no option of a policy is given, and no
+            shipped one fits the shop, it takes a short search that a seed repeats, and the result's method is `search`.
         policy: A loaded policy, a run folder, a policy file, `shipped:SHOP` or `shipped:METHOD`. By default, the
             shipped one that fits.
         objectives: The objectives to report and to optimise. By default, the instance's.
@@ -80,7 +85,7 @@ def solve(
 
 def fulfil(
     wish: Wish,
-    method: str,
+    method: str | None,
     *,
     policy: "Policy | str | Path | None" = None,
     samples: int | None = None,
@@ -90,9 +95,14 @@ def fulfil(
     """`options` are the other fields of a request."""
     require_method(method, policy is not None, samples, options.get("lookahead"))
     instance, requests = wish.instance, wish.requests(seconds, samples=samples, **options)
+    if method is None:
+        asked = any(it is not None for it in (policy, samples, seconds, options.get("lookahead")))
+        method = "policy" if asked or not requests else _default_method(requests[0])
+    for request in requests:
+        require_solvable(wish, request, method)
     answers = [_answer(request, method, policy) for request in requests]
     schedules = wish.best([schedule for found, _ in answers for schedule in found])
-    hindsight = samples is not None or method in METHODS[1:] or (method == "policy" and seconds is not None)
+    hindsight = samples is not None or method in (*METHODS[1:], SEARCH) or (method == "policy" and seconds is not None)
     several = len(requests) > 1 or any(it.limit and len(it.all_weights()) > 1 for it in requests)
     hindsight |= several and (method == "policy" or bool(planner(method)))
     require_feasible(instance, schedules, method)
@@ -115,7 +125,18 @@ def main_weights(request: Request) -> np.ndarray | None:
     return request.all_weights()[0] if request.limit else request.weights
 
 
+def _default_method(request: Request) -> str:
+    from marl.solvers.search.short import wants_search
+
+    return SEARCH if wants_search(request) else "policy"
+
+
 def _answer(request: Request, method: str, policy: "Policy | str | Path | None") -> tuple[list[Schedule], bool | None]:
+    if method == SEARCH:
+        from marl.solvers.search.short import needs_no_policy, short_search
+
+        passes = [] if needs_no_policy(request) else _answer(request, "policy", None)[0]
+        return request.keep_best([*short_search(request), *passes]), None
     chosen = (
         chosen_policy(policy, request.instance, request.objectives, main_weights(request))
         if method == "policy"
@@ -148,7 +169,7 @@ def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[S
         return rolling(request, plan), None
     if method == "exact":
         from marl.solvers.exact import exactly
-        from marl.solvers.search import brief_search
+        from marl.solvers.search.short import brief_search
 
         return exactly(request, brief_search(request))
     if method == "nsga2":
@@ -164,13 +185,14 @@ def require_feasible(instance: Instance, schedules: list[Schedule], method: str)
             raise RuntimeError(f"a fault in shopmarl: `{method}` made a schedule that breaks a rule ({broken[0]})")
 
 
-def require_method(method: str, has_policy: bool, samples: int | None, lookahead: bool | None = None) -> None:
+def require_method(method: str | None, has_policy: bool, samples: int | None, lookahead: bool | None = None) -> None:
+    if method is None:
+        return
     rolls = planner(method) is not None
     if method not in METHODS and not rolls:
         if not names_a_rule(method):
-            cure = suggest(
-                method, [*METHODS, *PLANNERS, *(it.name for it in plugins() if it.kind == "rule"), *all_rule_names()]
-            )
+            own = [it.name for it in plugins() if it.kind == "rule"]
+            cure = suggest(method, [*METHODS, *PLANNERS, *own, *all_rule_names(), *JOB_SHOP_RULES])
             raise InputError(f"unknown method {shown(method)}; {cure}" + ", or --plugin FILE" * (cure[-1] != "?"))
         parse_rule(method)
     if has_policy and method != "policy":
@@ -183,15 +205,27 @@ def require_method(method: str, has_policy: bool, samples: int | None, lookahead
         raise InputError(f"{shown(method)} takes no samples; give it a larger budget, as docs/solving.md says")
 
 
-def require_solvable(request: Request, method: str) -> None:
-    """Raise now what `solve` would raise of this request."""
-    instance, names = request.instance, request.objectives
+def require_solvable(wish: Wish, request: Request, method: str | None) -> None:
+    """A refusal sends the user to another method only if that one takes the request."""
+    try:
+        units(request.instance)
+    except InputError as deadlock:
+        try:
+            _require_modelled(wish, request)
+        except InputError:
+            raise InputError(str(deadlock).removesuffix(_OR_EXACT)) from None
+        if method != "exact":
+            raise
     if method == "exact":
-        from marl.solvers.exact import require_modelled
+        _require_modelled(wish, request)
 
-        require_modelled(instance, names)
-    else:
-        units(instance)
+
+def _require_modelled(wish: Wish, request: Request) -> None:
+    from marl.solvers.exact import require_modelled
+
+    # To a request, a machine is closed until its fixed work is done.
+    stops = "closures" if "closures" in wish.instance.constraints() else "fixed work that is not yet done"
+    require_modelled(request.instance, request.objectives, stops)
 
 
 def chosen_policy(

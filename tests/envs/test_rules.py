@@ -1,8 +1,18 @@
 """Each dispatching rule's choice, worked by hand."""
 
+import numpy as np
 import pytest
 
+from envs.model.instance import Instance
+from envs.model.validation import build
+from envs.rules.compiled import JOB_RULES, MACHINE_RULES
+from envs.rules.names import all_rule_names, parse_rule, rule_names
+from envs.rules.play import play_rule
+from envs.rules.queues import play_queued, queues_suffice
+from envs.sim.pack import pack
+from envs.sim.simulator import Simulator
 from marl.solvers.solve import solve
+from tests.mixes import mix
 from tests.shops import job, op, shop, times
 
 # All want machine M first.       time  work left  operations  due  weight
@@ -24,6 +34,9 @@ def first_job(instance, rule, after=0):
     ("rule", "chosen"),
     [
         *{"fifo": "A", "spt": "B", "lpt": "C", "edd": "C", "mwkr": "D", "cr1": "C", "cr2": "B", "cr6": "D"}.items(),
+        ("lwkr", "B"),
+        ("mopnr", "D"),
+        ("fdd_mwkr", "D"),  # 2 / 20, against 1 / 2 for A, B and E
         ("cr", "D"),  # 24 / 20 is the least
         ("job1", "E"),  # 28 / 2 / 4
         ("job2", "D"),  # 24 / 20 / 1, against E's 28 / 4 / 4
@@ -36,6 +49,39 @@ def first_job(instance, rule, after=0):
 )
 def test_job_rules(rule, chosen):
     assert first_job(QUEUE, rule) == chosen
+
+
+@pytest.mark.parametrize(("rule", "chosen"), [("mopnr", "A"), ("lwkr", "B"), ("fdd_mwkr", "C"), ("mwkr", "D")])
+def test_the_job_shop_rules_count_what_is_done_and_what_is_left(rule, chosen):
+    # When M is free at 30: the operations left, the work left, the flow due date, and that over the work left.
+    jobs = [
+        job("A", op(P=9), op(M=2), op(N=1), op(N=1)),  # 3   4   11   2.75
+        job("B", op(Q=1), op(M=3)),  # 1   3    4   1.33
+        job("C", op(R=1), op(M=4), op(N=6, P=10)),  # 2  12    5   0.42
+        job("D", op(M=1), op(N=13), release=6),  # 2  14    7   0.5
+    ]
+    assert first_job(shop(job("X", op(M=30)), *jobs), rule, after=30) == chosen
+
+
+def test_the_job_shop_rules_are_not_among_those_that_scores_rest_on():
+    assert (len(rule_names()), {"mopnr", "lwkr", "fdd_mwkr"} & {*all_rule_names()}) == (42, set())
+
+
+def test_queues_give_the_simulators_schedule():
+    rules = [parse_rule(f"{it}+{other}") for it in JOB_RULES for other in MACHINE_RULES]
+    rng, simulator, played = np.random.default_rng(0), Simulator(2), set()
+    for seed in range(150):
+        data = mix(seed, most_jobs=14, calendars=seed % 2).model_dump() | {"matings": []}
+        for step in (step for it in data["jobs"] for step in it["operations"]):
+            step["times"] = {name: time or 1 for name, time in step["times"].items()}
+        packed = pack(instance := build(Instance, data))
+        for rule in (rules[i] for i in rng.choice(len(rules), 12) if queues_suffice(instance, rules[i])):
+            for row, play in enumerate((play_rule, play_queued)):
+                simulator.load(row, packed)
+                play(simulator.batch, row, rule)
+            assert simulator.tasks(0, instance) == simulator.tasks(1, instance), (seed, rule)
+            played.add(JOB_RULES[rule.job])
+    assert set(JOB_RULES) - played == {"job5", "job1to5"}
 
 
 def test_fifo_takes_the_job_that_has_waited_longest():

@@ -1,10 +1,12 @@
 """`--method exact`: OR-Tools CP-SAT."""
 
 import math
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 
 from envs.errors import InputError
+from envs.kernel import compile_seconds
 from envs.model.instance import Instance
 from envs.model.objectives import columns
 from envs.model.schedule import Schedule
@@ -20,19 +22,17 @@ DEFAULT_SECONDS = 60.0
 _STARTING_RULES = ("mwkr", "fifo", "edd")
 
 
-def require_modelled(instance: Instance, objectives: list[str]) -> None:
+def require_modelled(instance: Instance, objectives: list[str], stops: str = "closures") -> None:
+    """`stops` is what the machines' closures are to the user."""
     if any(breakdown.duration for machine in instance.machines for breakdown in machine.breakdowns):
         raise InputError(
             "machines[].breakdowns: `exact` does not model breakdowns; remove them, or use a policy or rule"
         )
     has = set(instance.constraints())
     if "closures" in has and has & {"blocking", "no_wait"}:
-        raise InputError(
-            "`exact` does not model tight links beside closures, or beside fixed work that is still running; "
-            "use a policy with --seconds"
-        )
+        raise InputError(f"`exact` does not model tight links beside {stops}; use a policy with --seconds")
     if has >= {"closures", "setups"} and instance.idle_from == "first_use" and "energy" in objectives:
-        raise InputError("idle_from: `exact` does not model first_use beside closures and setups; make it zero")
+        raise InputError(f"idle_from: `exact` does not model first_use beside setups and {stops}; make it zero")
     if beyond := [name for name in objectives if name not in TERMS]:
         raise InputError(f"`exact` cannot optimise {beyond[0]}; choose among {', '.join(TERMS)} with --objectives")
 
@@ -40,14 +40,18 @@ def require_modelled(instance: Instance, objectives: list[str]) -> None:
 def exactly(request: Request, starts: Sequence[Schedule] = ()) -> tuple[list[Schedule], bool]:
     """The best schedules found in time, and whether they are proven to be so. A start that beats a proof voids it."""
     require_modelled(request.instance, request.objectives)
-    deadline, schedules, proven = request.deadline(DEFAULT_SECONDS), [], False
+    ends, schedules, proven = request.deadline(DEFAULT_SECONDS) - compile_seconds(), list(starts), False
     # The rules give a start, and an answer if time runs out. They refuse some mixes that CP-SAT can take.
     with suppress(InputError):
-        schedules = request.keep_best([*starts, *(it for name in _STARTING_RULES for it in by_rule(request, name))])
+        for name in _STARTING_RULES:
+            schedules = request.keep_best([*schedules, *by_rule(request, name)])
+            if time.monotonic() > ends + compile_seconds():
+                return schedules, False
     with suppress(TooLargeError):
         # Each repeat of a closure is a variable for every operation, so there should be no more than are needed.
         short = schedules and request.objectives == ["makespan"]
-        session = Session(request, deadline, schedules[0].objectives["makespan"] if short else math.inf)
+        end = schedules[0].objectives["makespan"] if short else math.inf
+        session = Session(request, ends + compile_seconds(), end)
         proven = _search(session, request, schedules[0] if schedules else None)
         for schedule in request.keep_best(session.found) if request.late_cost and session.found else []:
             session.tighten(schedule)

@@ -12,18 +12,17 @@ from envs.errors import InputError
 from envs.generators import random_stream
 from envs.model.objectives import MAKESPAN, SIGNS, columns, weight_vector
 from envs.model.schedule import Schedule
-from marl.solvers.exact import exactly, require_modelled
 from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search.breeding import Population
 from marl.solvers.search.clock import Clock
 from marl.solvers.search.cooling import WHOLE_JOBS_SHARE, Cooler
-from marl.solvers.search.counted import improve
 from marl.solvers.search.decoding import decode_whole
 from marl.solvers.search.flow_line import as_flow_line
 from marl.solvers.search.front import Front
 from marl.solvers.search.graph import is_plain
 from marl.solvers.search.insertion import iterate
+from marl.solvers.search.interleaving import MOSTLY_TIGHT, can_interleave, interleaved, interleaved_in_time, tight_share
 from marl.solvers.search.ordering import best_orders, neh
 from marl.solvers.search.problem import as_genome, as_problem, as_state, as_tasks, flows
 
@@ -33,6 +32,8 @@ _TABU_SHARE = 0.1
 _BETWEEN_SHARE = 0.5
 # In a flow shop where jobs may overtake, the share for orders in which none does.
 _ORDERS_SHARE = 0.5
+# In a job shop with tight links, the share for job insertion.
+_INSERTION_SHARE = 0.5
 _LIMIT_ROUNDS = 3
 # Where CP-SAT takes over, annealing only gives it a start. Past so many tight links, CP-SAT gets nowhere in seconds.
 _BEFORE_EXACT_SHARE = 0.05
@@ -42,8 +43,6 @@ _SECONDS_AN_OPERATION = 4e-5
 _MOST_SCHEDULES = 100
 # More trials than this for each operation do less than starting again.
 _TRIALS_AN_OPERATION = 40_000
-# For the search that checks a proof: its moves for each operation, its most moves times operations, its largest shop.
-_BRIEF_MOVES, _BRIEF_TIMINGS, _BRIEF_OPERATIONS = 300, 2_000_000, 1000
 
 
 class Search:
@@ -133,41 +132,30 @@ def search(request: Request, starts: list[Schedule]) -> list[Schedule]:
     """Never worse than `starts`, which the simulator made. It has the time that is left, or at least half the limit."""
     assert request.seconds is not None
     seconds = max(request.deadline(request.seconds) - time.monotonic(), request.seconds / 2)
-    if not _needs_interleaving(request):
-        return request.keep_best([*starts, *Search(request, starts, seconds).run()])
-    ends, first = time.monotonic() + seconds, Search(request, starts, _BEFORE_EXACT_SHARE * seconds)
-    found = request.keep_best([*starts, *first.run()])
-    if first.clock.stopped.is_set():
+    ends, found = time.monotonic() + seconds, list(starts)
+    if can_interleave(request.instance):
+        clock = Clock(ends - (1 - _INSERTION_SHARE) * seconds, request.workers)
+        found += interleaved_in_time(request, clock)
+        if clock.stopped.is_set():
+            return request.keep_best(found)
+        seconds = max(ends - time.monotonic(), 0.01)
+    by_cp_sat = _suits_cp_sat(request)
+    annealing = Search(request, starts, seconds * (_BEFORE_EXACT_SHARE if by_cp_sat else 1))
+    found = request.keep_best([*found, *annealing.run()])
+    if not by_cp_sat or annealing.clock.stopped.is_set():
         return found
+    from marl.solvers.exact import exactly
+
     return exactly(replace(request, seconds=max(ends - time.monotonic(), 0.01), began=time.monotonic()), found)[0]
 
 
-def brief_search(request: Request) -> list[Schedule]:
-    """A schedule for the weights, or for each end of the front, in about a tenth of a second. A seed repeats them."""
-    instance, found = request.instance, []
-    # The search refuses some mixes that CP-SAT can take.
-    with suppress(InputError):
-        if (n := instance.n_operations) <= _BRIEF_OPERATIONS:
-            problem, rng = as_problem(instance), random_stream(request.seed)
-            problem.shop["late_cost"] = request.late_cost
-            start, moves = (
-                as_genome(problem, instance, by_rule(request, "mwkr")[0]),
-                min(_BRIEF_MOVES * n, _BRIEF_TIMINGS // n),
-            )
-            ends = np.eye(len(SIGNS))[columns(request.objectives)]
-            for weights in ends if request.weights is None else request.weights[None]:
-                state = as_state(problem, improve(problem, start, weights, request.scales, moves, rng))
-                found.append(request.scored(as_tasks(problem, instance, decode_whole(problem, state))))
-    return found
-
-
-def _needs_interleaving(request: Request) -> bool:
+def _suits_cp_sat(request: Request) -> bool:
     """Annealing places tightly linked operations in one go. Where routes differ, others should pass between them."""
-    instance, has = request.instance, set(request.instance.constraints())
-    routes = {tuple(frozenset(op.times) for op in job.operations) for job in instance.jobs}
-    tight = sum(op.then in ("block", "no_wait") for job in instance.jobs for op in job.operations[:-1])
-    if len(routes) == 1 or "permutation" in has or not 0.3 * instance.n_operations <= tight <= _MOST_TIGHT_LINKS:
+    instance = request.instance
+    if not MOSTLY_TIGHT <= tight_share(instance) <= _MOST_TIGHT_LINKS / instance.n_operations:
         return False
+    from marl.solvers.exact import require_modelled
+
     with suppress(InputError):
         require_modelled(instance, request.objectives)
         return instance.size[-1] <= 3 * instance.n_operations
@@ -184,3 +172,4 @@ def warm_up() -> None:
     line = as_flow_line(ONE_OPERATION.model_copy(update={"jobs": ONE_OPERATION.jobs * 2}))
     assert line is not None
     iterate(line.tables, neh(line), 1, 1.0, 1, 1)
+    interleaved(request, 1)

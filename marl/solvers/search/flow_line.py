@@ -7,7 +7,7 @@ import numpy as np
 from envs.model.instance import Instance
 from marl.solvers.search.problem import Genome, Problem
 
-_UNMODELLED = {"transport", "releases", "mating", "breakdowns", "closures", "least_waits"}
+_UNMODELLED = {"transport", "mating", "breakdowns", "closures", "least_waits"}
 # Any makespan stays below this, so that sums fit 32 bits.
 _RANGE = 2**29
 _MOST_SETUPS = 20_000_000
@@ -47,6 +47,7 @@ def as_flow_line(instance: Instance) -> FlowLine | None:
     shape = [op.times.keys() for op in routes[0]]
     if (
         has & _UNMODELLED
+        or len({job.release for job in instance.jobs}) > 1
         or len(links) > 1
         or len(routes) < 2
         or any([op.times.keys() for op in it] != shape for it in routes)

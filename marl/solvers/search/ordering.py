@@ -14,6 +14,8 @@ _HOT, _COLD = 0.08, 0.02
 _REMOVED = 4
 # So many cells of the tables take about a tenth of a second, after which a descent stops for the clock.
 _MOST_CELLS = 50_000_000
+# A counted search: its cells if each round moved each job once, its most rounds, and its temperatures.
+_COUNTED_CELLS, _MOST_ROUNDS, _TEMPERATURES = 60_000_000, 2000, 10
 
 
 def neh(line: FlowLine, seed: int = 0, thread: int = 0) -> Walk:
@@ -23,22 +25,30 @@ def neh(line: FlowLine, seed: int = 0, thread: int = 0) -> Walk:
     return walk
 
 
+def _rounds(line: FlowLine, walk: Walk, rounds: int, share_left: float) -> None:
+    temperature = line.typical * _COLD * (_HOT / _COLD) ** share_left
+    iterate(line.tables, walk, rounds, temperature, _REMOVED, max(1, _MOST_CELLS // line.tables.times[0, 0].size))
+
+
+def counted_orders(line: FlowLine, seed: int) -> list[np.ndarray]:
+    """One walk, which a seed repeats. It is never worse than NEH."""
+    walk, (_, _, jobs, machines) = neh(line, seed), line.tables.times.shape
+    # A cell with setups takes some four times as long, and each place costs about four cells beside its machines'.
+    cells = jobs**2 * (machines + 4) * (4 if line.tables.setups.size else 1)
+    rounds = min(_MOST_ROUNDS, 1 + _COUNTED_CELLS // cells)
+    for stage in range(_TEMPERATURES):
+        _rounds(line, walk, len(range(stage, rounds, _TEMPERATURES)), 1 - stage / _TEMPERATURES)
+    return walk.orders()
+
+
 def best_orders(line: FlowLine, clock: Clock, seconds: float, seed: int) -> list[np.ndarray]:
     ends, walks = time.monotonic() + seconds, []
-    most_moves = max(1, _MOST_CELLS // line.tables.times[0, 0].size)
 
     def run(thread: int) -> None:
         walks.append(walk := neh(line, seed, thread))
         rounds = 1
         while (left := clock.left(ends)) > 0:
-            iterate(
-                line.tables,
-                walk,
-                rounds,
-                line.typical * _COLD * (_HOT / _COLD) ** (left / seconds),
-                _REMOVED,
-                most_moves,
-            )
+            _rounds(line, walk, rounds, left / seconds)
             rounds = rounds * 2 if left - clock.left(ends) < SLICE / 2 else max(1, rounds // 2)
 
     clock.on_all_threads(run)

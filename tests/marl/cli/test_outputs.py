@@ -1,13 +1,16 @@
 """Commands replace only our own results, and leave one consistent set."""
 
 import csv
+import errno
 import json
 import threading
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import openpyxl
 import pytest
+from omegaconf import OmegaConf
 
 from envs.files import save
 from marl.cli.results import ResultFiles
@@ -112,3 +115,21 @@ def test_a_folder_that_cannot_be_locked_still_gets_its_results(marl, tmp_path, m
     monkeypatch.setattr("fcntl.flock", refuse)
     code = marl("solve", "case:guide_roller", "--method", "spt", "--no-plots", "--out", tmp_path)[0]
     assert (code, (tmp_path / "guide_roller.json").is_file()) == (0, True)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full")
+@pytest.mark.parametrize("buffering", [-1, 1])
+def test_a_full_standard_output_is_no_verdict_of_check(marl, tmp_path, buffering):
+    save(solve("case:guide_roller", "spt"), result := tmp_path / "result.json")
+    with Path("/dev/full").open("w", buffering) as full, redirect_stdout(full):
+        code, _, error = marl("check", "case:guide_roller", result)
+    assert (code, error.startswith("marl: standard output: cannot be written")) == (2, True)
+
+
+def test_a_sweep_on_a_full_disk_names_its_file(marl, tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(OmegaConf, "save", full)
+    code, _, error = marl("train", "-m", "seed=0,1", f"hydra.sweep.dir={tmp_path}")
+    assert (code, f"{tmp_path}/multirun.yaml: cannot be made (No space" in error) == (2, True)

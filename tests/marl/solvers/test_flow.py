@@ -1,13 +1,8 @@
-"""Iterated greedy on flow shops, interleaving in tightly linked job shops, and rules on very many jobs."""
+"""Iterated greedy on flow shops, and interleaving in tightly linked job shops."""
 
 import numpy as np
 import pytest
 
-from envs.checker import check_schedule
-from envs.rules.names import parse_rule
-from envs.sim.pack import pack
-from envs.sim.simulator import Simulator
-from marl.solvers.queues import by_queues, queues_suffice
 from marl.solvers.search.decoding import decode_whole
 from marl.solvers.search.flow_line import as_flow_line
 from marl.solvers.search.insertion import BEST, iterate
@@ -63,25 +58,5 @@ def test_other_shops_are_no_flow_line():
 @pytest.mark.parametrize("link", ["block", "no_wait"])
 def test_tightly_linked_jobs_interleave(link):
     instance = shop(job("A", op(link, M=5), op(N=5)), job("B", op(link, N=5), op(M=5)))
-    assert [solve(instance, seconds=it).schedules[0].objectives["makespan"] for it in (None, 0.5)] == [20, 10]
-
-
-@pytest.mark.parametrize("rule", ["fifo", "spt", "lpt", "edd", "mwkr"])
-def test_heaps_give_the_simulators_schedule(rule):
-    rng = np.random.default_rng(0)
-    for steps in [1, 10] * 20:
-
-        def step(steps=steps):
-            chosen = {m: int(rng.integers(1, 5 * steps)) / steps for m in rng.choice(list("MNPQ"), rng.integers(1, 4))}
-            return op(**chosen) | {"least_wait": int(rng.integers(2))}
-
-        keys = [{"release": int(rng.integers(9)), "due": int(rng.integers(9)) or None} for _ in range(12)]
-        instance = shop(
-            *(job(f"J{j}", *(step() for _ in range(rng.integers(1, 5))), **it) for j, it in enumerate(keys))
-        )
-        (simulator := Simulator(1)).load(0, pack(instance))
-        assert queues_suffice(instance, parse_rule(rule))
-        ours, theirs = by_queues(instance, simulator.batch, parse_rule(rule)), solve(instance, rule).schedules[0]
-        assert [(it.job, it.machine) for it in ours] == [(it.job, it.machine) for it in theirs.operations]
-        assert [it.start for it in ours] == pytest.approx([it.start for it in theirs.operations])
-        assert check_schedule(instance, theirs.model_copy(update={"operations": ours})) == []
+    results = solve(instance, "policy"), solve(instance, seconds=0.5), solve(instance)
+    assert [it.schedules[0].objectives["makespan"] for it in results] == [20, 10, 10]
