@@ -348,7 +348,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _lost_output()
         return 141
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        name = "standard output" if _lost_output() else error.filename or "a file"
-        return _failed(f"{name}: cannot be written ({error.strerror}); free some space", 2)
+        if _lost_output():
+            return _failed(f"standard output: cannot be written ({error.strerror}); send it elsewhere", 2)
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return _failed(f"{error.filename or 'a file'}: cannot be written ({error.strerror}); free some space", 2)
+        raise

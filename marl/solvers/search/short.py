@@ -32,9 +32,11 @@ def misfit(instance: Instance) -> str | None:
     routes, homes = routes_of(instance), {machine.id: machine.factory for machine in instance.machines}
     if instance.matings or len(instance.jobs) < 2:
         return None
-    if len(routes) == 1 and all(len({homes[it] for it in stage}) == len(stage) for stage in routes.pop()):
+    if len(routes) > 1:
+        return "job shop with tight links" if tight_share(instance) else None
+    if all(len({homes[it] for it in stage}) == len(stage) for stage in routes.pop()):
         return "flow shop with one machine for each stage"
-    return "job shop with tight links" if tight_share(instance) else None
+    return "no-wait flow shop" if "no_wait" in instance.constraints() else None
 
 
 def is_static(instance: Instance) -> bool:

@@ -54,6 +54,16 @@ def test_a_flow_shop_is_searched_and_never_ends_after_neh():
     assert min(gains) >= 0 < np.median(gains)
 
 
+def test_a_flow_shop_with_parallel_machines_is_searched_only_if_jobs_may_not_wait(smaller_budget):
+    def hybrid(link):
+        rows = np.random.default_rng(0).integers(1, 99, (12, 4)).tolist()
+        routes = [[op(link, **{f"M{s}": time, f"N{s}": time}) for s, time in enumerate(row)] for row in rows]
+        return shop(*(job(f"J{j}", *route) for j, route in enumerate(routes)))
+
+    assert [api.solve(hybrid(link)).method for link in ("wait", "block")] == ["policy"] * 2
+    assert best(api.solve(hybrid("no_wait"))) < best(api.solve(hybrid("no_wait"), "policy"))
+
+
 @pytest.mark.parametrize("link", ["block", "no_wait"])
 @pytest.mark.parametrize("name", ["makespan", "tardiness"])
 def test_a_small_job_shop_with_tight_links_gets_its_optimum(link, name, smaller_budget):
