@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from envs.errors import shown
 from envs.model.calendar import Calendar
+from envs.model.history import Fact, facts
 from envs.model.instance import Instance
 from envs.model.parts import Operation
 from envs.model.schedule import Task
@@ -87,6 +88,7 @@ class Plan:
         self.machines = {machine.id: machine for machine in instance.machines}
         self.calendars = {m.id: Calendar(m.closed, m.breakdowns) for m in instance.machines}
         """When each machine is down or closed."""
+        self._facts = facts(instance)
         self.visits: dict[str, list[Visit]] = {machine.id: [] for machine in instance.machines}
         together = {task: pair for pair in self.pairs if pair[0].machine == pair[1].machine for task in pair}
         seen: set[Task] = set()
@@ -95,7 +97,14 @@ class Plan:
                 group = together.get(task, [task])
                 seen.update(group)
                 time = sum(self.operation(member).times[task.machine] for member in group)
-                self.visits[task.machine].append(Visit(group, self._setup_before(group[0]), time))
+                setup = self._setup_before(main := group[0])
+                if fact := self.fact(main):
+                    setup, time = max(0.0, min(setup, main.start - main.setup_start)), fact.work
+                self.visits[task.machine].append(Visit(group, setup, time))
+
+    def fact(self, task: Task) -> Fact | None:
+        """If it has begun. Then it is not held to the rules that it may have broken on the floor."""
+        return self._facts.get((task.job, task.operation))
 
     def operation(self, task: Task) -> Operation:
         return self.instance.jobs[self.position[task.job]].operations[task.operation - 1]

@@ -20,6 +20,7 @@ def durations(plan: Plan) -> Found:
             task = visit.main
             # Work that ends within the tolerance of a breakdown may fall on either side of the repair.
             ends = [plan.calendars[machine].finish(task.start, visit.time + d) - d for d in (0, -TOLERANCE, TOLERANCE)]
+            ends = [fact.end] if (fact := plan.fact(task)) else ends
             if all(abs(task.end - end) > TOLERANCE for end in ends):
                 yield Violation("duration", f"{named(task)} ends at {task.end}, but its work is done at {ends[0]}")
 
@@ -27,6 +28,8 @@ def durations(plan: Plan) -> Found:
 def overlaps(plan: Plan) -> Found:
     for machine, visits in plan.visits.items():
         for before, after in pairwise(visits):
+            if plan.fact(before.main) and plan.fact(after.main) and before.leave <= min(plan.instance.now, after.leave):
+                continue
             if min(after.begin, after.main.start) < max(before.leave, before.main.end) - TOLERANCE:
                 yield Violation(
                     "overlap",
@@ -38,12 +41,14 @@ def overlaps(plan: Plan) -> Found:
 def releases(plan: Plan) -> Found:
     for job in plan.instance.jobs:
         for task in plan.routes[job.id]:
-            if (begin := min(task.setup_start, task.start)) < job.release - TOLERANCE:
+            if (begin := min(task.setup_start, task.start)) < job.release - TOLERANCE and not plan.fact(task):
                 yield Violation("release", f"{named(task)} begins at {begin}, before its release at {job.release}")
 
 
 def precedences(plan: Plan) -> Found:
     for first, second, _, carry in plan.moves:
+        if plan.fact(second) and second.start >= first.start:
+            continue
         if second.start < first.end - TOLERANCE:
             yield Violation("precedence", f"{named(second)} starts at {second.start}, before {named(first)} ends")
         elif second.start < first.end + carry - TOLERANCE:
@@ -58,6 +63,8 @@ def setups(plan: Plan) -> Found:
     for machine, visits in plan.visits.items():
         for visit in visits:
             task = visit.main
+            if plan.fact(task) and visit.setup > 0:
+                continue
             if visit.setup == 0:
                 if any(abs(t.setup_start - t.start) > TOLERANCE for t in visit.tasks):
                     yield Violation("setup", f"{named(task)} needs no setup, so its setup_start must equal its start")
@@ -94,7 +101,11 @@ def permutations(plan: Plan) -> Found:
 
 
 def leaving(plan: Plan) -> Found:
-    blocked = {move.first: move.second.start - move.carry for move in plan.moves if move.link == "block"}
+    blocked = {
+        first: max(second.start - carry, first.end) if plan.fact(second) else second.start - carry
+        for first, second, link, carry in plan.moves
+        if link == "block"
+    }
     for route in plan.routes.values():
         for task in route:
             if abs(task.leave - blocked.get(task, task.end)) > TOLERANCE:
@@ -107,7 +118,7 @@ def waits(plan: Plan) -> Found:
     calendars = [Calendar(machine.closed) for machine in plan.instance.machines if machine.closed]
     for first, second, link, carry in plan.moves:
         wait = second.start - first.end - carry
-        if link in ("no_wait", "same_machine") and wait > TOLERANCE:
+        if link in ("no_wait", "same_machine") and wait > TOLERANCE and not plan.fact(second):
             since, until = first.start, second.start + TOLERANCE
             pauses = chain(breakdowns, *(islice(it.between(since, until), limits.PAUSES) for it in calendars))
             excused = sum(up - down for down, up in pauses if since < down <= until)
@@ -123,7 +134,7 @@ def same_machines(plan: Plan) -> Found:
     }
     for first, second, link, _ in plan.moves:
         machine, i = place[first]
-        if link == "same_machine" and place[second] != (machine, i + 1):
+        if link == "same_machine" and place[second] != (machine, i + 1) and not plan.fact(second):
             yield Violation("same_machine", f"{named(second)} is not next on machine {shown(machine)}")
 
 
@@ -132,13 +143,13 @@ def matings(plan: Plan) -> Found:
         if main.machine != sub.machine or max(abs(main.start - sub.start), abs(main.end - sub.end)) > TOLERANCE:
             yield Violation("mating", f"{named(main)} and {named(sub)} differ in machine, start or end")
         release = plan.instance.jobs[plan.position[sub.job]].release
-        if main.setup_start < release - TOLERANCE:
+        if main.setup_start < release - TOLERANCE and not plan.fact(main):
             yield Violation("release", f"{named(main)} begins before its mate's release at {release}")
 
 
 def repairs(plan: Plan) -> Found:
     for machine, visits in plan.visits.items():
-        for task in (visit.main for visit in visits):
+        for task in (visit.main for visit in visits if not plan.fact(visit.main)):
             for moment in dict.fromkeys((task.setup_start, task.start)):
                 down, up = plan.calendars[machine].after(moment)
                 # A moment that only rounding puts before a closure is the one at which it begins.

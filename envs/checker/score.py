@@ -36,6 +36,6 @@ def _energy(plan: Plan) -> float:
             setup = sum(visit.setup for visit in visits)
             blocked = sum(visit.leave - visit.main.end for visit in visits)
             switched_on = 0.0 if plan.instance.idle_from == "zero" else visits[0].begin
-            idle = visits[-1].leave - switched_on - processing - setup - blocked
+            idle = max(0.0, visits[-1].leave - switched_on - processing - setup - blocked)
             total += power.processing * processing + power.setup * setup + power.blocked * blocked + power.idle * idle
     return total

@@ -8,6 +8,7 @@ from envs.errors import InputError, shown, suggest
 from envs.model import limits
 from envs.model.calendar import require_open, require_workable
 from envs.model.eligibility import usable_machines
+from envs.model.names import as_in_a_table, require_writable
 from envs.model.parts import Description, Factory, Job, Machine
 
 
@@ -22,6 +23,7 @@ def require_consistent(instance: Description) -> None:
     _unique("factories", instance.factories)
     _unique("machines", instance.machines)
     _unique("jobs", instance.jobs)
+    _step_names(instance)
     _machines(instance)
     _families(instance)
     _machine_references(instance)
@@ -29,14 +31,23 @@ def require_consistent(instance: Description) -> None:
     _matings(instance)
     _fixed(instance)
     usable_machines(instance)
-    require_workable(instance)
+    require_workable(_with_remaining_work(instance))
 
 
 def _unique(kind: str, items: Sequence[Factory | Machine | Job]) -> None:
     first: dict[str, int] = {}
     for i, item in enumerate(items):
-        if first.setdefault(item.id, i) != i:
-            raise InputError(f"{kind}[{i}].id: {shown(item.id)} repeats {kind}[{first[item.id]}]; give each its own id")
+        require_writable(item.id, f"{kind}[{i}].id")
+        if (other := first.setdefault(as_in_a_table(item.id), i)) != i:
+            how = "repeats" if item.id == items[other].id else "cannot be told in a table from"
+            raise InputError(f"{kind}[{i}].id: {shown(item.id)} {how} {kind}[{other}]; give each its own id")
+
+
+def _step_names(instance: Description) -> None:
+    for j, job in enumerate(instance.jobs):
+        for k, op in enumerate(job.operations):
+            if op.id and op.id.strip():
+                require_writable(op.id, f"jobs[{j}].operations[{k}].id")
 
 
 def _machines(instance: Description) -> None:
@@ -57,10 +68,11 @@ def _machines(instance: Description) -> None:
 
 
 def _families(instance: Description) -> None:
-    """A family that no table names is most likely mistyped, and would get no setups."""
+    """A family that no table names is most likely mistyped, if its job may use a machine that has one."""
     named = {name: None for m in instance.machines for one, row in m.family_setup.items() for name in (one, *row)}
+    changing = {m.id for m in instance.machines if m.family_setup}
     for j, job in enumerate(instance.jobs if named else []):
-        if job.family is not None and job.family not in named:
+        if job.family and job.family not in named and any(changing & op.times.keys() for op in job.operations):
             raise InputError(
                 f"jobs[{j}].family: {shown(job.family)} is in no family_setup; {suggest(job.family, named)}"
             )
@@ -69,11 +81,28 @@ def _families(instance: Description) -> None:
 def _fixed(instance: Description) -> None:
     for j, job in enumerate(instance.jobs):
         for k, op in enumerate(job.operations):
-            if op.fixed and op.fixed.machine not in op.times:
-                cure = suggest(op.fixed.machine, op.times)
-                raise InputError(f"jobs[{j}].operations[{k}].fixed.machine: is not among its times; {cure}")
-            if op.fixed and k and not job.operations[k - 1].fixed:
-                raise InputError(f"jobs[{j}].operations[{k}]: is fixed, but the one before it is not; fix that too")
+            if not (fixed := op.fixed):
+                continue
+            place, told = f"jobs[{j}].operations[{k}]", [it for it in (fixed.end, fixed.remaining) if it is not None]
+            if fixed.machine not in op.times:
+                raise InputError(f"{place}.fixed.machine: is not among its times; {suggest(fixed.machine, op.times)}")
+            if k and not job.operations[k - 1].fixed:
+                raise InputError(f"{place}: is fixed, but the one before it is not; fix that too")
+            if len(told) > 1:
+                raise InputError(f"{place}.fixed: has both `end` and `remaining`; keep one")
+            if told and fixed.start > instance.now:
+                raise InputError(f"{place}.fixed: tells of its progress, but starts after `now`; correct one of them")
+            if fixed.end is not None and fixed.end < fixed.start:
+                raise InputError(f"{place}.fixed.end: is before its start; correct one of them")
+
+
+def _with_remaining_work(instance: Description) -> Description:
+    """What is left of an operation may be more than was planned for all of it."""
+    left = [it for job in instance.jobs for op in job.operations if (it := op.fixed) and it.remaining]
+    if not left:
+        return instance
+    job = Job.model_validate({"id": "left", "operations": [{"times": {it.machine: it.remaining}} for it in left]})
+    return instance.model_copy(update={"jobs": [*instance.jobs, job]})
 
 
 def _waits(instance: Description) -> None:

@@ -7,6 +7,10 @@ JOBS = 20_000
 MACHINES = 1_000
 FACTORIES = 100
 OPERATIONS = 200_000
+# Of all the instances in one file of arrays, which compresses to nearly nothing.
+ARRAY_OPERATIONS = 500_000
+# A cell holds 32,767 characters, and a control character takes seven.
+NAME = 4_000
 # Of one operation, by closures that repeat.
 PAUSES = 1_000_000
 # Families become a table of jobs by jobs, which machines with equal setups share.

@@ -66,6 +66,8 @@ class Fixed(Part):
 
     machine: Id
     start: Amount
+    end: Amount | None = Field(None, description="When it really ended, or is now expected to.")
+    remaining: Amount | None = Field(None, description="In place of `end`: the work that is left now. 0 is done.")
 
 
 class Operation(Part):

@@ -44,6 +44,8 @@ def _explain(model: type[BaseModel], fault: dict[str, Any]) -> str:
         if fault["loc"] == ("format",):
             return f'missing; add "format": "{get_args(model.model_fields["format"].annotation)[0]}"'
         return "missing; add it"
+    if kind == "timezone_naive":
+        return f"is {shown(str(value))}, but the shop's clock has no time zone; give the local time without one"
     if kind == "too_long":
         return f"over the limit of {context['max_length']:,} entries; give fewer"
     if kind in ("too_short", "string_too_short"):

@@ -1,17 +1,25 @@
 """Work that is running or fixed. It is set aside, and any method schedules the rest as an instance of its own."""
 
-from itertools import pairwise
+from collections.abc import Collection
+from typing import TypeVar
 
 from envs.checker import Plan, check_schedule, score
 from envs.errors import InputError, shown
 from envs.model.calendar import Calendar
 from envs.model.eligibility import usable_machines
+from envs.model.history import facts
 from envs.model.instance import Instance
-from envs.model.parts import Closure, Job, Machine
+from envs.model.parts import Breakdown, Closure, Job, Machine, Operation
 from envs.model.schedule import Schedule, Task
+from envs.model.tolerance import slack
+from marl.solvers.gaps import around_fixed, before_first_gap, can_retime
+
+_Pause = TypeVar("_Pause", Breakdown, Closure)
 
 
 class FixedWork:
+    """To a method, fixed work is a closure. Since a closure only pauses work, its schedule is then fitted around."""
+
     def __init__(self, instance: Instance) -> None:
         self.instance, self.counts = (
             instance,
@@ -19,29 +27,29 @@ class FixedWork:
         )
         self.places = {job.id: j for j, job in enumerate(instance.jobs)}
         self._require_whole_units()
-        self.tasks, self.values = self._timed(), {}
+        self.queues = self._timed()
+        self.tasks, self.values, self.workloads = [it for its in self.queues.values() for it in its], {}, {}
         if self.tasks:
             alone = self._alone()
             if broken := check_schedule(alone, Schedule(objectives={}, operations=self.tasks)):
                 raise InputError(f"the fixed operations break a rule ({broken[0]}); correct their starts or times")
-            self.values = score(Plan(alone, self.tasks))
+            self.values = score(plan := Plan(alone, self.tasks))
+            self.workloads = {name: sum(it.time for it in visits) for name, visits in plan.visits.items() if visits}
+        self._has_gaps = any(before_first_gap(its, instance.now) < len(its) for its in self.queues.values())
+        self._can_retime, self._put_off = can_retime(instance), False
 
     @property
     def loses_nothing(self) -> bool:
-        """Whether the best schedule of the rest is the best of the whole, in makespan and in lateness."""
-        has, used = set(self.instance.constraints()), {task.machine for task in self.tasks}
-        if "transport" in has or "setups" in has:
+        """Whether the best schedule of the rest, once joined, is the best of the whole in makespan and in lateness."""
+        if {"transport", "setups"} & set(self.instance.constraints()):
             return False
-        gaps = (a.leave < b.setup_start > self.instance.now for a, b in pairwise(self.tasks) if a.machine == b.machine)
-        firsts = {task.machine: task.setup_start for task in reversed(self.tasks)}
-        return not any(gaps) and all(firsts[machine] <= self.instance.now for machine in used)
+        return not self._has_gaps or (self._can_retime and not self._put_off)
 
-    def rest(self) -> Instance | None:
-        """None if all is fixed."""
+    def rest(self, objectives: Collection[str] | None = None) -> Instance | None:
+        """None if all is fixed. The objectives are by default the instance's."""
         kept = [j for j, job in enumerate(self.instance.jobs) if self.counts[job.id] < len(job.operations)]
         if not kept:
             return None
-        lasts = {task.machine: task for task in self.tasks}
         ends = {task.job: task for task in self.tasks if task.operation == self.counts[task.job]}
         homes = self._homes()
         matings = [
@@ -53,13 +61,56 @@ class FixedWork:
             "now": 0.0,
             "matings": [tuple(pair) for pair in matings],
             "jobs": [self._job(job := self.instance.jobs[j], ends.get(job.id), homes.get(job.id)) for j in kept],
-            "machines": [self._machine(it, lasts.get(it.id), kept) for it in self.instance.machines],
+            "machines": [self._machine(it, self.queues[it.id], kept) for it in self.instance.machines],
         }
         usable_machines(rest := self.instance.model_copy(update=changed))
-        return rest
+        balancing = {"workload_std", "utilization"} & set(
+            self.instance.objectives if objectives is None else objectives
+        )
+        return self._after_workloads(rest) if balancing and self.workloads and self._can_retime else rest
 
     def joined(self, tasks: list[Task]) -> list[Task]:
-        return [*self.tasks, *(it.model_copy(update={"operation": it.operation + self.counts[it.job]}) for it in tasks)]
+        free = [
+            it.model_copy(update={"operation": it.operation + self.counts[it.job]})
+            for it in tasks
+            if it.job in self.counts
+        ]
+        if not self._can_retime or not (self._has_gaps or len(free) < len(tasks)):
+            return [*self.tasks, *free]
+        whole = around_fixed(self.instance, self.queues, free)
+        lead = self._lead * (len(free) < len(tasks))
+        planned, ends = ({it.job: it.end for it in sorted(its, key=lambda it: it.end)} for its in (free, whole))
+        self._put_off |= any(ends[job] + lead > end + slack(end) for job, end in planned.items())
+        return whole
+
+    @property
+    def _lead(self) -> float:
+        return max(self.workloads.values(), default=0.0)
+
+    def _after_workloads(self, rest: Instance) -> Instance:
+        """A method balances only the work that it schedules. So the rest is put off, after a job for each workload."""
+        lead, longest, n = self._lead, max(self.places, key=len), len(self.workloads)
+        loads = [
+            Job(id=f"{longest} {name}", operations=[Operation(times={name: time})]).model_copy(
+                update={"family": self.instance.jobs[self.places[self.queues[name][-1].job]].family}
+            )
+            for name, time in self.workloads.items()
+        ]
+        jobs = [
+            it.model_copy(update={"release": it.release + lead, "due": None if it.due is None else it.due + lead})
+            for it in rest.jobs
+        ]
+
+        def later(pauses: list[_Pause]) -> list[_Pause]:
+            return [it.model_copy(update={"start": it.start + lead}) for it in pauses]
+
+        def machine(it: Machine) -> Machine:
+            first = it.first_setup and [*it.first_setup, *[0.0] * n]
+            setup = it.setup and [*([*row, *[0.0] * n] for row in it.setup), *[first] * n]
+            changed = {"closed": later(it.closed), "breakdowns": later(it.breakdowns)}
+            return it.model_copy(update=changed | {"first_setup": first, "setup": setup})
+
+        return rest.model_copy(update={"jobs": [*jobs, *loads], "machines": list(map(machine, rest.machines))})
 
     def _require_whole_units(self) -> None:
         ordered = {it.id for it in self.instance.factories if it.permutation}
@@ -77,37 +128,39 @@ class FixedWork:
             if (main.operation <= self.counts[main.job]) != (sub.operation <= self.counts[sub.job]):
                 raise InputError(f"matings: of {shown(main.job)} and {shown(sub.job)}, only one is fixed; fix both")
 
-    def _timed(self) -> list[Task]:
-        """Machine by machine, in time."""
-        instance, tasks = self.instance, []
+    def _timed(self) -> dict[str, list[Task]]:
+        """Each machine's, in its order."""
+        instance, known = self.instance, facts(self.instance)
         subs = {(sub.job, sub.operation) for _, sub in instance.matings}
-        mates = {(main.job, main.operation): (sub.job, sub.operation) for main, sub in instance.matings}
+        mates = {(main.job, main.operation): [(sub.job, sub.operation)] for main, sub in instance.matings}
         ops = {(job.id, k): op for job in instance.jobs for k, op in enumerate(job.operations, 1)}
         fixed = {key: op.fixed for key, op in ops.items() if op.fixed}
-        for machine in instance.machines:
-            queue = [key for key, it in fixed.items() if it.machine == machine.id and key not in subs]
-            calendar, before = Calendar(machine.closed, machine.breakdowns), None
-            for key in sorted(queue, key=lambda key: (fixed[key].start, ops[key].times[machine.id])):
-                members, start = [key, *([mates[key]] if key in mates else [])], fixed[key].start
-                end = calendar.finish(start, sum(ops[it].times.get(machine.id, 0.0) for it in members))
-                begin = calendar.latest_start(start, instance.setup(machine, before, self.places[key[0]]))
-                for job, k in members:
-                    onward, leave = fixed.get((job, k + 1)), end
-                    if onward and ops[job, k].then == "block":
-                        leave = max(end, onward.start - instance.carry(ops[job, k], machine.id, onward.machine))
-                    tasks.append(
-                        Task(
-                            job=job,
-                            operation=k,
-                            machine=machine.id,
-                            setup_start=begin,
-                            start=start,
-                            end=end,
-                            leave=leave,
-                        )
-                    )
-                before = self.places[members[-1][0]]
-        return tasks
+        calendars = {it.id: Calendar(it.closed, it.breakdowns) for it in instance.machines}
+        machines = {it.id: it for it in instance.machines}
+
+        def place(key: tuple[str, int]) -> tuple[float, float, int, tuple[str, int]]:
+            """Times do not order operations that take none, and nothing may come within a `same_machine` link."""
+            (job, k), it = key, fixed[key]
+            work = sum(ops[member].times.get(it.machine, 0.0) for member in (key, *mates.get(key, [])))
+            end = known[key].end if key in known else calendars[it.machine].finish(it.start, work)
+            tied = [(job, n + 1) in ops and n > 0 and ops[job, n].then == "same_machine" for n in (k - 1, k)]
+            return end, it.start, tied[1] - tied[0], key
+
+        queues: dict[str, list[Task]] = {name: [] for name in machines}
+        for end, start, _, key in sorted((place(it) for it in fixed if it not in subs), key=lambda it: it[:3]):
+            queue = queues[name := fixed[key].machine]
+            setup = instance.setup(machines[name], self.places[queue[-1].job] if queue else None, self.places[key[0]])
+            begin = calendars[name].latest_start(start, setup)
+            if key in known:
+                begin = min(start, max(begin, queue[-1].leave if queue else 0.0))
+            for job, k in (key, *mates.get(key, [])):
+                onward, leave = fixed.get((job, k + 1)), end
+                if onward and ops[job, k].then == "block":
+                    leave = max(end, onward.start - instance.carry(ops[job, k], name, onward.machine))
+                queue.append(
+                    Task(job=job, operation=k, machine=name, setup_start=begin, start=start, end=end, leave=leave)
+                )
+        return queues
 
     def _alone(self) -> Instance:
         kept = [j for j, job in enumerate(self.instance.jobs) if self.counts[job.id]]
@@ -122,7 +175,7 @@ class FixedWork:
             for it in jobs
         ]
         matings = [pair for pair in self.instance.matings if pair[0].operation <= self.counts[pair[0].job]]
-        machines = [self._machine(it, None, kept) for it in self.instance.machines]
+        machines = [self._machine(it, [], kept) for it in self.instance.machines]
         return self.instance.model_copy(update={"jobs": cut, "matings": matings, "machines": machines})
 
     def _homes(self) -> dict[str, str]:
@@ -142,15 +195,18 @@ class FixedWork:
         if last:
             op = job.operations[last.operation - 1]
             release = last.end + op.least_wait + max(self.instance.carry(op, last.machine, it) for it in ops[0].times)
-        return job.model_copy(update={"operations": ops, "release": max(release, self.instance.now)})
+        return job.model_copy(update={"operations": ops, "release": max(release, job.release, self.instance.now)})
 
-    def _machine(self, machine: Machine, last: Task | None, kept: list[int]) -> Machine:
-        """It is closed until its fixed work is done, and then set up from that."""
-        before = self.places[last.job] if last else None
-        free = max((it.leave for it in self.tasks if it.machine == machine.id), default=0.0) if last else 0.0
+    def _machine(self, machine: Machine, queue: list[Task], kept: list[int]) -> Machine:
+        """It is closed during its fixed work, and set up from that which comes first."""
+        count = before_first_gap(queue, self.instance.now) if queue and self._can_retime else len(queue)
+        before = self.places[queue[count - 1].job] if count else None
+        free = max((it.leave for it in queue[:count]), default=0.0)
+        closures = [Closure(duration=free)] * (free > self.instance.now)
+        closures += [Closure(start=it.start, duration=it.leave - it.start) for it in queue[count:]]
         changed = {
             "first_setup": [self.instance.setup(machine, before, j) for j in kept] if machine.has_setups else None,
             "setup": machine.setup and [[machine.setup[i][j] for j in kept] for i in kept],
-            "closed": [*machine.closed, *[Closure(duration=free)] * (free > self.instance.now)],
+            "closed": [*machine.closed, *closures],
         }
         return machine.model_copy(update=changed)

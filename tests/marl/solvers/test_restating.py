@@ -120,3 +120,94 @@ def test_any_mix_can_be_redone_from_any_moment():
         assert check_schedule(again, result.schedules[0]) == []
         redone += 1
     assert redone >= 50
+
+
+def test_free_work_takes_the_gaps_that_hold_it():
+    instance = shop(job("A", fixed("M", 10, 5)), job("B", op(M=12), due=9), job("C", op(M=4), due=9))
+    for method, seconds in METHODS:
+        found = times(solve(instance, method, objectives=["tardiness"], seconds=seconds).schedules[0])
+        assert [found[it][2:4] for it in ("C1", "A1", "B1")] == [(0, 4), (10, 15), (15, 27)], method
+
+
+def test_exact_proves_only_what_needed_no_fitting():
+    for work, makespan, proven in ((10, 15, True), (12, 27, False)):
+        result = solve(shop(job("A", fixed("M", 10, 5)), job("B", op(M=work))), "exact")
+        assert (result.schedules[0].objectives["makespan"], result.optimal) == (makespan, proven)
+
+
+def test_a_gap_must_hold_the_setup_of_the_fixed_work_too():
+    for setup, right in ((6, {"B1": (0, 0, 4), "A1": (4, 10, 15)}), (7, {"B1": (15, 15, 19), "A1": (10, 10, 15)})):
+        jobs = job("A", fixed("M", 10, 5), family="a"), job("B", op(M=4), family="b")
+        found = times(solve(shop(*jobs, machines={"M": {"family_setup": {"b": {"a": setup}}}}), "fifo").schedules[0])
+        assert {name: it[1:4] for name, it in found.items()} == right
+
+
+@pytest.mark.parametrize(("start", "now"), [(0, 360), (0, 50), (500, 0)])
+def test_fixed_work_counts_when_workloads_are_balanced(start, now):
+    jobs = job("A", fixed("M", start, 100)), job("B", op(M=50, N=50)), job("C", op(M=50, N=50))
+    (best,) = solve(shop(*jobs, now=now, objectives=["workload_std"])).schedules
+    assert best.objectives == {"workload_std": 0}
+
+
+def told(start, time, **progress):
+    return op(M=time) | {"fixed": {"machine": "M", "start": start, **progress}}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "ends"),
+    [
+        (told(0, 8), told(5, 9), [5, 14, 15]),
+        (told(0, 2, end=6), told(5, 9), [6, 14, 15]),
+        (told(0, 2, remaining=3), told(5, 9, end=7), [13, 7, 14]),
+        (told(0, 2), told(5, 9, remaining=0), [2, 10, 11]),
+    ],
+)
+def test_what_has_happened_is_a_fact(first, second, ends):
+    instance = shop(job("A", first, release=1), job("B", second), job("C", op(M=1)), now=10)
+    (schedule,) = solve(instance, "fifo").schedules
+    assert [times(schedule)[it][3] for it in ("A1", "B1", "C1")] == ends
+    moved = [it.model_copy(update={"end": it.end - 1, "leave": it.end - 1}) for it in schedule.operations[:1]]
+    changed = schedule.model_copy(update={"operations": moved + schedule.operations[1:]})
+    assert "duration" in [it.rule for it in check_schedule(instance, changed)]
+
+
+@pytest.mark.parametrize(
+    ("operations", "cause"),
+    [
+        ([told(0, 2, remaining=3), told(5, 9)], "overlap"),
+        ([told(5, 2, end=4)], "before its start"),
+        ([told(11, 2, remaining=1)], "starts after `now`"),
+        ([told(0, 2, end=2, remaining=0)], "keep one"),
+    ],
+)
+def test_facts_that_contradict_each_other_are_refused(operations, cause):
+    with pytest.raises(InputError, match=cause):
+        solve(shop(*(job(f"J{j}", it) for j, it in enumerate(operations)), now=10), "fifo")
+
+
+def test_fixed_operations_of_no_length_keep_their_links():
+    jobs = job("A", fixed("M", 2, 0)), job("B", fixed("M", 0, 2, then="same_machine"), fixed("M", 2, 0))
+    assert list(times(solve(shop(*jobs), "fifo").schedules[0])) == ["B1", "B2", "A1"]
+
+
+def test_any_plain_mix_is_fitted_around_work_that_is_booked():
+    rng, fitted = np.random.default_rng(0), 0
+    for seed in range(150):
+        data = mix(seed, breakdowns=False, calendars=seed % 2).model_dump() | {"matings": []}
+        data["factories"] = [it | {"permutation": False} for it in data["factories"]]
+        for it in (it for its in data["jobs"] for it in its["operations"]):
+            it["then"] = "wait"
+        counts = [rng.integers(len(it["operations"]) + 1) for it in data["jobs"]]
+        for it in solve(build(Instance, data), "random").schedules[0].operations:
+            if it.operation <= counts[j := int(it.job[1:])]:
+                data["jobs"][j]["operations"][it.operation - 1]["fixed"] = {"machine": it.machine, "start": it.start}
+        data["objectives"] = ["makespan", "workload_std"][: 1 + seed % 3 // 2]
+        try:
+            result = solve_in_set(again := build(Instance, data), "mwkr")
+        except InputError as error:
+            # Without the work between them, two fixed operations may need a longer setup.
+            assert "the fixed operations break" in str(error) and "setups" in again.constraints(), seed
+            continue
+        assert check_schedule(again, result.schedules[0]) == []
+        fitted += 1
+    assert fitted >= 100
