@@ -102,14 +102,14 @@ def _within_limit(rows: Iterator[tuple[int, _Row]]) -> Iterator[tuple[int, _Row]
 def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, list[Cell]]]:
     for number, row in _within_limit(rows):
         cells = [_cell(it) for it in row]
-        if any(it is not None for it in cells):
+        if cells.count(None) < len(cells):
             yield number, cells
 
 
 def _cell(value: Any) -> Cell:
     if isinstance(value, str | bool) and not isinstance(value, Faulty):
         text = str(value).strip()
-        return Faulty(text) if _ERROR.fullmatch(text) else text or None
+        return Faulty(text) if text[:1] in "#E" and _ERROR.fullmatch(text) else text or None
     return value
 
 
@@ -129,6 +129,11 @@ def _as_shown(cell: Any) -> Any:
         return value
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
+    elif isinstance(value, datetime) and value.year < 1905 and not re.search("[dy]", codes):
+        # 24:00 is stored as the first day of the spreadsheet's calendar.
+        from openpyxl.utils.datetime import to_excel
+
+        value = timedelta(seconds=round(86400 * to_excel(value, cell.parent.parent.epoch)))
     if isinstance(value, timedelta):
         minutes, rest = divmod(value, timedelta(minutes=1))
         return value if rest or "s" in codes or minutes < 0 else f"{minutes // 60}:{minutes % 60:02}"

@@ -28,6 +28,11 @@ _FILLERS = {
     "estimated",
     "est",
     "planned",
+    "expected",
+    "required",
+    "needed",
+    "target",
+    "nominal",
     "total",
     *_NUMBERING,
 }
@@ -50,27 +55,44 @@ class Column(NamedTuple):
     """The number of pieces that a time is for, or `LOT`."""
     has_setup: bool | None = None
     """Whether a time holds the setup, if the title says."""
+    meaning: str = ""
+    """What the user says that it is."""
 
     @property
     def words(self) -> list[str]:
-        return words(self.title)
+        return words(f"{self.meaning} {self.title}")
 
 
-def columns(header: list[Cell], names: Names) -> dict[str, list[Column]]:
-    """Each key's columns, the one with the best name first. Those with no known name are under the empty key."""
-    known, found = _known(tuple(names.items())), []
+def columns(header: list[Cell], names: Names, said: Mapping[str, str] = {}) -> dict[str, list[Column]]:
+    """Each key's columns, the one with the best name first. Those with no known name are under the empty key.
+
+    `said` has the meanings that the user gave, by folded titles.
+    """
+    found = []
     for place, title in enumerate(header):
-        if isinstance(title, str) and not is_ignored(title):
-            its = words(title)
-            column = Column(place, title, _unit(title))
-            key, rank, tried = _looked_up(title, known)
-            if "piece_time" in names:
-                key, rank, column = _with_basis(key, rank, column, known)
-            found.append(((rank, "name" in its, tried, place), "" if _MASSES & set(its) else key, column))
+        meaning = said.get(folded(title), "") if isinstance(title, str) else ""
+        if isinstance(title, str) and not is_ignored(meaning or title):
+            key, rank, column = _classified(place, title, names)
+            if meaning and (told := _classified(place, meaning, names))[0]:
+                own = column if told[0] == key else Column(place, title, column.unit)
+                per = own.per if told[2].per is None or (told[2].per == 1 and own.per) else told[2].per
+                has_setup = own.has_setup if told[2].has_setup is None else told[2].has_setup
+                key, rank, column = told[0], told[1], Column(place, title, told[2].unit or own.unit, per, has_setup, meaning)
+            found.append((not column.meaning, rank, key, column))
     grouped: dict[str, list[Column]] = {}
-    for _, key, column in sorted(found):
-        grouped.setdefault(key, []).append(column)
+    for unsaid, _, key, column in sorted(found):
+        # Among steps and durations the best is chosen by their cells, unless the user has chosen.
+        overruled = unsaid and key in ("step", "duration") and key in grouped and grouped[key][0].meaning
+        grouped.setdefault("" if overruled else key, []).append(column)
     return grouped
+
+
+def _classified(place: int, title: str, names: Names) -> tuple[str, tuple[int, ...], Column]:
+    known, its, column = _known(tuple(names.items())), words(title), Column(place, title, unit_of(title))
+    key, rank, tried = _looked_up(title, known)
+    if "piece_time" in names:
+        key, rank, column = _with_basis(key, rank, column, known)
+    return "" if _MASSES & set(its) else key, (rank, "name" in its, tried, place), column
 
 
 def is_ignored(name: str) -> bool:
@@ -85,7 +107,7 @@ def _spaced(title: str) -> str:
     return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", title[:200]))
 
 
-def _unit(title: str) -> Unit | None:
+def unit_of(title: str) -> Unit | None:
     if MINUTES_AND_SECONDS.search(title):
         return "minutes"
     return next((UNITS[it] for it in reversed(words(title)) if it in UNITS), None)
@@ -120,7 +142,7 @@ def _with_basis(key: str, rank: int, column: Column, known: dict[str, tuple[str,
         return "unit", 0, column
     count, noun = per.groups() if per else (None, "")
     text = text.replace(per[0], " ") if per else text
-    if noun in UNITS and not count and not _unit(text) and its & {*PIECES, "rate", "output", "qty", "quantity"}:
+    if noun in UNITS and not count and not unit_of(text) and its & {*PIECES, "rate", "output", "qty", "quantity"}:
         return "rate", 0, column._replace(unit=UNITS[noun])
     sized = its & {"time", "duration", "run", "hours", "minutes", "seconds"}
     rest = re.sub(r"\b(each|piece|pc|unit|cycle|lot|batch|whole|overall)\b", "", text) if sized else text
@@ -142,4 +164,4 @@ def _with_basis(key: str, rank: int, column: Column, known: dict[str, tuple[str,
     else:
         pieces = LOT if "total" in its or clause else None
     key = key if key == "setup" else "piece_time" if pieces else "duration"
-    return key, rank, column._replace(per=pieces, unit=_unit(text))
+    return key, rank, column._replace(per=pieces, unit=unit_of(text))

@@ -21,14 +21,22 @@ _NAME_IT = "`closures`, `shifts`, `setups` or `machines`"
 
 def further_files(path: Path) -> list[Path]:
     """Those that add to `NAME.csv` or `NAME_routing.csv`, such as `NAME.calendar.csv` or `NAME_setups.csv`."""
-    return [file for file, rest in _beside(path).items() if names.role(rest)]
+    return [file for file, rest in _beside(path).items() if names.role(rest) or _holds_orders(file, rest)]
+
+
+def _holds_orders(file: Path, rest: str) -> bool:
+    """A routing table of its own may have such a name too."""
+    with suppress(InputError):
+        if names.ORDERS_NAMED.fullmatch(rest):
+            return not any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in read_sheets(read_bytes(file)))
+    return False
 
 
 def further_sheets(path: Path, encoding: str | None) -> tuple[list[tuple[str, Sheet]], list[str]]:
     """Each file's table after its role, and the names of the tables that were left out since they have none."""
     found, left_out = [], []
     for file, rest in _beside(path).items():
-        if role := names.role(rest):
+        if role := names.role(rest) or "orders" * _holds_orders(file, rest):
             with blamed_on(file.name):
                 found += [(role, it._replace(name=file.name)) for it in read_sheets(read_bytes(file), encoding)[:1]]
             continue
@@ -62,8 +70,8 @@ def _seems(sheet: Sheet, is_file: bool = False) -> tuple[str, str] | None:
         return "more routings", "put all routings in one table"
     if _has(sheet, names.ROUTING, [["job"], ["machine"]]):
         return None  # A schedule.
-    if _has(sheet, names.ROUTING, [["job"], ["quantity", "due", "release"]]):
-        return "orders", "copy their columns into the routing table, with rows for each order"
+    if _has(sheet, names.ROUTING, names.ORDERS_NEEDS):
+        return "orders", "name it `orders`"
     has_dates = any(_is_date(it) for _, row in sheet.rows[:_ROWS_TO_TELL_BY] for it in row)
     if (
         _has(sheet, names.CALENDAR, [["from"], ["to"]])
@@ -87,11 +95,14 @@ def _has(sheet: Sheet, columns: dict[str, str], needed: list[list[str]]) -> bool
 
 
 def _stem(path: Path) -> str:
-    return re.sub(r"(?i)[-._ ]routings?$", "", plain_name(path).stem)
+    return re.sub(rf"(?i)[-._ ]({names.ROUTING_NAMED})$", "", plain_name(path).stem)
 
 
 def _beside(path: Path) -> dict[Path, str]:
-    """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone."""
+    """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone.
+
+    The latter are a shop's own only if its routing table is named so too.
+    """
     if plain_name(path).suffix.lower() not in SUFFIXES or not path.parent.is_dir():
         return {}
     stem, found = _stem(path).lower(), {}
@@ -101,6 +112,8 @@ def _beside(path: Path) -> dict[Path, str]:
             continue
         if table[1].startswith(stem) and (rest := re.fullmatch("[-._ ]+(.+)", table[1][len(stem) :])):
             found[path.with_name(name)] = rest[1]
+        elif re.fullmatch(names.ROUTING_NAMED, stem) and (names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])):
+            found[path.with_name(name)] = table[1]
         elif names.role(table[1]):
             found[path.with_name(name)] = ""
     # `shop_2.calendar.csv` is of `shop_2.csv`, and not of `shop.csv`.

@@ -26,7 +26,7 @@ def grouped(table: Table) -> dict[str, Steps]:
     """By the jobs' names."""
     jobs = _runs(table, "job")
     if None in jobs:
-        raise jobs[None][0].fault("has no job; fill it in, or if this row holds units, move them into the header")
+        raise jobs[None][0].fault("has no job; fill it in, or remove the row")
     named = {str(name): rows for name, rows in jobs.items()}
     _choose_step(table, named)
     for key in table.rivals("job"):

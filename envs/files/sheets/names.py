@@ -21,7 +21,8 @@ ROUTING = {
     "machine time,run,time,minutes,min,hours,hr,seconds,sec",
     "piece_time": "per piece,per unit,piece time,unit time,cycle time,each,time piece,time pc,piece,pc",
     "quantity": "quantity,qty,order quantity,order qty,qty ordered,quantity ordered,required qty,required quantity,"
-    "pieces,pcs,units,of pieces,of parts,lot size,lot qty,batch size,batch qty,amount",
+    "pieces,pcs,units,of pieces,of parts,lot size,lot qty,batch size,batch qty,amount,for quantity,demand,"
+    + ",".join(f"{it} to {verb}" for it in ("qty", "quantity") for verb in ("make", "manufacture", "produce")),
     "base": "base quantity,base qty,per qty,per quantity",
     "setup": "setup,setup time,setup duration",
     "unit": "unit,uom,unit of measure",
@@ -33,9 +34,17 @@ ROUTING = {
     "family": "family,product family,setup family,setup group",
     "least_wait": "least wait,min wait,minimum wait,wait,wait time,wait after,drying time,cooling time,curing time,lag",
     "then": "then,link",
-    "fixed": "fixed start,fixed,started,started at,actual start,actual start date,actual start time",
+    "fixed": "fixed start,fixed,fixed start date,fixed start time",
+    "started": "actual start,started,started at,actual start date,actual start time,real start",
+    "ended": "actual end,ended,actual end date,actual end time,actual finish,actual finish date,actual finish time",
+    "remaining": "remaining,remaining time",
+    "status": "status",
 }
 ROUTING_NEEDS = [["job"], ["machine"], ["duration", "piece_time", "rate"]]
+ORDERS = {it: ROUTING[it] for it in ("job", "quantity", "release", "due", "weight", "family", "status", "ended")}
+ORDERS_NEEDS = [["job"], ["quantity", "due", "release", "weight"]]
+ORDERS_NAMED = re.compile(r"((open|work|sales|production|manufacturing|customer)[-_ ]?)?(orders?|jobs?|demand)")
+ROUTING_NAMED = "routings?|operations"
 
 POWERS = {
     "processing": "power,processing power,processing",
@@ -51,9 +60,14 @@ SETUPS = {
 CALENDAR = {
     "machine": _MACHINE,
     "days": "days,day,weekdays,weekday,day of week",
-    "date": "date",
-    "from": "from,start,begin,start time,from time,closed from,open from,opens,shift start,start date,from date",
-    "to": "to,end,until,end time,to time,closed to,closed until,open to,open until,closes,shift end,end date,to date",
+    "date": "date,holiday date,closed on",
+    "from": "from,start,begin,start time,from time,closed from,open from,opens,shift start,start date,from date,"
+    "work from,hour from,hours from",
+    "to": "to,end,until,end time,to time,closed to,closed until,open to,open until,closes,shift end,end date,to date,"
+    "work to,hour to,hours to",
+    "duration": "duration",
+    "valid_from": "valid from,effective from",
+    "valid_to": "valid to,valid until,effective to,effective until",
     "state": "state,status,type",
     "is_open": ",".join(
         f"{verb} {it}"
@@ -70,13 +84,14 @@ CLOSED = (
     "vacations?|unavailab(le|ility)|(day )?off|non working"
 )
 _BEFORE = "((planned|scheduled|preventive|public|bank|machine|resource|plant|factory|company|weekly|work) )?"
-_AFTER = "( (times|plan|schedule|list|windows?|calendar|pattern))?( 20[0-9]{2})?"
+_AFTER = "( (times|plan|schedule|list|windows?|calendar|pattern|matrix))?( 20[0-9]{2})?"
+_BY_DATE = [["from", "date"]]
 # What a further table may be named, its columns, and those that it needs.
 FURTHER = {
     "machines": ("(machines?|resources?|work ?cent(er|re)s?)( list)?", MACHINES, [["machine"]]),
-    "calendar": (f"{_BEFORE}calendars?{_AFTER}", CALENDAR, [["from"], ["to"]]),
+    "calendar": (f"{_BEFORE}calendars?{_AFTER}", CALENDAR, _BY_DATE),
     "shifts": (f"{_BEFORE}({_HOURS}){_AFTER}", CALENDAR, [["from"], ["to"]]),
-    "closures": (f"{_BEFORE}({CLOSED}){_AFTER}", CALENDAR, [["from"], ["to"]]),
+    "closures": (f"{_BEFORE}({CLOSED}){_AFTER}", CALENDAR, [[*_BY_DATE[0], "days"]]),
     "setups": (f"{_BEFORE}(set ?ups?|changeovers?){_AFTER}", SETUPS, [["from"], ["to"], ["duration"]]),
 }
 

@@ -1,23 +1,28 @@
-"""What a routing table says of work that is done or running must agree with what is planned from it."""
+"""What a table says has happened. It is taken as fact, and what is done is not planned again."""
 
-import math
 import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from envs.errors import shown
+from envs.errors import InputError, shown
 from envs.files.sheets.columns import TO_IGNORE
 from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
 from envs.files.sheets.table import Table
+from envs.model.history import facts
+from envs.model.instance import Instance
+from envs.model.validation import build
 
 _TITLES = {
     "remaining": r"remaining|(time|min|minutes|hours) left",
-    "end": r"(actual|real) (end|finish|completion)|end actual|ended|(finished|completed) (at|on|date|time)",
+    "ended": r"(actual|real) (end|finish|completion)|end actual|ended|(finished|completed) (at|on|date|time)",
     "done": r"done|completed|complete$|finished$|progress|produced|(qty|quantity) (finished|confirmed)",
     "status": r"status|state",
 }
 # The first that a cell holds counts. `open` says nothing of whether a step has begun.
 _STATES = {
-    "dropped": r"cancell?ed|deleted|void|scrapped|hold",
+    "unknown": r"scrapped|hold",
+    "cancelled": r"cancell?ed|deleted|void",
     "waiting": r"(not|to be)( yet)? (started|begun)",
     "open": r"(not|to be)( yet)? (done|completed?|finished)|incomplete",
     "running": r"running|started|wip|in (process|work)|progress|ongoing|partial\w*|pcnf",
@@ -27,53 +32,207 @@ _OPEN = re.compile(
     r"\W*|\d.*|n/?a|no?|.*\b(open|new|draft|created|crtd|planned|firm\w*|scheduled|released?|rel|approved|submitted|active|"
     r"ready|pending|waiting|queued?|to ?do|backlog|ok|normal|rush|urgent|late|overdue|on (time|track))\b.*"
 )
-_CURE = (
-    "Delete the steps that are not to be planned, and give one that is running its `actual start` and the duration "
-    f"that it really takes; or to leave the column out, {TO_IGNORE}"
-)
-# Clocks are read to the minute.
-_SLACK_SECONDS = 60
+_OF_PIECES = {"qty", "quantity", "pcs", "pieces"}
+# A status such as that of the material or of the invoice is not that of the work.
+_OF_WORK = {"status", "state", "operation", "op", "step", "task", "job", "order", "work", "wo", "mo", "production"}
+_OF_WORK |= {"manufacturing", "system", "current", "card", "routing", "process"}
 
 
-def progress_columns(table: Table) -> dict[str, str]:
-    """What each of them tells, by its key."""
-    found = {}
-    for key in table.unread:
+class Step(NamedTuple):
+    operation: dict[str, Any]
+    rows: list[Row]
+    counted: Row
+    """The row that has its quantity."""
+
+
+class _Told(NamedTuple):
+    row: Row
+    state: str | None = None
+    start: float | None = None
+    end: float | None = None
+    remaining: float | None = None
+
+
+def start_of(row: Row) -> float | None:
+    return row.moment("started" if row.cell("started") is not None else "fixed")
+
+
+def find_columns(table: Table) -> None:
+    """Those that tell of progress under titles that are not among the usual names."""
+    for key in [it for it in table.unread if it.startswith(":")]:
         title = " ".join(table.columns[key].words)
         if kind := next((kind for kind, words in _TITLES.items() if re.search(rf"\b({words})\b", title)), None):
-            found[key] = kind
-    return found
+            table.add_as(kind, key)
 
 
-def require_agreement(row: Row, columns: dict[str, str], time: float) -> None:
-    timeline = row.table.timeline
-    start = row.moment("fixed")
-    for key, kind in columns.items():
-        slack = _SLACK_SECONDS / timeline.seconds("") if timeline.start and timeline.unit else 1e-6
-        left = time if start is None else min(time, max(start + time - timeline.now, 0.0))
-        planned = "waiting" if start is None else "running" if left > slack else "done"
-        if not _agrees(row, key, kind, planned, math.nan if start is None else start + time, left, slack):
-            said = "nothing" if row.cell(key) is None else shown(row.name(key))
-            taken = "not yet begun" if start is None else f"{planned}, by its start and its duration"
+def order_state(row: Row) -> str | None:
+    """By a row of a table of orders."""
+    return "done" if row.cell("ended") is not None else _one_state(row, _keys(row.table, "status"))
+
+
+class Progress:
+    def __init__(self, table: Table) -> None:
+        self.table, self.dropped = table, 0
+        self.keys = {kind: _keys(table, kind) for kind in ("status", "done", "remaining")}
+        self.is_told = any(self.keys.values()) or not table.columns.keys().isdisjoint(("fixed", "started", "ended"))
+        self.largest = {key: max((it.measure(key) or 0.0 for it in table), default=0.0) for key in self.keys["done"]}
+        whose = {"job", "order", *table.columns["job"].words}
+        self.of_jobs = [it for it in self.keys["status"] if table.columns[it].words[0] in whose]
+        self._running: dict[tuple[str, int], Row] = {}
+
+    def apply(self, job: dict[str, Any], steps: list[Step], order: Row | None) -> list[dict[str, Any]]:
+        """The job's operations that are to be planned, or that are known to have had their machine."""
+        state = order and order_state(order)
+        if not self.is_told and state in (None, "open", "waiting"):
+            return [it.operation for it in steps]
+        told = self._of_job(steps, state, order)
+        last = max((k for k, it in enumerate(told) if it.state == "done" or self._has_begun(it)), default=-1)
+        kept = []
+        for k, (step, it) in enumerate(zip(steps, told, strict=True)):
+            if k < last and it.state in (None, *["open"] * (told[last].start is not None)):
+                it = it._replace(state="done")
+            if it.state == "cancelled" or (it.state == "done" and it.start is None):
+                self._drop(job, step, it, is_last=k == last < len(steps) - 1)
+                continue
+            if it.start is None and k < last and told[last].start is not None:
+                raise it.row.fault("has not begun, but a later step has; renumber the steps, or correct its status")
+            if it.start is not None:
+                machine = it.row.name("machine")
+                remaining = 0.0 if it.state == "done" and it.end is None else it.remaining
+                step.operation["fixed"] = {"machine": machine, "start": it.start, "end": it.end, "remaining": remaining}
+            kept.append(step.operation)
+            if it.state == "running" and it.end is None and it.remaining is None:
+                self._running[job["id"], len(kept)] = it.row
+        return kept
+
+    def require_still_running(self, shop: dict[str, Any]) -> None:
+        """A step that has overrun holds its machine for a time that only the user knows."""
+        known = facts(build(Instance, shop)) if self._running else {}
+        for key, row in self._running.items():
+            if key in known and known[key].end < shop["now"]:
+                raise row.fault(
+                    "is still running, but by its start and its duration, or by the work after it, it would be done; "
+                    "give the time that it still needs in a column `remaining`, or its `actual end`"
+                )
+
+    def _has_begun(self, told: _Told) -> bool:
+        return told.start is not None and (told.start < self.table.timeline.now or told.state == "running")
+
+    def _of_job(self, steps: list[Step], state: str | None, source: Row | None) -> list[_Told]:
+        rows = [row for step in steps for row in step.rows]
+        stated = {it: row for row in rows if (it := _one_state(row, self.of_jobs))}
+        if state in (None, "open") and len(stated) == 1:
+            state, source = stated.popitem()
+        keys = [it for it in self.keys["status"] if len(stated) > 1 or it not in self.of_jobs]
+        told = [self._of_step(step, keys) for step in steps]
+        if state in ("done", "cancelled"):
+            return [it._replace(state="done" if self._has_begun(it) else state, remaining=None) for it in told]
+        if source and state == "unknown":
+            raise _unknown(source)
+        if source and state == "running" and not any(it.state == "done" or self._has_begun(it) for it in told):
+            raise source.fault("is under way, but no step says so; give those that have begun their `actual start`")
+        if any(it.state == "cancelled" for it in told) and (blank := [it for it in told if it.state is None]):
+            raise blank[0].row.fault("has no status, while a step of its job is cancelled; say whether it is too")
+        return told
+
+    def _of_step(self, step: Step, keys: list[str]) -> _Told:
+        """Of its rows, one for each machine, the one with a start tells."""
+        rows = [it for it in step.rows if start_of(it) is not None]
+        if len(rows) > 1:
+            raise rows[1].fault(f"has a start, and so has row {rows[0].line} of the same step; keep one")
+        found = [self._of_row(row, step, keys) for row in rows or step.rows]
+        said = {it.state: it for it in reversed(found) if it.state}
+        if "cancelled" in said and len(said) > 1:
+            raise said["cancelled"].row.fault("is cancelled, but another row of its step is not; delete the row")
+        return said.get("done") or next(iter(said.values()), found[0])
+
+    def _of_row(self, row: Row, step: Step, keys: list[str]) -> _Told:
+        now, start, state = self.table.timeline.now, start_of(row), _one_state(row, keys)
+        time = step.operation["times"].get(row.name("machine"), max(step.operation["times"].values()))
+        end, left = row.moment("ended", end_of_day=True), self._remaining(row, step.counted, time)
+        shares = [it for key in self.keys["done"] if (it := self._share(row, key, step.counted))]
+        began = start is not None and (start < now or (start == now and row.cell("started") is not None))
+        if state == "cancelled":
+            return _Told(row, "done", start, end) if began else _Told(row, state)
+        if state == "done" or end is not None or (left == 0 < time and (began or state is None)) or 1 in shares:
+            if state == "waiting" or (state == "running" and end is not None) or (start is not None and not began):
+                raise row.fault("is done by one column, and not by another; correct one of them")
+            return _Told(row, "done", start, end and min(end, now))
+        if start is None and state == "running" and left and self.table.timeline.stated is not None:
+            return _Told(row, state, now, None, left)
+        if began:
+            if state == "waiting":
+                raise row.fault("has not begun by its status, but has a start before now; correct one of them")
+            running = state == "running" or shares or left or "ended" in self.table.columns
+            return _Told(row, "running" if running else None, start, None, left)
+        if state == "unknown":
+            raise _unknown(row)
+        if state == "running" or shares or (left is not None and abs(left - time) > 0.02 * time):
             raise row.fault(
-                f"has {said} under {shown(row.table.columns[key].title)}, but would be planned as {taken}. {_CURE}"
+                "is under way or partly done, but since when? Give it its `actual start`; if it is not on its "
+                f"machine, give it the duration that is left and the status open; or to leave a column out, {TO_IGNORE}"
             )
+        return _Told(row, state, start)
+
+    def _remaining(self, row: Row, counted: Row, time: float) -> float | None:
+        for key in (it for it in self.keys["remaining"] if row.measure(it) is not None):
+            if _OF_PIECES.isdisjoint(self.table.columns[key].words):
+                return row.duration(key)
+            left, quantity = row.measure(key) or 0.0, counted.measure("quantity")
+            if quantity or not left:
+                return time * left / (quantity or 1.0)
+        return None
+
+    def _share(self, row: Row, key: str, counted: Row) -> float:
+        """How much of it is done, by a tick, a date, a word, a percentage or a number of pieces."""
+        text, column = folded(str(row.cell(key) or "")), self.table.columns[key]
+        if (amount := row.measure(key)) is None:
+            ticked = re.fullmatch(r"y|yes|true|x|✓|[0-9]+[-./][0-9].*", text)
+            return 1.0 if ticked else {"done": 1.0, "running": 0.5}.get(_state(text) or "", 0.0)
+        if "%" in text + column.title or {"percent", "pct", "progress"} & set(column.words):
+            return min(1.0, amount / (100 if "%" in text or self.largest[key] > 1 else 1))
+        return min(1.0, amount / (counted.measure("quantity") or (1.0 if self.largest[key] == 1 else 2 * amount or 1)))
+
+    def _drop(self, job: dict[str, Any], step: Step, told: _Told, is_last: bool) -> None:
+        timeline, self.dropped = self.table.timeline, self.dropped + 1
+        if told.state == "done" and timeline.stated is None and (timeline.start or told.end is not None):
+            raise told.row.fault("is done, but what time is it now? Say so, as in --start 2026-03-05T12:00")
+        if is_last and (wait := step.operation.get("least_wait")):
+            if told.end is None:
+                raise told.row.fault("is done, but has its wait passed? Give its `actual end`, or clear the wait")
+            job["release"] = max(job.get("release", 0.0), told.end + wait)
 
 
-def _agrees(row: Row, key: str, kind: str, planned: str, end: float, left: float, slack: float) -> bool:
-    if row.cell(key) is None:
-        return kind != "end" or planned != "done"
-    if kind == "end":
-        return abs((row.moment(key) or 0.0) - end) <= slack
-    amount = row.measure(key)
-    if kind == "remaining":
-        if {"qty", "quantity", "pcs", "pieces"} & set(row.table.columns[key].words):
-            return planned != "waiting" or row.measure("quantity") in (None, amount)
-        return amount is None or abs((row.duration(key) or 0.0) - left) <= slack
-    text = re.sub("[-_]", " ", folded(str(row.cell(key))))
-    if kind == "done" and (amount or re.fullmatch(r"y|yes|true|x|✓|[0-9]+[ ./][0-9].*", text)):
-        return planned == "done" or (planned == "running" and amount is not None)
-    if state := next((state for state, words in _STATES.items() if re.search(rf"\b({words})\b", text)), None):
-        return state in ("open", planned)
-    # A status that is not known may mean done, as `confirmed` does in some systems.
-    return planned != "waiting" or "status" not in row.table.columns[key].words or bool(_OPEN.fullmatch(text))
+def _keys(table: Table, kind: str) -> list[str]:
+    keys = [it for it in (kind, *table.rivals(kind)) if it in table.columns]
+    for key in keys:
+        table.use(key)
+    return keys
+
+
+def _state(text: str) -> str | None:
+    text = re.sub("[-_]", " ", text)
+    return next((state for state, words in _STATES.items() if re.search(rf"\b({words})\b", text)), None)
+
+
+def _one_state(row: Row, keys: Sequence[str]) -> str | None:
+    """A status that is not known may mean done, as `confirmed` does in some systems. So may two that differ."""
+    states = set()
+    for key in (it for it in keys if row.cell(it) is not None):
+        text, title = folded(str(row.cell(key))), row.table.columns[key].words
+        state = _state(text) or (
+            "open" if _OPEN.fullmatch(re.sub("[-_]", " ", text)) or "status" not in title else "unknown"
+        )
+        is_of_work = row.table.columns[key].meaning or _OF_WORK.issuperset(title)
+        states.add(state if is_of_work or state in ("open", "waiting") else "unknown")
+    states = states - {"open"} or states
+    return "unknown" if len(states) > 1 else next(iter(states), None)
+
+
+def _unknown(row: Row) -> InputError:
+    keys = [it for it in _keys(row.table, "status") if row.cell(it) is not None]
+    said = " and ".join(f"{shown(row.name(it))} under {shown(row.table.columns[it].title)}" for it in keys)
+    return row.fault(
+        f"has {said}, which does not say whether it is to be planned; write open, done or cancelled, "
+        f"or to leave the column out, {TO_IGNORE}"
+    )

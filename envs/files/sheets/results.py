@@ -11,6 +11,7 @@ from envs.files.sheets.shared import Timeline
 from envs.files.sheets.table import Table
 from envs.files.tables import write_csv
 from envs.model.instance import Instance
+from envs.model.names import as_in_a_table
 from envs.model.schedule import Result, Task
 
 _TIMES = ("setup_start", "start", "end", "leave")
@@ -67,16 +68,11 @@ def read_result(data: bytes, instance: Instance | None, encoding: str | None) ->
         raise InputError(
             "no header with the columns job, operation, machine, start and end; give a table that `solve` wrote"
         )
-    known = {it.id for it in instance.jobs} | {it.id for it in instance.machines} if instance else set()
-    spelt = (
-        {name.strip(): name for name in known}
-        | {"'" + name.rstrip(): name for name in known}
-        | {name: name for name in known}
-    )
+    spelt = {key: {as_in_a_table(it.id): it.id for it in getattr(instance, f"{key}s", [])} for key in ("job", "machine")}
     schedules: dict[str | None, list[dict[str, Any]]] = {}
     for row in table:
         row.require("job", "operation", "machine", "start", "end")
-        names = {key: spelt.get(str(row.name(key)), row.name(key)) for key in ("job", "machine")}
+        names = {key: its.get(as_in_a_table(str(row.name(key))), row.name(key)) for key, its in spelt.items()}
         schedules.setdefault(row.name("schedule"), []).append(
             {"operation": row.number("operation"), **names, **_times(row)}
         )

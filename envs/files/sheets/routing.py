@@ -6,8 +6,10 @@ from collections.abc import Collection
 from typing import Any, get_args
 
 from envs.errors import shown, suggest
-from envs.files.sheets import progress
+from envs.files.sheets.columns import TO_IGNORE
 from envs.files.sheets.grouping import Steps, grouped
+from envs.files.sheets.orders import joined
+from envs.files.sheets.progress import Progress, Step, start_of
 from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
 from envs.files.sheets.table import Table
@@ -19,11 +21,25 @@ _ALIKE = re.compile(r"([^\W\d]+\W?)[0-9]+\W+(\w+ )?\1[0-9]+")
 _NO_MACHINE = {"n/a", "none", "null", "nan", "tbd", "any", "all", "-", "?", "*"}
 
 
-def jobs(table: Table, listed: Collection[str]) -> list[dict[str, Any]]:
-    """`listed` are the machines of the table of machines."""
-    groups = grouped(table)
-    machines, states = _Machines(table, listed), progress.progress_columns(table)
-    return [_job(name, steps, machines, states) for name, steps in groups.items()]
+def jobs(
+    progress: Progress, orders: Table | None, listed: Collection[str], changing: Collection[str]
+) -> tuple[list[dict[str, Any]], set[str]]:
+    """Those with work left, and the machines of all.
+
+    `listed` are the machines of the table of machines, and `changing` those that the table of setups names.
+    """
+    table = progress.table
+    machines, found, used = _Machines(table, listed), [], set()
+    for name, steps, order in joined(grouped(table), table, orders):
+        job, its = _job(name, steps, order, machines)
+        used.update(name for step in its for name in step.operation["times"])
+        _add_family(job, its, changing)
+        if operations := progress.apply(job, its, order):
+            for k, operation in enumerate(operations, 1):
+                # A step that is only its own count needs no name.
+                operation["id"] = None if operation["id"] == str(k) else operation["id"]
+            found.append(job | {"operations": operations})
+    return found, used
 
 
 class _Machines:
@@ -42,7 +58,7 @@ class _Machines:
             self.found[name] = [name] if name in self.listed else self._split(row, name)
         if len(found := self.found[name]) > 1:
             lists = any(_OR.search(str(row.cell(it) or "")) for it in ("duration", "piece_time", "setup"))
-            if lists or row.cell("fixed") is not None:
+            if lists or start_of(row) is not None:
                 raise row.fault(f"{shown(name)} is several machines, so whose are its times? Give each machine a row")
         return found
 
@@ -72,29 +88,46 @@ class _Machines:
         return [name]
 
 
-def _job(name: str, steps: Steps, machines: _Machines, states: dict[str, str]) -> dict[str, Any]:
+def _job(name: str, steps: Steps, order: Row | None, machines: _Machines) -> tuple[dict[str, Any], list[Step]]:
     job: dict[str, Any] = {"id": name}
     rows = sorted((row for _, its in steps for row in its), key=lambda row: row.line)
     counted, quantities = rows[0], {}
-    for row in rows:
+    for row in (*rows, *filter(None, [order])):
         _agree(row, job, release=row.moment("release"), due=row.moment("due", end_of_day=True))
-        _agree(row, job, weight=row.number("weight"), family=row.name("family"))
+        _agree(row, job, weight=row.number("weight"))
+    for row in rows:
         quantities[row.line] = counted = row if row.cell("quantity") is not None else counted
+    if order and order.cell("quantity") is not None:
+        for row in (it for it in rows if it.measure("quantity") not in (None, order.measure("quantity"))):
+            raise row.fault(
+                f"has another quantity than its order in row {order.line}; if it is the number of pieces that its time "
+                f"is for, head it `base quantity`, and if not, {TO_IGNORE}"
+            )
+        quantities = dict.fromkeys(quantities, order)
+    if order and (family := order.name("family")):
+        job["family"] = family
     _require_of_whole_job(steps, rows[0])
-    operations = []
-    for k, (step, its) in enumerate(steps, 1):
-        # A step that is only its own count needs no name.
-        operation: dict[str, Any] = {"id": None if step == str(k) else step, "times": {}}
+    found = []
+    for step, its in steps:
+        operation: dict[str, Any] = {"id": step, "times": {}}
         for row in its:
-            eligible, time = machines.of(row), step_time(row, quantities[row.line])
             _agree(row, operation, least_wait=row.duration("least_wait"), then=_link(row))
-            _agree(row, operation["times"], **dict.fromkeys(eligible, time))
-            if (start := row.moment("fixed")) is not None:
-                _agree(row, operation, fixed={"machine": eligible[0], "start": start})
-            if start is not None or all(it.cell("fixed") is None for it in its):
-                progress.require_agreement(row, states, time)
-        operations.append(operation)
-    return job | {"operations": operations}
+            _agree(row, operation["times"], **dict.fromkeys(machines.of(row), step_time(row, quantities[row.line])))
+        found.append(Step(operation, its, quantities[its[0].line]))
+    return job, found
+
+
+def _add_family(job: dict[str, Any], steps: list[Step], changing: Collection[str]) -> None:
+    """A family matters only on machines with setups, so steps on the others may have their own."""
+    named = [(name, row, step) for step in steps for row in step.rows if (name := row.name("family"))]
+    if len({name for name, _, _ in named}) > 1:
+        named = [it for it in named if "all" in changing or any(name in changing for name in it[2].operation["times"])]
+    for name, row, _ in named:
+        if job.setdefault("family", name) != name:
+            raise row.fault(
+                f"has the family {shown(name)}, but its job also has {shown(job['family'])}, and a family for each "
+                "step is not modelled; give the job one, such as its product, and setups between those for each machine"
+            )
 
 
 def _require_of_whole_job(steps: Steps, top: Row) -> None:

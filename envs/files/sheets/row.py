@@ -58,13 +58,13 @@ class Row(NamedTuple):
 
     def spelt(self, key: str) -> str:
         """The name as this row shows it."""
-        return spelling.as_seen(_as_name(self.cell(key)))
+        return spelling.as_seen(as_name(self.cell(key)))
 
     def name(self, key: str) -> str | None:
         """Names that differ only in case, spacing or the form of their letters are one, in its first spelling."""
         if (cell := self.cell(key)) is None:
             return None
-        name, kind, timeline = _as_name(cell), key.partition(":")[0], self.table.timeline
+        name, kind, timeline = as_name(cell), key.partition(":")[0], self.table.timeline
         if timeline.verbatim or kind not in _NAMING:
             return name
         same = spelling.folded(name)
@@ -118,6 +118,9 @@ class Row(NamedTuple):
             return next(filter(None, map(self._date, rivals)), None)
         return own
 
+    def has_date(self, key: str) -> bool:
+        return self._date(key) is not None
+
     def _date(self, key: str) -> datetime | None:
         if isinstance(midnight := self.cell(key), Midnight):
             return (Day if key in self.table.at_midnight else datetime).combine(midnight, midnight.time())
@@ -137,7 +140,9 @@ class Row(NamedTuple):
             if date is None:
                 if timeline.start and self.clock_time(key) is not None:
                     raise InputError(f"{shown(cell)} has no day, but other times are dates; add its date")
-                value = _in_range(self._duration(key, cell), cell, -limits.NUMBER)
+                # A schedule adds times up, and so may end past the limit on each.
+                most = math.inf if timeline.verbatim else limits.NUMBER
+                value = _in_range(self._duration(key, cell), cell, -limits.NUMBER, most)
                 if timeline.start and value > _LEAST_SERIAL and not self.stated_unit(key):
                     raise InputError(f"{shown(cell)} is a number, but other times are dates; format it as a date")
                 return value
@@ -179,7 +184,7 @@ class Row(NamedTuple):
         """The word after a number."""
         if isinstance(cell := self.raw(key), Measured):
             return cell.word
-        found = isinstance(cell, str) and re.fullmatch(r"[-+0-9.,' ]*[0-9] ?([^\W\d]+\.?)", cell)
+        found = isinstance(cell, str) and re.fullmatch(r"[-+\d.,'\s]*\d\s?([^\W\d]+\.?)", cell)
         return found[1] if found else ""
 
     def _unit(self, word: str) -> Unit:
@@ -215,12 +220,12 @@ class Row(NamedTuple):
         return float(cell) if isinstance(cell, int | float) else None
 
 
-def _as_name(cell: Cell) -> str:
+def as_name(cell: Cell) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
-def _in_range(value: float | None, cell: Cell, least: float = 0.0) -> float:
-    if value is None or not (math.isfinite(value) and least <= value <= limits.NUMBER):
+def _in_range(value: float | None, cell: Cell, least: float = 0.0, most: float = limits.NUMBER) -> float:
+    if value is None or not (math.isfinite(value) and least <= value <= most):
         kind = "a date or a number" if least else f"a number from 0 to {limits.NUMBER:g}, not negative"
         raise InputError(f"is {shown(str(cell))}; write {kind}")
     return value

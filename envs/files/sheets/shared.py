@@ -1,5 +1,6 @@
 """What the tables of one shop have in common."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -21,6 +22,8 @@ class Timeline:
     """Whether names are taken as they stand, as those of a result are."""
     spellings: dict[tuple[str, str], str] = field(default_factory=dict)
     """The first spelling of each name of a job, a machine and so on."""
+    titles: Mapping[str, str] = field(default_factory=dict)
+    """What the user says that columns mean, by their folded titles."""
 
     @property
     def now(self) -> float:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from envs.errors import InputError, shown
-from envs.model.clock import Unit
+from envs.model.clock import SECONDS, Unit
 
 _UNITS: dict[Unit, str] = {
     "seconds": "s sec secs second seconds",
@@ -16,10 +16,13 @@ _UNITS: dict[Unit, str] = {
     "days": "d day days",
 }
 UNITS = {word: unit for unit, words in _UNITS.items() for word in words.split()}
-PIECES = {"pc", "pcs", "piece", "pieces", "ea", "each", "unit", "units", "part", "parts", "item", "items"}
+PIECES = {"pc", "pcs", "piece", "pieces", "ea", "each", "unit", "units", "part", "parts", "item", "items", "nos"}
+FLAGS = dict.fromkeys(("1", "true", "yes", "y", "x"), True) | dict.fromkeys(("0", "false", "no", "n", ""), False)
 ORDERS = ("dmy", "mdy")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1B)}
+_DAYS = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+_AMOUNT = re.compile(r"([0-9]{1,9}(?:[.,][0-9]{1,2})?) ?([a-z]+)\.?,? ?")
 _UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
@@ -72,9 +75,26 @@ def number(text: str, mark: str | None, commas_likely: bool = False) -> float | 
 
 
 def clock_time(text: str) -> timedelta | None:
-    """Hours, minutes and perhaps seconds: a time of day, or a duration."""
-    found = re.fullmatch(_CLOCK, text.lower())
-    return _since_midnight(found) if found else None
+    """Hours, minutes and perhaps seconds: a time of day, or a duration. `1h 30m` and `PT1H30M` are such too."""
+    text = text.lower() if text.isascii() else " ".join(text.lower().translate(_FULL_WIDTH).split())
+    if found := re.fullmatch(_CLOCK, text):
+        return _since_midnight(found)
+    if is_iso := re.match("p([0-9]+d)?t[0-9]", text):
+        text = text[1:].replace("t", "")
+    elif re.fullmatch("[0-9]+ ?h ?[0-5][0-9]", text):
+        text += "m"
+    parts = _AMOUNT.findall(text) if not _AMOUNT.sub("", text) else []
+    # A day of work is seldom 24 hours, and one amount keeps its own unit.
+    units = [UNITS.get(word, "days") for _, word in parts]
+    if len(set(units)) < max(len(units), 1 if is_iso else 2) or "days" in units:
+        return None
+    return timedelta(seconds=sum(float(it.replace(",", ".")) * SECONDS[UNITS[word]] for it, word in parts))
+
+
+def weekday(word: str) -> int | None:
+    """From 0, for a name or its first letters."""
+    word = word.lower().rstrip(".")
+    return next((i for i, day in enumerate(_DAYS) if len(word) > 1 and day.startswith(word)), None)
 
 
 def _since_midnight(found: re.Match[str]) -> timedelta:
@@ -87,7 +107,7 @@ def _since_midnight(found: re.Match[str]) -> timedelta:
 
 def date_order(texts: Iterable[str]) -> str | None:
     """Whether the day or the month comes first, if these dates show it."""
-    found = [it for text in texts if (it := _DATE.fullmatch(text.lower())) and len(it["a"]) < 3 and it["b"].isdigit()]
+    found = [it for text in texts if (it := _DATE.fullmatch(folded(text))) and len(it["a"]) < 3 and it["b"].isdigit()]
     found = [it for it in found if it["mark"] != "-" or len(it["c"]) == 4]
     orders = {order for it in found for order, day in zip(ORDERS, "ab", strict=True) if int(it[day]) > 12}
     return orders.pop() if len(orders) == 1 else None
@@ -95,7 +115,7 @@ def date_order(texts: Iterable[str]) -> str | None:
 
 def date(text: str, order: str | None) -> datetime | None:
     """A date with a time zone keeps it."""
-    if not (found := _DATE.fullmatch(" ".join(text.lower().split()))):
+    if not (found := _DATE.fullmatch(" ".join(text.lower().translate(_FULL_WIDTH).split()))):
         return None
     a, b, c = found["a"], found["b"], found["c"]
     if len(a) == 4 and a.isdigit():

@@ -10,6 +10,7 @@ from envs.files.sheets.table import Table
 
 _SUM = r"(grand |sub[- ]?)?(totals?|sums?|overall|average|summe|gesamt\w*|totale|totaal|итого|合计|合計|\u03c3|\u2211)"
 _LABEL = re.compile(rf"\W*{_SUM}(?!\w).*|.* {_SUM}\W*", re.S)
+_ALONE = re.compile(rf"\W*{_SUM}\W*")
 _CURE = "delete the row if it is a sum, and if not, give it its job and a number in a column `step`"
 
 
@@ -21,11 +22,11 @@ def drop_sums(table: Table) -> None:
 
 def _is_sum(row: Row) -> bool:
     if row.raw("machine") in (None, "-", "all", "All"):
-        return any(_is_label(it) for it in row.cells)
-    labelled = [key for key in ("machine", "job", "step") if _is_label(row.raw(key))]
+        return any(is_label(it) for it in row.cells)
+    labelled = [key for key in ("machine", "job", "step") if is_label(row.raw(key))]
     if not labelled:
         return False
-    alone = [key for key in labelled if re.fullmatch(rf"\W*{_SUM}\W*", folded(str(row.raw(key))))]
+    alone = [key for key in labelled if is_label(row.raw(key), alone=True)]
     if None not in (row.raw("job"), row.raw("step")) and "step" not in alone:
         return False
     if "machine" in alone or ("machine" in labelled and _has_only_a_machine(row)):
@@ -35,8 +36,9 @@ def _is_sum(row: Row) -> bool:
     return False
 
 
-def _is_label(cell: object) -> bool:
-    return isinstance(cell, str) and _LABEL.fullmatch(folded(cell)) is not None
+def is_label(cell: object, alone: bool = False) -> bool:
+    """Whether it has a word for a sum, or is only that."""
+    return isinstance(cell, str) and (_ALONE if alone else _LABEL).fullmatch(folded(cell)) is not None
 
 
 def _has_only_a_machine(row: Row) -> bool:

@@ -1,20 +1,39 @@
 """A sheet under its header, with its columns under their usual names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 
 from envs.errors import InputError, shown
 from envs.files.sheets import spelling
-from envs.files.sheets.cells import Faulty, Sheet
-from envs.files.sheets.columns import STEP_TIMES, Column, Names, columns
+from envs.files.sheets.cells import Cell, Faulty, Sheet
+from envs.files.sheets.columns import STEP_TIMES, Column, Names, columns, unit_of, words
 from envs.files.sheets.row import Row
 from envs.files.sheets.shared import Timeline
 
-_MOST_TITLE_ROWS = 30
+MOST_TITLE_ROWS = 30
 # A spreadsheet counts days from 1900, so these are the years 2000 to 2064.
 _DAY_NUMBERS = 36_526, 60_000
 _MEASURES = {"qty", "quantity", "amount", "length", "width", "height", "size", "area", "volume", "metres", "meters"}
+
+
+def _are_units(cells: list[Cell], grouped: dict[str, list[Column]]) -> bool:
+    """Whether a row has a unit, and no number, where times stand."""
+    times = [it.place for key in STEP_TIMES for it in grouped.get(key, [])]
+    texts = [it for k in times if k < len(cells) and isinstance(it := cells[k], str)]
+    return any(unit_of(it) and not words(it)[0][0].isdigit() and len(words(it)) < 5 for it in texts) and not any(
+        isinstance(it, int | float) or (isinstance(it, str) and it[0].isdigit()) for it in cells
+    )
+
+
+def _with_units(header: list[Cell], units: list[Cell], said: Mapping[str, str]) -> tuple[list[Cell], dict[str, str]]:
+    """The titles with their units, and the user's meanings under those."""
+    titles, meanings = list(header), dict(said)
+    for k, (title, unit) in enumerate(zip(header, units, strict=False)):
+        if isinstance(title, str) and isinstance(unit, str) and unit_of(unit):
+            titles[k] = whole = f"{title} ({unit.strip('()[]')})"
+            meanings[spelling.folded(whole)] = said.get(spelling.folded(title), "")
+    return titles, meanings
 
 
 class Table:
@@ -26,40 +45,57 @@ class Table:
             else f"{sheet.name}, " * bool(sheet.name)
         )
         self.header = sheet.rows[at][1]
+        self.remarks: list[str] = []
+        """For the line that says what was read."""
         self.columns: dict[str, Column] = {}
         """A column that is not the best of its kind has a key such as `job:3`, and an unknown one such as `:4`."""
-        for key, found in columns(self.header, names).items():
+        grouped = columns(self.header, names, timeline.titles)
+        if self.body and _are_units(units := self.body[0][1], grouped):
+            self.body = self.body[1:]
+            self.header, said = _with_units(self.header, units, timeline.titles)
+            grouped = columns(self.header, names, said)
+        self._repeated = [sheet.rows[at][1], *(it for _, it in sheet.rows[at + 1 : len(sheet.rows) - len(self.body)])]
+        for key, found in grouped.items():
             self.columns |= {f"{key}:{it.place}" if i or not key else key: it for i, it in enumerate(found)}
         self.unread = sorted((it for it in self.columns if ":" in it), key=lambda it: self.columns[it].place)
         self._rivals: dict[str, list[str]] = {}
         for key in self.unread:
             if isinstance(self.columns[key].title, Faulty):
                 Row(self, *sheet.rows[at]).cell(key)
-        own = "." if sheet.delimiter == "," else None
-        self.mark = spelling.decimal_mark(it for _, row in self.body for it in row if isinstance(it, str)) or own
         self.comma = sheet.delimiter == ";"
+
+    @cached_property
+    def mark(self) -> str | None:
+        own = "." if self.sheet.delimiter == "," else None
+        return spelling.decimal_mark(it for _, row in self.body for it in row if isinstance(it, str)) or own
 
     @staticmethod
     def find(sheet: Sheet, names: Names, needed: Sequence[Sequence[str]], timeline: Timeline) -> "Table | None":
         """Under the first row that has one column of each group of `needed`."""
-        for at, (_, row) in enumerate(sheet.rows[:_MOST_TITLE_ROWS]):
-            if not any(map(columns(row, names).keys().isdisjoint, needed)):
-                return Table(sheet, at, names, timeline)
-        return None
+        return next(Table.each(sheet, names, needed, timeline), None)
 
     @staticmethod
-    def lacking(sheets: Sequence[Sheet], names: Names, needed: Sequence[Sequence[str]]) -> str:
+    def each(sheet: Sheet, names: Names, needed: Sequence[Sequence[str]], timeline: Timeline) -> "Iterator[Table]":
+        for at, (_, row) in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
+            if not any(map(columns(row, names, timeline.titles).keys().isdisjoint, needed)):
+                yield Table(sheet, at, names, timeline)
+
+    @staticmethod
+    def lacking(sheets: Sequence[Sheet], names: Names, needed: Sequence[Sequence[str]], timeline: Timeline) -> str:
         """In words, what the row that comes nearest to a header lacks."""
-        headers = [set(columns(row, names)) for sheet in sheets for _, row in sheet.rows[:_MOST_TITLE_ROWS]]
+        headers = [set(columns(row, names, timeline.titles)) for it in sheets for _, row in it.rows[:MOST_TITLE_ROWS]]
         missing = min(
             ([group[0] for group in needed if keys.isdisjoint(group)] for keys in headers or [set()]), key=len
         )
-        return f"no header has the columns {', '.join(it[0] for it in needed)}; add or rename {' and '.join(missing)}"
+        return (
+            f"no header has the columns {', '.join(it[0] for it in needed)}; add or rename {' and '.join(missing)}, "
+            f"or say which it is, as in --column {missing[0]}=TITLE"
+        )
 
     def __iter__(self) -> Iterator[Row]:
         for number, cells in self.body:
             # A printed report repeats its header on each page.
-            if cells != self.header:
+            if cells not in self._repeated:
                 row = Row(self, number, cells)
                 if self.sheet.delimiter and any(it is not None for it in cells[len(self.header) :]):
                     raise row.fault("has more cells than the header; put quotes round a cell that holds a comma")
@@ -87,6 +123,13 @@ class Table:
                 self.unread.append(rival)
             self.columns[key] = self.columns.pop(other)
             self._rivals.clear()
+
+    def add_as(self, key: str, other: str) -> None:
+        """The column of `other` takes this key, or becomes a rival of the one that has it."""
+        self.use(other)
+        column = self.columns.pop(other)
+        self.columns[f"{key}:{column.place}" if key in self.columns else key] = column
+        self._rivals.clear()
 
     @property
     def left_out(self) -> list[str]:

@@ -1,9 +1,10 @@
 """The time of a step, from the columns for its setup, its pieces and its whole."""
 
 import math
+import re
 
 from envs.errors import shown
-from envs.files.sheets.columns import LOT, TO_IGNORE
+from envs.files.sheets.columns import LOT, TO_IGNORE, words
 from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import UNITS
 from envs.files.sheets.table import Table
@@ -11,17 +12,27 @@ from envs.model.clock import SECONDS
 
 # A total is rounded, and so are its parts.
 _ROUNDING = 0.02
+# What systems call the time that they have worked out for a step of an order, with all its pieces.
+_OF_THE_ORDER = re.compile(
+    "(expected|planned|estimated) duration|duration expected|expected time|operation (time|duration)|"
+    "(expected )?(time|duration) (required|needed)|required (time|duration)"
+)
 
 
-def choose_duration(table: Table) -> None:
+def choose_duration(table: Table, orders: Table | None) -> None:
     """Beside a quantity, a time that says what it is for is better than one that does not."""
     if "duration" not in table.columns:
         return
     if "base" in table.columns and table.columns["duration"].per is None and "piece_time" not in table.columns:
         table.read_as("piece_time", "duration")
-    elif "quantity" in table.columns:
+    elif "quantity" in table.columns or (orders and "quantity" in orders.columns):
         keys = ("duration", *table.rivals("duration"))
         table.read_as("duration", next((it for it in keys if table.columns[it].per == LOT), "duration"))
+        column = table.columns["duration"]
+        # A routing that serves many orders cannot hold the time of each.
+        if column.per is None and not orders and table.columns.keys().isdisjoint(("piece_time", "rate")):
+            is_whole = _OF_THE_ORDER.fullmatch(" ".join(it for it in words(column.title) if it not in {*UNITS, "in"}))
+            table.columns["duration"] = column._replace(per=LOT if is_whole else None)
 
 
 def step_time(row: Row, counted: Row) -> float:
@@ -65,7 +76,7 @@ def _holds_setup(row: Row, counted: Row, whole: float, setup: float) -> bool:
     if many and column.per is None and row.table.columns.keys().isdisjoint(("piece_time", "rate")):
         raise row.fault(
             f"has a quantity, and {title} does not say whether it is for one piece or for all; "
-            "head it `time per piece` or `time per lot`"
+            f"head it `time per piece` or `time per lot`, or say so, as in --column time_per_lot={title}"
         )
     is_total = {"total", "overall"} & set(column.words) and not {"run", "processing"} & set(column.words)
     if parts and not adds_up and (is_total or row.cell("piece_time") is not None):

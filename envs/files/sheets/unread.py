@@ -21,6 +21,8 @@ class Sign(NamedTuple):
     harmless: Sequence[float] = (0,)
     words: bool = False
     """Whether cells of words count, and not only numbers, times and dates."""
+    varied: bool = False
+    """Whether it matters only if its rows differ."""
 
 
 _OF_OTHER_THINGS = re.compile(r"\b(costs?|price|value|eur|usd|notes?|comments?|remarks?|descriptions?)\b")
@@ -30,7 +32,7 @@ _TIME = "(time|duration|min|mins|minutes|h|hrs?|hours|s|sec|seconds|days)"
 _AS_A_SHARE = "give the times as they are on that machine"
 ROUTING = [
     Sign("released?|earliest|not before|material (date|available|ready)", "a release", "head it `release`", "release"),
-    Sign("(actual|real) (start|begin)\\w*|started", "the start of work", "head it `actual start`", "fixed"),
+    Sign("(actual|real) (start|begin)\\w*|started", "the start of work", "head it `actual start`", "started"),
     Sign("set ?up|changeover", "a setup", "head it `setup`", "setup"),
     Sign(
         "wait|waiting|queue|dry|drying|cooling|cure|curing",
@@ -92,6 +94,7 @@ CALENDAR = [
         "list them in one column `days`",
         words=True,
     ),
+    Sign("calendar", "the name of a calendar", "give each machine its own rows", "machine", words=True, varied=True),
     Sign("breaks?|lunch|pause", "a break", "give it a row whose `state` is closed"),
 ]
 DUE = Sign(
@@ -111,7 +114,7 @@ def require_harmless(table: Table, signs: Sequence[Sign]) -> None:
 
 
 def routing_signs(table: Table) -> list[Sign]:
-    """A time that is for all pieces needs no quantity."""
+    """For the routing table and its orders. A time that is for all pieces needs no quantity."""
     whole = "duration" in table.columns and table.columns["duration"].per == LOT
     return [*ROUTING, *[QUANTITY] * (not whole)]
 
@@ -120,6 +123,8 @@ def objection(table: Table, sign: Sign) -> InputError | None:
     for key in table.unread if sign.unless not in table.columns else []:
         title = " ".join((column := table.columns[key]).words)
         if re.search(rf"\b({sign.title})\b", title) and not _OF_OTHER_THINGS.search(title):
+            if sign.varied and len({row.raw(key) for row in table} - {None}) < 2:
+                continue
             for row in (it for it in table if _counts(it, key, sign)):
                 why = f"{shown(column.title)} seems to give {sign.meaning}, and would not be read"
                 return row.fault(f"{why}; {sign.cure}, or to leave the column out, {TO_IGNORE}")
