@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 from envs.errors import InputError, InputWarning, shown, suggest
 from envs.files import sheets
 from envs.files.atomic import write_text
-from envs.files.benchmarks import parse_benchmarks, require_kind, require_of_kind
+from envs.files.benchmarks import parse_benchmarks
+from envs.files.benchmarks.arrays import is_arrays, parse_arrays, parse_matrices
+from envs.files.benchmarks.kinds import require_kind, require_of_kind
 from envs.files.folders import files_of
 from envs.files.json_text import format_json, parse_json
 from envs.files.reading import Reading
 from envs.files.sheets.cells import is_workbook
 from envs.files.sheets.results import read_result
+from envs.files.sheets.shared import Timeline
 from envs.files.text import blamed_on, decode, plain_name, read_bytes
 from envs.files.yaml_text import parse_yaml
 from envs.model.instance import Instance
@@ -22,7 +25,7 @@ from envs.model.schedule import Result
 from envs.model.validation import build
 
 CASES = Path(__file__).parent.parent / "cases"
-READING_OPTIONS = ("kind", "unit", "dates", "start", "encoding")
+READING_OPTIONS = ("kind", "unit", "dates", "start", "encoding", "columns")
 
 
 class Loaded(NamedTuple):
@@ -51,18 +54,20 @@ def load_instance(
     dates: str | None = None,
     start: str | float | datetime | None = None,
     encoding: str | None = None,
+    columns: sheets.Meanings | None = None,
 ) -> Instance:
     """Read an instance. One without a name takes the file's. It warns of columns and sheets that it does not read.
 
     Args:
-        source: A file of JSON, YAML, CSV, TSV, xlsx or benchmark text, perhaps in gzip; or `case:NAME`.
-        kind: How to read benchmark text, as `solve --as` has it. By default its content tells.
+        source: A file of JSON, YAML, CSV, TSV, xlsx, npy, npz or benchmark text, perhaps in gzip; or `case:NAME`.
+        kind: How to read benchmark text or a matrix, as `solve --as` has it. By default its content tells.
         number: Which to take of several instances in one file, counted from 1.
         unit: That of a table's durations, where its header states none: `seconds`, `minutes`, `hours` or `days`.
         dates: `dmy` or `mdy`, where a table's dates do not show whether the day or the month comes first.
         start: The date and time at which work can begin, or a number for a table without dates. By default, a
             table's first release.
         encoding: That of a text file, such as `cp1251`. By default its content tells.
+        columns: The titles of a table's columns by their meanings, as in `{"job": "Auftrag"}`.
 
     Returns:
         The instance.
@@ -70,7 +75,7 @@ def load_instance(
     Raises:
         InputError: The file cannot be read, or does not describe a shop. The message names the place.
     """
-    found = load_all(source, kind, unit, dates, start, encoding)
+    found = load_all(source, kind, unit, dates, start, encoding, columns)
     if number not in (*range(1, len(found) + 1), *[None] * (len(found) == 1)):
         raise InputError(
             f"{source}: holds {len(found)} instance{'s' * (len(found) > 1)}; choose one with `number`, from 1"
@@ -96,17 +101,12 @@ def load_all(
     dates: str | None = None,
     start: str | float | datetime | None = None,
     encoding: str | None = None,
+    columns: sheets.Meanings | None = None,
 ) -> list[Loaded]:
     require_kind(kind)
-    path, timeline = locate(source), sheets.timeline(unit, dates, start)
+    path, timeline = locate(source), sheets.timeline(unit, dates, start, columns)
     with blamed_on(path):
-        data, name = read_bytes(path), plain_name(path)
-        text, remark = ("", "") if is_workbook(data) else decode(data, encoding)
-        if _is_table(name, text):
-            readings = [sheets.read_tables(path, data, timeline, encoding)]
-        else:
-            found = [Reading(_document(name, text))] if _is_document(name, text) else parse_benchmarks(text, kind)
-            readings = [it._replace(remarks=[remark] * bool(remark)) for it in found]
+        readings, name = _readings(path, kind, timeline, encoding), plain_name(path)
         stems = [f"{name.stem}.{i + 1}" for i in range(len(readings))] if len(readings) > 1 else [name.stem]
         for reading, stem in zip(readings, stems, strict=True):
             if isinstance(reading.data, dict) and not reading.data.get("name"):
@@ -118,6 +118,20 @@ def load_all(
         if kind and not readings[0].kind:
             require_of_kind(loaded[0].instance, kind)
         return loaded
+
+
+def _readings(path: Path, kind: str | None, timeline: Timeline, encoding: str | None) -> list[Reading]:
+    data, name = read_bytes(path), plain_name(path)
+    if is_arrays(data):
+        return parse_arrays(data, kind)
+    text, remark = ("", "") if is_workbook(data) else decode(data, encoding)
+    if _is_table(name, text, timeline):
+        return [sheets.read_tables(path, data, timeline, encoding, kind)]
+    if _is_document(name, text):
+        found = parse_matrices(document := _document(name, text), kind) or [Reading(document)]
+    else:
+        found = parse_benchmarks(text, kind)
+    return [it._replace(remarks=[*it.remarks, *[remark] * bool(remark)]) for it in found]
 
 
 def instance_files(source: str | Path) -> list[Path]:
@@ -145,7 +159,8 @@ def load_result(source: str | Path, instance: Instance | None = None, *, encodin
     with blamed_on(path):
         data, name = read_bytes(path), plain_name(path)
         text = "" if is_workbook(data) else decode(data, encoding)[0]
-        return build(Result, read_result(data, instance, encoding) if _is_table(name, text) else _document(name, text))
+        is_table = _is_table(name, text, Timeline())
+        return build(Result, read_result(data, instance, encoding) if is_table else _document(name, text))
 
 
 def save(item: Instance | Result, path: str | Path) -> None:
@@ -162,7 +177,7 @@ def save(item: Instance | Result, path: str | Path) -> None:
     write_text(Path(path), format_json(data))
 
 
-def _is_table(path: Path, text: str) -> bool:
+def _is_table(path: Path, text: str, timeline: Timeline) -> bool:
     """A workbook has no text."""
     if not text or path.suffix.lower() in (".json", ".yaml", ".yml"):
         return not text
@@ -171,7 +186,11 @@ def _is_table(path: Path, text: str) -> bool:
     if path.suffix.lower() in sheets.SUFFIXES:
         return not re.fullmatch(r"[-0-9.\s]+", text)
     # A spreadsheet saves text with tabs as .txt, and a table may have any other name too.
-    return bool(re.search("[\t,;]", text[:2000])) and not _is_document(path, text) and sheets.is_routing(text[:4000])
+    return (
+        bool(re.search("[\t,;]", text[:2000]))
+        and not _is_document(path, text)
+        and sheets.is_routing(text[:4000], timeline)
+    )
 
 
 def _is_document(path: Path, text: str) -> bool:

@@ -1,5 +1,6 @@
 """A user's own instances, in place of a generator."""
 
+import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
@@ -22,7 +23,7 @@ RECEIVED: dict[tuple[object, ...], list[Instance]] = {}
 
 
 def source_key(source: str | Path, options: Mapping[str, Any]) -> tuple[object, ...]:
-    return str(source), *sorted(options.items())
+    return str(source), json.dumps(options, sort_keys=True, default=str)
 
 
 def own_instances(source: str | Path, **options: Any) -> list[Instance]:
@@ -31,7 +32,8 @@ def own_instances(source: str | Path, **options: Any) -> list[Instance]:
         raise InputError(f"unknown option of reading {shown(name)}; {suggest(name, READING_OPTIONS)}")
     if received := RECEIVED.get(source_key(source, options)):
         return received
-    return [it for path in instance_files(source) for it in _read(path, _changed(path), **options)]
+    titles = json.dumps(options.pop("columns", None), default=dict)
+    return [it for path in instance_files(source) for it in _read(path, _changed(path), titles, **options)]
 
 
 class InstancePool:
@@ -72,7 +74,8 @@ class OwnInstances(InstancePool):
             )
         except InputError as error:
             # A refusal names the option of `solve` that settles it, and training has a key in its place.
-            raise InputError(_OPTION.sub(lambda it: f"shop.reading.{it[1] or 'kind'}=", str(error))) from None
+            message = _OPTION.sub(lambda it: f"shop.reading.{it[1] or 'kind'}=", str(error))
+            raise InputError(message.replace(" --column ", " +shop.reading.columns.")) from None
         # The two sets may lie within the source's folder.
         named = set(map(content_of, [*held_out, *test]))
         if not (pool := [it for it in pool if not named or content_of(it) not in named]):
@@ -103,8 +106,9 @@ def _changed(path: Path) -> tuple[int, ...]:
 
 
 @lru_cache(maxsize=4096)
-def _read(path: Path, changed: tuple[int, ...], **options: Any) -> list[Instance]:
-    instances = load_instances(path, **options)
+def _read(path: Path, changed: tuple[int, ...], titles: str, **options: Any) -> list[Instance]:
+    """`titles` is the option `columns` in JSON, since a mapping cannot be the key of a cache."""
+    instances = load_instances(path, columns=json.loads(titles), **options)
     with blamed_on(path):
         for instance in instances:
             units(instance)

@@ -22,6 +22,15 @@ class _Factor(argparse.Action):
         namespace.factors = namespace.factors | {self.dest: value}
 
 
+class _Column(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        meaning, _, title = (it.strip() for it in value.partition("="))
+        if not title:
+            raise argparse.ArgumentError(self, 'must be a meaning and a title, as in job="Order no."')
+        said = namespace.columns or {}
+        namespace.columns = said | {meaning: [*said.get(meaning, []), title]}
+
+
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.strip("[]").split(",")]
 
@@ -70,8 +79,9 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         "--as",
         dest="kind",
         metavar="KIND",
-        help="how to read benchmark text: job_shop, flexible, flow_shop, distributed_flow_shop, hybrid_flow_shop or "
-        "setup_flow_shop, or flow_shop_by_machine; blocking_ or no_wait_ may come before job_shop and flow_shop",
+        help="how to read benchmark text or a matrix: job_shop, flexible, flow_shop, distributed_flow_shop, "
+        "hybrid_flow_shop, setup_flow_shop or flow_shop_by_machine; blocking_ or no_wait_ may come before job_shop "
+        "and flow_shop",
     )
     command.add_argument("--unit", metavar="UNIT", help="of a table's durations: seconds, minutes, hours or days")
     command.add_argument("--dates", metavar="ORDER", help="dmy or mdy, where a table's dates are ambiguous")
@@ -81,6 +91,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         help="when work can begin, or a number if a table has no dates; default: its first release",
     )
     command.add_argument("--encoding", metavar="NAME", help="of text files, such as cp1251; default: told by content")
+    about = 'what a column of a table means, as in job="Order no." or ignore=Status; may be repeated'
+    command.add_argument("--column", dest="columns", action=_Column, metavar="MEANING=TITLE", help=about)
 
 
 def parser() -> Parser:

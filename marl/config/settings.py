@@ -27,7 +27,8 @@ Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Callbacks = Annotated[dict[str, dict[str, Any]], BeforeValidator(lambda it: all_options("callback", it))]
 Reading = Annotated[
-    dict[str, Text | None], AfterValidator(lambda it: {key: value for key, value in it.items() if value is not None})
+    dict[str, Text | dict[str, Text] | None],
+    AfterValidator(lambda it: {key: value for key, value in it.items() if value is not None}),
 ]
 # These say only where a run trains, where it finds its code, and what it reports.
 NOT_OF_LEARNING = ("cluster", "tracking", "demo", "compare", "comparison", "plugins")
@@ -46,7 +47,8 @@ class ShopSettings(Choice):
     test_set: Text | None = None
     """One of those that are kept for `compare`, likewise."""
     reading: Reading = Field({})
-    """How to read them: `kind`, `unit`, `dates`, `start` and `encoding`, as in `shop.reading.kind=flow_shop`."""
+    """How to read them: `kind`, `unit`, `dates`, `start`, `encoding` and `columns`, as in
+    `shop.reading.kind=flow_shop` or `+shop.reading.columns.job=Auftrag`."""
     keep_test: bool = False
     """Whether one in five of your own instances is kept out of both training and validation, for `compare`."""
     objectives: list[Objective]

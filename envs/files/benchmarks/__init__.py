@@ -1,50 +1,18 @@
 """The text forms of public benchmarks. Each is told by its content, unless the user names it."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from envs.errors import InputError, shown, suggest
+from envs.errors import InputError
 from envs.files.benchmarks import flow_shops, foreign, job_shops
+from envs.files.benchmarks.kinds import READERS, form_of, in_words, of_kind
 from envs.files.benchmarks.lines import Block, blocks
 from envs.files.reading import Reading
-from envs.model.instance import Instance
 
-_READERS: dict[str, Callable[[Block], dict[str, Any]]] = {
-    "job_shop": job_shops.job_shop,
-    "flexible": job_shops.flexible,
-    "flow_shop": flow_shops.flow_shop,
-    "distributed_flow_shop": flow_shops.distributed_flow_shop,
-    "hybrid_flow_shop": flow_shops.hybrid_flow_shop,
-    "setup_flow_shop": flow_shops.setup_flow_shop,
-    "flow_shop_by_machine": flow_shops.flow_shop_by_machine,
-}
-# The same files serve as benchmarks with a tight link after every operation.
-_LINKED = {
-    f"{prefix}_{kind}": (kind, link)
-    for prefix, link in (("blocking", "block"), ("no_wait", "no_wait"))
-    for kind in ("job_shop", "flow_shop")
-}
-KINDS = (*_READERS, *_LINKED)
 # A first row with more than this is more likely a job that the header did not count.
 _MOST_AT_A_STAGE = 10
 # A third number in the header may be that of the factories.
 _FACTORIES = [[str(count)] for count in range(2, 8)]
-
-
-def require_kind(kind: str | None) -> None:
-    if kind is not None and kind not in KINDS:
-        raise InputError(f"unknown kind of shop {shown(kind)}; {suggest(str(kind), KINDS)}")
-
-
-def require_of_kind(instance: Instance, kind: str) -> None:
-    """A table or a document states its own constraints, so a kind can only repeat them."""
-    implied = {"blocking": "blocking", "no_wait": "no_wait", "flow_shop": "permutation"}
-    if lacking := [it for word, it in implied.items() if word in kind and it not in instance.constraints()]:
-        raise InputError(
-            f"is no benchmark text, so --as {kind} cannot add its {_in_words(lacking[0])} constraint; "
-            "write that in the file, or leave --as out"
-        )
 
 
 def parse_benchmarks(text: str, kind: str | None = None) -> list[Reading]:
@@ -65,6 +33,8 @@ def _read_all(block: Block, kind: str | None) -> list[Reading]:
 
 def _pieces(block: Block) -> list[Block]:
     """Cut before each row that is as wide as the header, and narrower than the row above."""
+    if block.of_jobs:
+        return [block]
     lines, width = [block.header, *block.rows], len(block.header.words)
     cuts = [i for i in range(1, len(lines)) if len(lines[i].words) == width < len(lines[i - 1].words)]
     spans = zip([0, *cuts], [*cuts, len(lines)], strict=True)
@@ -76,20 +46,22 @@ def _pieces(block: Block) -> list[Block]:
 
 def _read(block: Block, kind: str | None) -> Reading:
     foreign.refuse_other_sections(block)
-    if kind is None:
-        return _told_by_content(block)
-    form, link = _LINKED.get(kind, (kind, None))
-    data = _READERS[form](block)
-    for operation in (it for job in data["jobs"] for it in job["operations"][:-1] if link):
-        operation["then"] = link
-    return Reading(data, _in_words(kind))
+    block, solved = job_shops.without_solution(job_shops.jobs_first(block))
+    reading = of_kind(READERS[str(form_of(kind))](block), kind) if kind else _told_by_content(block)
+    for key, rows in block.of_jobs.items():
+        values = [row.time(k) for row in rows for k in range(len(row.words))]
+        if len(values) != len(jobs := reading.data["jobs"]):
+            raise rows[0].fault(f"{len(values)} values of `{key}` follow; give one for each of the {len(jobs)} jobs")
+        for job, value in zip(jobs, values, strict=True):
+            job[key] = value
+    return reading._replace(remarks=["without the solution that follows it"] * solved)
 
 
 def _told_by_content(block: Block) -> Reading:
     foreign.refuse_open_shop(block)
     fits: dict[str, dict[str, Any]] = {}
     faults: dict[str, InputError] = {}
-    for kind, reader in _READERS.items():
+    for kind, reader in READERS.items():
         try:
             if _is_plausible(kind, block):
                 fits[kind] = reader(block)
@@ -110,9 +82,9 @@ def _told_by_content(block: Block) -> Reading:
     others = [it for it in fits if it != kind and (it != "flow_shop" or min(n_jobs, n_machines) > 1)]
     if others:
         raise block.header.fault(
-            f"the rows fit both a {_in_words(kind)} and a {_in_words(others[0])}; add --as {kind} or --as {others[0]}"
+            f"the rows fit both a {in_words(kind)} and a {in_words(others[0])}; add --as {kind} or --as {others[0]}"
         )
-    return Reading(fits[kind], _in_words(kind))
+    return Reading(fits[kind], in_words(kind))
 
 
 def _is_plausible(kind: str, block: Block) -> bool:
@@ -144,7 +116,7 @@ def _require_one_reading(block: Block, fits: dict[str, Any]) -> None:
         fits = fits | {"job_shop": job_shops.job_shop(block)}
     if others := [kind for kind in fits if kind != "flow_shop"]:
         raise block.header.fault(
-            f"the rows fit both a matrix of times and a {_in_words(others[0])}; add --as flow_shop or --as {others[0]}"
+            f"the rows fit both a matrix of times and a {in_words(others[0])}; add --as flow_shop or --as {others[0]}"
         )
     if n_jobs == n_machines > 1 and not flow_shops.is_taillards(block):
         raise block.header.fault(
@@ -164,12 +136,3 @@ def _likeliest(block: Block, faults: dict[str, InputError]) -> str:
     if "flow_shop" in faults and (len(block.header.words) == 5 or (even and len(rows) <= n_jobs + 1)):
         return "flow_shop"
     return "flexible" if job_shops.looks_flexible(block) else "job_shop"
-
-
-def _in_words(kind: str) -> str:
-    words = {
-        "flexible": "flexible job shop",
-        "flow_shop": "permutation flow shop",
-        "setup_flow_shop": "flow shop with setups",
-    }
-    return words.get(kind) or kind.replace("no_wait", "no-wait").replace("_", " ")

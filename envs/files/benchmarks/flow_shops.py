@@ -16,7 +16,7 @@ def flow_shop(block: Block) -> dict[str, Any]:
         return data
     times, rest = _times(block, block.rows)
     block.require_end(rest)
-    return _line(times)
+    return line(times)
 
 
 def flow_shop_by_machine(block: Block) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def setup_flow_shop(block: Block) -> dict[str, Any]:
     if not all_of_width(rest, n_machines * height, n_jobs):
         odd = next((row for row in rest if len(row.words) != n_jobs), block.rows[-1])
         raise odd.fault(f"the setups do not fit; give {n_machines} matrices of {n_jobs} rows of {n_jobs} times")
-    data = _line(times)
+    data = line(times)
     for m, machine in enumerate(data["machines"]):
         rows, stop = rest[(m + 1) * height - n_jobs : (m + 1) * height], height > n_jobs
         table = [[0.0 if i == j else row.time(j) for j in range(n_jobs)] for i, row in enumerate(rows)]
@@ -122,7 +122,7 @@ def _shared_route(block: Block, rows: list[Line]) -> Matrix:
     return [[time for step in route for time in step.values()] for _, route in routes]
 
 
-def _line(times: Matrix) -> dict[str, Any]:
+def line(times: Matrix) -> dict[str, Any]:
     return _instance(times, [[{"id": f"M{k + 1}", "factory": "F1"}] for k in range(len(times[0]))], ["F1"])
 
 

@@ -4,7 +4,10 @@ import re
 from contextlib import suppress
 
 from envs.errors import InputError
+from envs.files.benchmarks.job_shops import list_machines
 from envs.files.benchmarks.lines import Block, Line, all_of_width
+
+UNCERTAIN = "has uncertain times, several for each operation, and that is not modelled; keep one, such as the mode"
 
 
 def refuse_open_shop(block: Block) -> None:
@@ -24,6 +27,18 @@ def refuse_other_sections(block: Block) -> None:
 
 
 def refuse_other_forms(block: Block) -> None:
+    for rows in (block.rows, [block.header, *block.rows]):
+        firsts = [row.words[0] for row in rows if len(row.words) == len(rows[0].words) > 2]
+        if len(rows) > 1 and any(firsts == [str(j + base) for j in range(len(rows))] for base in (0, 1)):
+            raise rows[0].fault(
+                "the rows seem to begin with a column of job numbers; delete it, and begin the file with a line that "
+                "has the numbers of jobs and machines"
+            )
+    n_jobs, n_machines = block.size
+    if any(all_of_width(block.rows, it * n_jobs, n_machines) for it in (3, 4, 5)) and list_machines(
+        block.rows[-n_jobs:]
+    ):
+        raise block.header.fault(UNCERTAIN)
     if len(block.header.words) != 3 or not all(
         word.isascii() and word.isdigit() and len(word) < 10 for word in block.header.words
     ):
@@ -33,10 +48,25 @@ def refuse_other_forms(block: Block) -> None:
         raise block.header.fault(
             "this is a precedence graph of operations, and that is not modelled; give each job as one chain"
         )
+    if _has_unlike_factories(block.rows, first * second):
+        raise block.header.fault(
+            "this is a distributed flexible job shop, with each job's times in each factory, and that form is not "
+            "read; give it as a spreadsheet or JSON, with a `factory` for each machine"
+        )
     if len(block.rows) == first and all(map(_has_workers, block.rows)):
         raise block.header.fault(
             "this shop has workers beside its machines, and they are not modelled; give it without them"
         )
+
+
+def _has_unlike_factories(rows: list[Line], count: int) -> bool:
+    """A row with a factory, a job and its number of operations stands above a row for each of those."""
+    at = 0
+    with suppress(InputError, IndexError):
+        for _ in range(count):
+            at += 1 + rows[at].whole(2, 1) if len(rows[at].words) == 3 else len(rows) + 1
+        return at == len(rows)
+    return False
 
 
 def _has_workers(row: Line) -> bool:

@@ -1,10 +1,12 @@
 """Job shops in OR-Library and Taillard form, and flexible job shops."""
 
+import re
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from envs.errors import InputError
-from envs.files.benchmarks.lines import Block, Line, all_of_width
+from envs.files.benchmarks.lines import ROUTES, Block, Line, all_of_width
 
 Route = list[dict[int, float]]
 _END = ["-1", "-1"]
@@ -37,6 +39,44 @@ def flexible(block: Block) -> dict[str, Any]:
         )
     block.require_end(rest)
     return _instance(routes, n_machines)
+
+
+def are_tours(rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether each row lists machines, from 0 or 1, and none twice. A shorter job is padded with -1."""
+    used = [[it for it in row if it != -1] for row in rows]
+    return all(len(set(row)) == len(row) for row in used) and any(
+        set().union(*used) == set(range(base, base + len(rows[0]))) for base in (0, 1)
+    )
+
+
+def list_machines(rows: list[Line]) -> bool:
+    with suppress(InputError):
+        return are_tours([[-1 if it == "-1" else row.time(k) for k, it in enumerate(row.words)] for row in rows])
+    return False
+
+
+def jobs_first(block: Block) -> Block:
+    """Where a label names the routes, their rows may show that the header has the machines first."""
+    if len(block.header.words) != 2 or not any(re.fullmatch(ROUTES, it) for it in block.labels):
+        return block
+    turned = block._replace(header=Line(block.header.number, block.header.words[::-1]))
+    return turned if all_of_width(block.rows, 2 * block.header.whole(1), block.header.whole(0)) else block
+
+
+def without_solution(block: Block) -> tuple[Block, bool]:
+    """Sets for training end with a makespan, and each machine's order of operations or of jobs."""
+    counts = [it for it in block.header.words if it.isascii() and it.isdigit() and len(it) < 6]
+    if len(counts) != 2 or len(block.header.words) != 2:
+        return block, False
+    n_jobs, n_machines = map(int, counts)
+    jobs, makespan, orders = block.rows[:n_jobs], block.rows[n_jobs : n_jobs + 1], block.rows[n_jobs + 1 :]
+    solved = (
+        all_of_width(jobs, n_jobs, 2 * n_machines)
+        and all_of_width(makespan, 1, 1)
+        and all_of_width(orders, n_machines, n_jobs)
+        and (list_machines(orders) or list_machines([Line(0, [it for row in orders for it in row.words])]))
+    )
+    return block._replace(rows=jobs, ends_line=True) if solved else block, solved
 
 
 def is_taillard(block: Block) -> bool:
@@ -102,9 +142,17 @@ def _taillard(block: Block) -> list[tuple[Line, Route]]:
     if len(rows) < 2 * n_jobs:
         raise rows[-1].fault(f"the file ends here; it needs {n_jobs} rows of times, then {n_jobs} rows of machines")
     block.require_end(rows[2 * n_jobs :])
+    first, second = rows[:n_jobs], rows[n_jobs:]
+    if list_machines(first) and not list_machines(second):
+        if all(word == "-1" or row.time(k) <= n_machines for row in second for k, word in enumerate(row.words)):
+            raise first[0].fault(
+                "the matrix of machines may come before that of times, or after it; "
+                "give each job a row of machine-time pairs"
+            )
+        first, second = second, first
     return [
-        (machines, [{machines.whole(k): times.time(k)} for k in range(n_machines)])
-        for times, machines in zip(rows[:n_jobs], rows[n_jobs:], strict=True)
+        (machines, [{machines.whole(k): times.time(k)} for k in range(n_machines) if machines.words[k] != "-1"])
+        for times, machines in zip(first, second, strict=True)
     ]
 
 
@@ -138,16 +186,21 @@ def _flexible_job(row: Line) -> Route:
 def _instance(routes: list[tuple[Line, Route]], n_machines: int) -> dict[str, Any]:
     base = 0 if any(0 in times for _, route in routes for times in route) else 1
     for row, route in routes:
-        if (highest := max(map(max, route))) >= base + n_machines:
+        if (highest := max(map(max, route), default=0)) >= base + n_machines:
             raise row.fault(
                 f"unknown machine {highest}: the header's {n_machines} machines count from {base} to "
                 f"{base + n_machines - 1}; correct one or the other"
             )
+    return shop([route for _, route in routes], n_machines, base)
+
+
+def shop(routes: list[Route], n_machines: int, base: int) -> dict[str, Any]:
+    """The routes count their machines from `base`."""
     return {
         "format": "shop/1",
         "machines": [{"id": f"M{m + 1}"} for m in range(n_machines)],
         "jobs": [
             {"id": f"J{j}", "operations": [{"times": {f"M{m + 1 - base}": t for m, t in op.items()}} for op in route]}
-            for j, (_, route) in enumerate(routes, 1)
+            for j, route in enumerate(routes, 1)
         ],
     }

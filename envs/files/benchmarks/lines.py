@@ -1,7 +1,7 @@
 """Benchmark text as blocks: a header and the rows of numbers under it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from envs.errors import InputError, shown
@@ -12,7 +12,15 @@ _NUMBER = re.compile(r"\+?([0-9]+(\.[0-9]*|,(?![0-9]{3}$)[0-9]+)?|\.[0-9]+)([eE]
 _COMMENT = re.compile(r"(#|//|%).*")
 _NUMERIC = re.compile(r"[-+]?[0-9.,]+")
 # Lines that head a part of an instance.
-_LABEL = re.compile(r"((processing )?times|machines|ssd|reldue|setups?( times)?|m ?[0-9]+) ?:?|[-+=*_ ]+")
+ROUTES = "(routes?|routings?|machines? (order|sequence)s?)( of jobs)?"
+_LABEL = re.compile(
+    rf"((processing )?times|durations|machines|{ROUTES}|ssd|reldue|setups?( times)?|m ?[0-9]+) ?:?|[-+=*_ ]+"
+)
+_OF_JOBS = {
+    "due": "due( ?(date|time))?s?",
+    "release": "(release|arrival|ready)( ?(date|time))?s?",
+    "weight": "weights?",
+}
 
 
 class Line(NamedTuple):
@@ -46,6 +54,8 @@ class Block(NamedTuple):
     title: str
     ends_line: bool = True
     """False if the file stops in the middle of its last row's line."""
+    of_jobs: Mapping[str, list[Line]] = {}
+    """The rows under a label such as `Due dates`, by the key that they give each job."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -67,7 +77,15 @@ class Block(NamedTuple):
 
     def require_end(self, rest: list[Line]) -> None:
         if rest:
-            raise rest[0].fault(f"data after the header's {self.size[0]} jobs; remove it or correct the header")
+            cure = "remove it or correct the header"
+            if self.size[0] in (len(rest), *(len(row.words) for row in rest)):
+                cure = f"if it gives due dates, put a line `Due dates:` above them, and if not, {cure}"
+            raise rest[0].fault(f"data after the header's {self.size[0]} jobs; {cure}")
+
+
+def of_each_job(label: str) -> str | None:
+    """The key of a job that a label or an array's name stands for."""
+    return next((key for key, named in _OF_JOBS.items() if re.fullmatch(f"(job )?{named}( of jobs)? ?:?", label)), None)
 
 
 def all_of_width(rows: list[Line], count: int, width: int) -> bool:
@@ -79,24 +97,29 @@ def blocks(text: str) -> Iterator[Block]:
     rows: list[Line] = []
     labels: set[str] = set()
     titles: list[Line] = []
-    fields, lines, found = 0, text.split("\n"), False
+    of_jobs: dict[str, list[Line]] = {}
+    fields, lines, found, section = 0, text.split("\n"), False, None
     for number, written in enumerate(lines, 1):
         line = Line(number, _COMMENT.sub("", written).split())
-        if len(line.words) < 20 and _LABEL.fullmatch(label := " ".join(line.words).lower()):
+        label = " ".join(line.words).lower() if len(line.words) < 20 else ""
+        if _LABEL.fullmatch(label):
             labels.add(label.rstrip(": "))
+            section = None if label[0].isalpha() else section
+        elif rows and label[:1].isalpha() and of_each_job(label):
+            section = of_each_job(label)
         elif line.words and _is_data(line.words, bool(rows)):
-            rows.append(line)
+            (of_jobs.setdefault(section, []) if section else rows).append(line)
             if (fields := fields + len(line.words)) > limits.VALUES or len(rows) > 2 * limits.OPERATIONS:
                 raise line.fault(
                     f"over the limit of {limits.VALUES:,} values or {limits.OPERATIONS:,} operations; split it"
                 )
         elif line.words:
             if rows:
-                yield _block(rows, labels, titles, True)
-                rows, labels, titles, found = [], set(), [], True
+                yield _block(rows, labels, titles, True)._replace(of_jobs=of_jobs)
+                rows, labels, titles, of_jobs, found, section = [], set(), [], {}, True, None
             titles.append(line)
     if rows:
-        yield _block(rows, labels, titles, rows[-1].number < len(lines))
+        yield _block(rows, labels, titles, rows[-1].number < len(lines))._replace(of_jobs=of_jobs)
     elif not found:
         raise InputError("line 1: no header; begin with the numbers of jobs and machines, or use a spreadsheet or JSON")
     elif unread := [line for line in titles if any(map(_NUMERIC.fullmatch, line.words))]:

@@ -71,7 +71,9 @@ def is_routing(text: str, shared: Timeline) -> bool:
 
 
 def _has_routing(sheets: list[Sheet], titles: Mapping[str, str] = {}) -> bool:
-    tables = (Table.find(it, names.ROUTING, names.ROUTING_NEEDS, Timeline(verbatim=True, titles=titles)) for it in sheets)
+    tables = (
+        Table.find(it, names.ROUTING, names.ROUTING_NEEDS, Timeline(verbatim=True, titles=titles)) for it in sheets
+    )
     # A title over benchmark text may have the same words, but nothing under them.
     return any(
         row.cell("job") is not None and row.cell("machine") is not None for it in tables for row in islice(it or [], 1)
@@ -130,14 +132,18 @@ def _routing(sheets: list[Sheet], shared: Timeline, kind: str | None) -> tuple[T
                 return found, sheet, False
             if found := wide.machines_as_columns(table, kind):
                 return found, sheet, kind == "flow_shop"
-    raise InputError(f"{Table.lacking(sheets, names.ROUTING, names.ROUTING_NEEDS, shared)}, or start from `marl template`")
+    raise InputError(
+        f"{Table.lacking(sheets, names.ROUTING, names.ROUTING_NEEDS, shared)}, or start from `marl template`"
+    )
 
 
 def _require_titles(shared: Timeline, sheets: list[Sheet]) -> None:
     rows = [row for it in sheets for _, row in it.rows[:MOST_TITLE_ROWS]] if shared.titles else []
     titles = {spelling.folded(it): it for row in rows for it in row if isinstance(it, str)}
     for title in (it for it in shared.titles if it not in titles):
-        raise InputError(f"has no column {shown(title)} to be {shared.titles[title]}; {suggest(title, titles.values())}")
+        raise InputError(
+            f"has no column {shown(title)} to be {shared.titles[title]}; {suggest(title, titles.values())}"
+        )
 
 
 def _require_within_limits(main: Table) -> None:

@@ -77,7 +77,11 @@ def columns(header: list[Cell], names: Names, said: Mapping[str, str] = {}) -> d
                 own = column if told[0] == key else Column(place, title, column.unit)
                 per = own.per if told[2].per is None or (told[2].per == 1 and own.per) else told[2].per
                 has_setup = own.has_setup if told[2].has_setup is None else told[2].has_setup
-                key, rank, column = told[0], told[1], Column(place, title, told[2].unit or own.unit, per, has_setup, meaning)
+                key, rank, column = (
+                    told[0],
+                    told[1],
+                    Column(place, title, told[2].unit or own.unit, per, has_setup, meaning),
+                )
             found.append((not column.meaning, rank, key, column))
     grouped: dict[str, list[Column]] = {}
     for unsaid, _, key, column in sorted(found):

@@ -112,7 +112,9 @@ def _beside(path: Path) -> dict[Path, str]:
             continue
         if table[1].startswith(stem) and (rest := re.fullmatch("[-._ ]+(.+)", table[1][len(stem) :])):
             found[path.with_name(name)] = rest[1]
-        elif re.fullmatch(names.ROUTING_NAMED, stem) and (names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])):
+        elif re.fullmatch(names.ROUTING_NAMED, stem) and (
+            names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])
+        ):
             found[path.with_name(name)] = table[1]
         elif names.role(table[1]):
             found[path.with_name(name)] = ""

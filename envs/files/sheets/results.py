@@ -68,7 +68,9 @@ def read_result(data: bytes, instance: Instance | None, encoding: str | None) ->
         raise InputError(
             "no header with the columns job, operation, machine, start and end; give a table that `solve` wrote"
         )
-    spelt = {key: {as_in_a_table(it.id): it.id for it in getattr(instance, f"{key}s", [])} for key in ("job", "machine")}
+    spelt = {
+        key: {as_in_a_table(it.id): it.id for it in getattr(instance, f"{key}s", [])} for key in ("job", "machine")
+    }
     schedules: dict[str | None, list[dict[str, Any]]] = {}
     for row in table:
         row.require("job", "operation", "machine", "start", "end")
