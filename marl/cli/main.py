@@ -80,8 +80,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         dest="kind",
         metavar="KIND",
         help="how to read benchmark text or a matrix: job_shop, flexible, flow_shop, distributed_flow_shop, "
-        "hybrid_flow_shop, setup_flow_shop or flow_shop_by_machine; blocking_ or no_wait_ may come before job_shop "
-        "and flow_shop",
+        "hybrid_flow_shop, setup_flow_shop, flow_shop_by_machine or job_shop_by_machine; blocking_ or no_wait_ may "
+        "come before job_shop and flow_shop",
     )
     command.add_argument("--unit", metavar="UNIT", help="of a table's durations: seconds, minutes, hours or days")
     command.add_argument("--dates", metavar="ORDER", help="dmy or mdy, where a table's dates are ambiguous")

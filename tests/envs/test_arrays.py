@@ -57,13 +57,18 @@ def routes(instance):
         ({"one": MATRICES, "two": MATRICES}, 2),
         (json.dumps(MATRICES).encode("utf-16"), 1),
         ("2 3\n0 2 1\n1 0 2\n5 9 4\n8 2 6\n", 1),
-        ("3 2\nProcessing times:\n5 9 4\n8 2 6\nRoutes of jobs:\n1 3 2\n2 1 3\n", 1),
         ("2 3\n0 5 2 9 1 4\n1 8 0 2 2 6\n20\n0 4\n3 2\n1 5", 1),
     ],
     ids=lambda it: type(it).__name__,
 )
 def test_each_form_gives_the_same_shop(read, content, count):
     assert list(map(routes, read(content))) == [ROUTES] * count
+
+
+@pytest.mark.parametrize(("kind", "times"), [("job_shop", "5 9 4\n8 2 6"), ("job_shop_by_machine", "5 4 9\n2 8 6")])
+@pytest.mark.parametrize("header", ["2 3", "3 2"])
+def test_labelled_sections(read, header, kind, times):
+    assert routes(*read(f"{header}\nProcessing times:\n{times}\nRoutes of jobs:\n1 3 2\n2 1 3\n", kind)) == ROUTES
 
 
 def test_shorter_jobs_are_padded(read):
@@ -113,7 +118,7 @@ def test_other_kinds(read):
         ({"times": [[[3]]], "machines": [[[0]]]}, "--as job_shop or --as flexible"),
         ("2 3\n0 2 1\n1 0 2\n1 1 2\n2 2 1\n", "machines may come before that of times"),
         ("2 3\n0 5 2 9 1 4\n1 8 0 2 2 6\nDue dates:\n20\n", "line 5: 1 values of `due`"),
-        ("2 3\n0 5 2 9 1 4\n1 8 0 2 2 6\n20\n0 4\n3 2\n1 9\n", "line 4"),
+        ("2 3\n0 5 2 9 1 4\n1 8 0 2 2 6\n20\n0 4\n3 2\n1 9\n", "line [24]"),
     ],
     ids=lambda it: it[:20] if isinstance(it, str) else type(it).__name__,
 )

@@ -3,12 +3,14 @@
 import re
 import zipfile
 from datetime import date, datetime, time
+from functools import partial
 
 import openpyxl
 import pytest
 
 from envs.errors import InputError
 from envs.files import load_all
+from tests.envs.tables import read_table, routes
 
 DATED = "job,machine,hours,release\nA,saw,1,2027-01-04 00:00\nB,mill,1,\n"
 """It begins on a Monday."""
@@ -16,16 +18,7 @@ DATED = "job,machine,hours,release\nA,saw,1,2027-01-04 00:00\nB,mill,1,\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, beside=None, **options):
-        for name, its in {"a.csv": text, **(beside or {})}.items():
-            (tmp_path / name).write_text(its.replace(" ; ", "\n") + "\n", encoding="utf-8")
-        return load_all(tmp_path / "a.csv", **options)[0].instance
-
-    return read
-
-
-def routes(instance):
-    return {job.id: [op.times for op in job.operations] for job in instance.jobs}
+    return partial(read_table, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +71,7 @@ def test_the_time_of_a_step(read, titles, cells, right):
     [
         ("qty,duration", "10,2", "for one piece or for all"),
         ("lot size,time per operation", "10,2", "for one piece or for all"),
-        ("Qty to make,run time", "10,2", "seems to give a quantity"),
+        ("Qty to make,run time", "10,2", "for one piece or for all"),
         ("qty,setup,total time", "10,30,50", "may hold the setup or not"),
         ("qty,setup,time per piece,total time", "10,30,2,90", "not what the other times add up to"),
         ("hours,minutes", "1,30", "give two times"),
@@ -89,14 +82,12 @@ def test_the_time_of_a_step(read, titles, cells, right):
         ("duration,Machine set-up hrs", "2,5", "a setup"),
         ("duration,Alt. work center", "2,mill", "another machine"),
         ("duration,predecessor", "2,B", "an order of work"),
-        ("duration,Operation status", "2,In progress", "not yet begun"),
-        ("duration,state", "2,cancelled", "not yet begun"),
-        *(("duration,status", f"2,{it}", "not yet begun") for it in ("CNF REL", "Finished OK", "Erledigt", "Hold")),
+        ("duration,Operation status", "2,In progress", "since when?"),
+        *(("duration,status", f"2,{it}", "whether it is to be planned") for it in ("Confirmed", "Erledigt", "Hold")),
         ("duration,no of units", "2,10", "seems to give a quantity"),
         ("duration,queue time", "2,5", "a wait"),
-        ("duration,done?", "2,x", "not yet begun"),
-        ("duration,% complete", "2,50%", "not yet begun"),
-        ("duration,remaining", "2,1", "not yet begun"),
+        ("duration,% complete", "2,50%", "since when?"),
+        ("duration,remaining", "2,1", "since when?"),
         ("duration,started", "2,0", "--start 120"),
         ("hours,actual start", "2,2027-01-04 06:00", "what time is it now"),
         ("minutes,due", "2,46402.5", "keeps 2027-01-15"),
@@ -151,6 +142,7 @@ TWO_JOBS = {"A p": [{"x": 1}], "A q": [{"y": 2}]}
         ("job,machine,time ; A,x,1 ; A,y,2 ; ,Total processing time,3", TWO_STEPS),
         ("job,machine,time ; Total Oil,Total station,1", {"Total Oil": [{"Total station": 1}]}),
         ("job,op,machine,time,cost,tool ; A,1,x,1,5,a ; A,1,y,2,6,b", {"A": [{"x": 1, "y": 2}]}),
+        ("job,machine,time ; ,,min ; A,x,1 ; A,y,2", TWO_STEPS),
         ("job,step,machine,time ; Total,1,x,1", {"Total": [{"x": 1}]}),
         ("job,machine,time ; A,x,1 ; A,y,2 ; A,x or Y,3", {"A": [*TWO_STEPS["A"], {"x": 3, "y": 3}]}),
         ("job,machine,time ; A,WC/01,1 ; A,Cut/Bend,2", {"A": [{"WC/01": 1}, {"Cut/Bend": 2}]}),
@@ -168,7 +160,6 @@ def test_which_rows_make_a_job(read, text, right):
         ("part,op,machine,time ; p,Cut,x,1 ; p,Bend,y,2 ; p,Cut,x,1 ; p,Bend,y,2", "row 4: .*begin again"),
         ("part,op,machine,time ; p,1,x,1 ; p,2,y,2 ; p,1,v,1 ; p,2,w,2", "row 4: .*begin again"),
         ("job,op,machine,qty,time per lot ; A,1,x,5,1 ; A,1,y,9,2", "row 3: .*another quantity"),
-        ("job,machine,time ; ,,min ; A,x,1", "row 2: .*holds units"),
         ("order,material,op,machine,time ; A,p,1,x,1 ; A,q,1,y,2", "row 3: 'A' has both 'p' and 'q'"),
         ("job,x,op,machine,time ; A,p,1,x,1 ; A,p,2,y,2 ; A,q,1,v,1 ; A,q,2,w,2", "row 4: 'A' has both"),
         ("source,work order,machine,time ; p,Cut,x,1 ; p,Bend,y,2 ; q,Cut,x,1", "row 4: 'Cut' has both"),
@@ -242,10 +233,11 @@ def test_calendars(read, name, text, closed):
         ("a.shifts.csv", "name,days,from,to ; Early,Mon,06:00,14:00 ; Lunch,Mon,11:00,12:00", "says 'lunch'"),
         ("a.shifts.csv", "machine,days,from,to ; saw,Mon,06:00,14:00 ; mill,,06:00,14:00", "row 3: has no days"),
         ("a.shifts.csv", "machine,days,from,to ; saw,Mon,06:00,14:00 ; ,Sat,06:00,14:00", "row 3: has no machine"),
-        ("a.shifts.csv", "days,from,to,valid until ; Mon,06:00,14:00,2027-02-01", "'valid until'"),
+        ("a.shifts.csv", "days,from,to,valid until ; Mon,06:00,14:00,2027-01-01", "has run out"),
+        ("a.shifts.csv", "days,from,to,valid from ; Mon,06:00,14:00,2027-02-01", "only a part of the time"),
         ("a.shifts.csv", "days,from,to,active ; Mon,06:00,14:00,1 ; Tue,06:00,14:00,0", "row 3: 'active'"),
         ("a_stops.csv", "resource,since,till ; saw,2027-01-05 06:00,2027-01-05 09:00", "lies beside it"),
-        ("a.changeover_matrix.csv", "from/to,x ; x,0", "lies beside it"),
+        ("a.changeover_matrix.csv", "from/to,x ; x,0", "job 'A' has no setups"),
         ("a.closures.csv", "from,to ; 46402,46403", "day number"),
         ("a.machines.csv", "machine,count ; saw,2 ; mill,1", "a number of machines"),
         ("a.setups.csv", "from,to,duration ; A,b2,5", "job 'B' has no setups"),
@@ -317,7 +309,7 @@ def test_other_sheets(tmp_path):
     routing = [["job", "machine", "time", "cost"], ["A", "x", 1, "#REF!"], ["Total", None, "=SUM(C2:C2)"]]
     book = book_of(Maintenance=routing, other=routing)
     book.move_sheet("other", -1)
-    with pytest.raises(InputError, match="'Maintenance': no header has the columns from, to"):
+    with pytest.raises(InputError, match="'Maintenance': no header has the columns from;"):
         loaded(book, tmp_path)
     book["Maintenance"].title = "week 2"
     with pytest.raises(InputError, match="sheet 'week 2' seems to hold more routings"):

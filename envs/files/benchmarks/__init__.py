@@ -73,6 +73,11 @@ def _told_by_content(block: Block) -> Reading:
     if "flow_shop" in fits and flow_shops.is_matrix(block):
         _require_one_reading(block, fits)
     kind = next(iter(fits))
+    if kind == "job_shop" and job_shops.has_labelled_routes(block) and job_shops.is_taillard(block):
+        raise block.header.fault(
+            "this job shop has labelled sections of times and routes, and such sets differ; add --as job_shop if a "
+            "job's times follow its route, or --as job_shop_by_machine if they have a column for each machine"
+        )
     if kind == "job_shop" and job_shops.looks_cut(block):
         raise block.rows[-1].fault(
             "shorter than every other job, and with no line end, so the file looks cut; "
@@ -101,7 +106,7 @@ def _is_plausible(kind: str, block: Block) -> bool:
         return block.size[0] > 1 and all(
             len(word) < 3 and word.isdecimal() and int(word) <= _MOST_AT_A_STAGE for word in first
         )
-    return kind != "flow_shop_by_machine"
+    return not kind.endswith("_by_machine")
 
 
 def _is_flexible(block: Block) -> bool:

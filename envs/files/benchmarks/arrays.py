@@ -132,7 +132,9 @@ def _by_machine(job: list[list[Any]]) -> job_shops.Route:
 
 def _named(data: dict[str, Any], kind: str | None, is_stacked: bool) -> Iterator[Reading]:
     if form_of(kind) not in (None, "job_shop", "flexible"):
-        raise InputError(f"has a matrix of machines, so it is a job shop; leave --as {kind} out")
+        raise InputError(
+            "has a matrix of machines, which is read only as a job shop with a time for each step; leave --as out"
+        )
     known: dict[str, Any] = {}
     for key, value in data.items():
         if (meaning := _meaning(key)) and meaning not in known and isinstance(value, list):

@@ -17,6 +17,12 @@ def job_shop(block: Block) -> dict[str, Any]:
     return _instance(_taillard(block) if is_taillard(block) else pairs(block, block.rows), block.size[1])
 
 
+def job_shop_by_machine(block: Block) -> dict[str, Any]:
+    """Two matrices, of which that of the times has a column for each machine, and not for each step."""
+    block.require_rows(block.size[0])
+    return _instance(_taillard(block, by_machine=True), block.size[1])
+
+
 def flexible(block: Block) -> dict[str, Any]:
     (n_jobs, n_machines), rows, routes, at = block.size, block.rows, [], 0
     block.require_rows(n_jobs)
@@ -55,9 +61,13 @@ def list_machines(rows: list[Line]) -> bool:
     return False
 
 
+def has_labelled_routes(block: Block) -> bool:
+    return any(re.fullmatch(ROUTES, it) for it in block.labels)
+
+
 def jobs_first(block: Block) -> Block:
     """Where a label names the routes, their rows may show that the header has the machines first."""
-    if len(block.header.words) != 2 or not any(re.fullmatch(ROUTES, it) for it in block.labels):
+    if len(block.header.words) != 2 or not has_labelled_routes(block):
         return block
     turned = block._replace(header=Line(block.header.number, block.header.words[::-1]))
     return turned if all_of_width(block.rows, 2 * block.header.whole(1), block.header.whole(0)) else block
@@ -134,7 +144,7 @@ def _reads_as_flexible(row: Line) -> bool:
     return False
 
 
-def _taillard(block: Block) -> list[tuple[Line, Route]]:
+def _taillard(block: Block, by_machine: bool = False) -> list[tuple[Line, Route]]:
     (n_jobs, n_machines), rows = block.size, block.rows
     for row in rows[: 2 * n_jobs]:
         if len(row.words) != n_machines:
@@ -150,9 +160,13 @@ def _taillard(block: Block) -> list[tuple[Line, Route]]:
                 "give each job a row of machine-time pairs"
             )
         first, second = second, first
+    if by_machine and not list_machines(second):
+        raise second[0].fault("the routes do not list each machine once, so the times cannot be theirs; correct them")
+    steps = [{k: row.whole(k) for k, word in enumerate(row.words) if word != "-1"} for row in second]
+    base = int(all(0 not in it.values() for it in steps))
     return [
-        (machines, [{machines.whole(k): times.time(k)} for k in range(n_machines) if machines.words[k] != "-1"])
-        for times, machines in zip(first, second, strict=True)
+        (row, [{m: times.time(m - base if by_machine else k)} for k, m in machines.items()])
+        for times, row, machines in zip(first, second, steps, strict=True)
     ]
 
 

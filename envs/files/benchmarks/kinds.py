@@ -17,6 +17,7 @@ READERS: dict[str, Callable[[Block], dict[str, Any]]] = {
     "hybrid_flow_shop": flow_shops.hybrid_flow_shop,
     "setup_flow_shop": flow_shops.setup_flow_shop,
     "flow_shop_by_machine": flow_shops.flow_shop_by_machine,
+    "job_shop_by_machine": job_shops.job_shop_by_machine,
 }
 # The same files serve as benchmarks with a tight link after every operation.
 _LINKED = {

@@ -126,7 +126,7 @@ def _routing(sheets: list[Sheet], shared: Timeline, kind: str | None) -> tuple[T
             return wide.pairs_of_columns(table) or table, sheet, False
     for sheet in (it for it in sheets if len(sheets) == 1 or not names.ORDERS_NAMED.fullmatch(it.name.lower())):
         # A title may have the word for a job too, and then the header is wider.
-        headed = Table.each(sheet, names.ROUTING, [["job"]], shared)
+        headed = Table.each(wide.with_a_corner(sheet), names.ROUTING, [["job"]], shared)
         if table := max(headed, key=lambda it: len(it.columns), default=None):
             if found := wide.pairs_of_columns(table):
                 return found, sheet, False
@@ -194,8 +194,9 @@ def _shop(main: Table, ordered: Table | None, further: Further, is_line: bool) -
     if done.dropped:
         main.remarks.append(f"without {done.dropped} done or cancelled step{'s' * (done.dropped > 1)}")
     if not jobs:
-        lacks = "no step that is still to be done" if done.dropped else "no rows under its header"
-        raise InputError(f"the table has {lacks}; add one for each job, step and machine")
+        if done.dropped:
+            raise InputError("every step is done or cancelled, so nothing is left to plan; add the open ones")
+        raise InputError("the table has no rows under its header; add one for each job, step and machine")
     for job in jobs:
         job["release"] = max(job.get("release", 0.0), 0.0)
     found |= {name: {"id": name} for name in used if name in eligible and name not in found}
@@ -222,6 +223,7 @@ def _shop(main: Table, ordered: Table | None, further: Further, is_line: bool) -
 def _further(role: str, sheet: Sheet, shared: Timeline) -> Table:
     known, needed = (names.ORDERS, names.ORDERS_NEEDS) if role == "orders" else names.FURTHER[role][1:]
     table = wide.days_as_columns(sheet, shared) if role in calendar.ROLES else None
+    table = orders.find(sheet, shared, is_named=True) if role == "orders" else table
     table = table or Table.find(sheet, known, needed, shared)
     if (table := table or (wide.setup_matrix(sheet, shared) if role == "setups" else None)) is None:
         away = "move it to another folder" if sheet.delimiter else TO_IGNORE

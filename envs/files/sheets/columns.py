@@ -20,6 +20,7 @@ _FILLERS = {
     "id",
     "name",
     "code",
+    "dt",
     "ref",
     "reference",
     "in",

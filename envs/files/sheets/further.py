@@ -46,7 +46,8 @@ def further_sheets(path: Path, encoding: str | None) -> tuple[list[tuple[str, Sh
         if any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in sheets):
             continue  # Another shop, or a schedule.
         if sheets and (what := _seems(sheets[0]._replace(name=rest), is_file=True)):
-            example = f", as in {_stem(path)}.closures{file.suffix}" * (_NAME_IT in what[1])
+            named = re.search("`(.+?)`", what[1])
+            example = f", as in {_stem(path)}.{named[1]}{file.suffix}" if named else ""
             raise InputError(
                 f"{shown(file.name)} lies beside it and seems to hold {what[0]}, but its name does not tie it to this "
                 f"shop. If it is this shop's, {what[1]}{example}; if not, move it to another folder"
@@ -112,12 +113,8 @@ def _beside(path: Path) -> dict[Path, str]:
             continue
         if table[1].startswith(stem) and (rest := re.fullmatch("[-._ ]+(.+)", table[1][len(stem) :])):
             found[path.with_name(name)] = rest[1]
-        elif re.fullmatch(names.ROUTING_NAMED, stem) and (
-            names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])
-        ):
-            found[path.with_name(name)] = table[1]
-        elif names.role(table[1]):
-            found[path.with_name(name)] = ""
+        elif names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1]):
+            found[path.with_name(name)] = table[1] if re.fullmatch(names.ROUTING_NAMED, stem) else ""
     # `shop_2.calendar.csv` is of `shop_2.csv`, and not of `shop.csv`.
     others = [_stem(it).lower() for it, rest in found.items() if rest and not names.role(rest)]
     owned = tuple(other + mark for other in others if other != stem for mark in "-._ ")

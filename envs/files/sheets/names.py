@@ -12,19 +12,22 @@ _OPERATIONS = "operation", "op", "oper", "opr", "step", "routing", "route", "pro
 _PLACES = "sequence", "seq", "order", "index", "idx", "position", "pos", "step"
 _STEP = ",".join(f"{one} {other}" for one in _OPERATIONS for other in _PLACES if f"{one} {other}" not in _JOB)
 _MACHINE = "machine,resource,work center,work centre,workstation,station,equipment"
+_CHOSEN = ",".join(f"{it} {kind}" for it in ("assigned", "eligible", "primary") for kind in _MACHINE.split(","))
+_WORK = "task", "step", "op", "oper", "machining", "production", "prod", "execution"
 
 ROUTING = {
     "job": _JOB,
     "step": f"step,sequence,seq,{_STEP},operation,op,oper,position,pos,task,stage",
-    "machine": _MACHINE,
+    "machine": f"{_MACHINE},{_CHOSEN}",
     "duration": "duration,processing time,process time,proc time,run time,operation time,processing,"
-    "machine time,run,time,minutes,min,hours,hr,seconds,sec",
+    "machine time,run,time,minutes,min,hours,hr,seconds,sec,"
+    + ",".join(f"{it} {span}" for it in _WORK for span in ("time", "duration", "hours", "minutes")),
     "piece_time": "per piece,per unit,piece time,unit time,cycle time,each,time piece,time pc,piece,pc",
     "quantity": "quantity,qty,order quantity,order qty,qty ordered,quantity ordered,required qty,required quantity,"
     "pieces,pcs,units,of pieces,of parts,lot size,lot qty,batch size,batch qty,amount,for quantity,demand,"
     + ",".join(f"{it} to {verb}" for it in ("qty", "quantity") for verb in ("make", "manufacture", "produce")),
     "base": "base quantity,base qty,per qty,per quantity",
-    "setup": "setup,setup time,setup duration",
+    "setup": "setup,setup time,setup duration,set time,set hours",
     "unit": "unit,uom,unit of measure",
     "release": "release,release date,release time,released,earliest start,earliest start date,ready,ready date,"
     "ready time,arrival,arrival date,arrival time,available,available from",

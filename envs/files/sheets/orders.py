@@ -29,6 +29,8 @@ def find(sheet: Sheet, shared: Timeline, is_named: bool) -> Table | None:
     if Table.find(sheet, names.ROUTING, [["job"], ["machine"]], shared):
         return None
     table = Table.find(sheet, names.ORDERS, names.ORDERS_NEEDS, shared)
+    if is_named and not table:
+        table = next((it for it in Table.each(sheet, names.ORDERS, [["job"]], shared) if len(it.columns) > 1), None)
     return table if table and (is_named or any(_names_orders(table.columns[it]) for it in _naming(table))) else None
 
 
@@ -73,7 +75,7 @@ def _named(pairs: list[tuple[Row, str]], key: str | None) -> list[str]:
 
 def _links(main: Table, orders: Table) -> dict[str, str]:
     """For columns of the routing table, those of the orders that have their titles, or else their kind of name."""
-    titles = {_title(orders.columns[it]): it for it in _naming(orders)}
+    titles = {_title(orders.columns[it]): it for it in (*orders.unread, *_naming(orders))}
     ours = [it for it in _naming(main) if it not in main.unread]
     links = {it: titles[title] for it in ours if (title := _title(main.columns[it])) in titles}
     if "job" in links:

@@ -1,5 +1,6 @@
 """What a table says has happened. It is taken as fact, and what is done is not planned again."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -163,6 +164,8 @@ class Progress:
         if began:
             if state == "waiting":
                 raise row.fault("has not begun by its status, but has a start before now; correct one of them")
+            if left is None and (known := [it for it in shares if not math.isnan(it)]):
+                left = time * (1 - max(known))
             running = state == "running" or shares or left or "ended" in self.table.columns
             return _Told(row, "running" if running else None, start, None, left)
         if state == "unknown":
@@ -184,14 +187,15 @@ class Progress:
         return None
 
     def _share(self, row: Row, key: str, counted: Row) -> float:
-        """How much of it is done, by a tick, a date, a word, a percentage or a number of pieces."""
+        """How much of it is done, by a tick, a date, a word, a percentage or a number of pieces. NaN is some."""
         text, column = folded(str(row.cell(key) or "")), self.table.columns[key]
         if (amount := row.measure(key)) is None:
             ticked = re.fullmatch(r"y|yes|true|x|✓|[0-9]+[-./][0-9].*", text)
-            return 1.0 if ticked else {"done": 1.0, "running": 0.5}.get(_state(text) or "", 0.0)
+            return 1.0 if ticked else {"done": 1.0, "running": math.nan}.get(_state(text) or "", 0.0)
         if "%" in text + column.title or {"percent", "pct", "progress"} & set(column.words):
             return min(1.0, amount / (100 if "%" in text or self.largest[key] > 1 else 1))
-        return min(1.0, amount / (counted.measure("quantity") or (1.0 if self.largest[key] == 1 else 2 * amount or 1)))
+        whole = counted.measure("quantity") or float(self.largest[key] == 1)
+        return min(1.0, amount / whole) if whole else amount and math.nan
 
     def _drop(self, job: dict[str, Any], step: Step, told: _Told, is_last: bool) -> None:
         timeline, self.dropped = self.table.timeline, self.dropped + 1

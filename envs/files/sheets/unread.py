@@ -52,6 +52,7 @@ ROUTING = [
         "give each machine a row",
         words=True,
     ),
+    Sign(f"(actual|real) {_MACHINE}", "the machine that really did it", "write that under `machine`", words=True),
     Sign(f"{_MACHINE} ?[2-9]", "another machine", "give each machine a row", words=True),
     Sign(
         "predecessors?|successors?|depends|dependenc(y|ies)|parent (job|order)",
@@ -107,6 +108,12 @@ ENERGY = Sign(
 )
 
 
+def is_about_something(title: str) -> bool:
+    """Whether a column of numbers says something of a job, and so is no machine's."""
+    others = r"\b(priority|prio|rank|customer|revenue|profit|penalty|margin|slack|start|end)\b|^(id|no|nr|index|row)$"
+    return bool(_OF_OTHER_THINGS.search(title) or re.search(rf"{others}|\b({DUE.title}|{QUANTITY.title})\b", title))
+
+
 def require_harmless(table: Table, signs: Sequence[Sign]) -> None:
     for sign in signs:
         if fault := objection(table, sign):
@@ -135,4 +142,6 @@ def _counts(row: Row, key: str, sign: Sign) -> bool:
     if (value := row.measure(key)) is not None:
         return value not in sign.harmless
     text = folded(str(row.raw(key) or "")).strip("-")
-    return text not in _NOTHING if sign.words else bool(re.match(r"[0-9]+([-./: ]|$)|[a-z]{3,9} [0-9]{1,2},", text))
+    if sign.words:
+        return text not in (*_NOTHING, folded(row.name("machine") or ""))
+    return bool(re.match(r"[0-9]+([-./: ]|$)|[a-z]{3,9} [0-9]{1,2},", text))

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 from envs.errors import InputError, shown
-from envs.files.sheets import names
+from envs.files.sheets import names, unread
 from envs.files.sheets.cells import Cell, Sheet
-from envs.files.sheets.columns import columns, unit_of
+from envs.files.sheets.columns import TO_IGNORE, columns, unit_of
 from envs.files.sheets.row import Row, as_name
 from envs.files.sheets.shared import Timeline
 from envs.files.sheets.spelling import FLAGS, folded, weekday
@@ -46,6 +46,7 @@ def machines_as_columns(table: Table, kind: str | None) -> Table | None:
         for key in table.unread
         if key.startswith(":")
         and not is_label(table.columns[key].title)
+        and not unread.is_about_something(" ".join(table.columns[key].words))
         and any(_has(row, key) for row in rows)
         and all(row.measure(key) is not None for row in rows if _has(row, key))
     ]
@@ -54,21 +55,32 @@ def machines_as_columns(table: Table, kind: str | None) -> Table | None:
     numbered = [key for key in keys if stems[re.sub("[0-9]+$", "#", titles[key])] > 1]
     if len(keys) < 2:
         return None
+    listed = f"the machines {', '.join(map(shown, list(titles.values())[:10]))}" + ", ..." * (len(keys) > 10)
     per_job, gapped = _has_a_row_for_each_job(table, rows), not any(all(_has(it, key) for it in rows) for key in keys)
     if kind is None and (per_job or not (len(numbered) == len(keys) or gapped)):
         cure = "flow_shop if each job visits them in turn, or --as flexible if any one" if per_job else "flexible"
         raise InputError(
-            f"{table.where}this may be a matrix of times, with a column for each of the machines "
-            f"{', '.join(map(shown, list(titles.values())[:10]))}. If so, add --as {cure}; "
+            f"{table.where}this may be a matrix of times, with a column for each of {listed}. If so, add --as {cure}; "
             "if not, name the columns, as in --column machine=TITLE --column duration=TITLE"
         )
+    for row in (it for it in rows if it.measure("quantity") not in (None, 1)):
+        raise row.fault(f"has a quantity beside a matrix of times; give times for all pieces, and {TO_IGNORE}")
     in_turn = per_job and kind != "flexible"
     for row, key in ((row, key) for row in rows for key in keys if not in_turn and row.measure(key) == 0):
         raise row.fault(f"has 0 for {shown(titles[key])}; if it cannot do the step, leave the cell empty")
     if len(units := {table.columns[key].unit for key in keys}) > 1:
         raise InputError(f"{table.where}the machines' columns have different units; give them one")
     cells: list[list[list[Cell]]] = [[[titles[it], row.cell(it)] for it in keys if _has(row, it)] for row in rows]
-    return _by_step(table, rows, keys, _duration(units.pop()), cells, in_turn)
+    found = _by_step(table, rows, keys, _duration(units.pop()), cells, in_turn)
+    found.remarks.append(f"with a column for each of {listed}")
+    return found
+
+
+def with_a_corner(sheet: Sheet) -> Sheet:
+    """A matrix often has no title over the names of its jobs."""
+    (number, header), *rows = sheet.rows
+    is_bare = len(header) > 2 and header[0] is None and None not in header[1:]
+    return sheet._replace(rows=[(number, ["job", *header[1:]]), *rows]) if is_bare else sheet
 
 
 def setup_matrix(sheet: Sheet, shared: Timeline) -> Table | None:

@@ -12,16 +12,20 @@ def shipped(data):
     return lambda number: next((data / "from_researchers").glob(f"{number:02}_*"))
 
 
-def optima(path, objective="makespan"):
-    results = (api.solve(it, "exact", objectives=[objective]) for it in load_instances(path))
+def optima(path, objective="makespan", **options):
+    results = (api.solve(it, "exact", objectives=[objective]) for it in load_instances(path, **options))
     return [it.schedules[0].objectives[objective] for it in results]
 
 
-@pytest.mark.parametrize(
-    ("number", "objective", "right"), [(1, "makespan", [24, 29]), (2, "makespan", [24]), (4, "tardiness", [12])]
-)
-def test_each_gives_its_optimum(shipped, number, objective, right):
-    assert optima(shipped(number), objective) == right
+@pytest.mark.parametrize(("number", "right"), [(1, [24, 29]), (2, [24])])
+def test_each_gives_its_optimum(shipped, number, right):
+    assert optima(shipped(number)) == right
+
+
+def test_labelled_sections_ask_for_the_order_of_their_times(shipped):
+    with pytest.raises(InputError, match=r"labelled sections.*--as job_shop_by_machine"):
+        load_instances(shipped(4))
+    assert optima(shipped(4), "tardiness", kind="job_shop_by_machine") == [12]
 
 
 def test_numbers_after_the_jobs_are_due_dates_once_they_are_labelled(shipped, tmp_path):

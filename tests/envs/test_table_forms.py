@@ -1,0 +1,163 @@
+"""Orders beside routings, matrices, columns that the user names, and work that is done."""
+
+from functools import partial
+
+import pytest
+
+from envs.errors import InputError
+from envs.generators.own import OwnInstances
+from envs.model.history import facts
+from tests.envs.tables import read_table, routes
+
+PARTS = "part,op,machine,time per piece,setup ; shaft,10,x,2,5 ; shaft,20,y,1,0 ; gear,10,y,3,0"
+SHAFTS, GEAR = [{"x": 25}, {"y": 10}], [{"y": 3}]
+IN_TURN = {"A": [{"M1": 1}, {"M2": 2}], "B": [{"M1": 3}, {"M2": 4}]}
+DATED = "job,machine,hours,release,family ; A,x,1,2027-01-04 00:00,a ; B,x,1,,b"
+
+
+@pytest.fixture
+def read(tmp_path):
+    return partial(read_table, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("orders", "right"),
+    [
+        ("Order,Part,Qty ; W1,shaft,10 ; W2,SHAFT,10 ; Total,,20", {"W1": SHAFTS, "W2": SHAFTS}),
+        ("Sales order,Item,Quantity ; S,shaft,10 ; ,gear,1", {"S shaft": SHAFTS, "S gear": GEAR}),
+        ("Part,Qty ; gear,1", {"gear": GEAR}),
+        ("Order no,Part no,Qty,Status ; W1,shaft,10,Done ; W2,gear,1,Open", {"W2": GEAR}),
+    ],
+)
+def test_orders_are_joined_to_routings(read, orders, right):
+    assert routes(read(PARTS, {"a.orders.csv": orders})) == right
+    assert routes(read(PARTS, {"orders.csv": orders}, "routings.csv")) == right
+
+
+def test_orders_need_no_quantity_and_may_only_add_to_jobs(read):
+    assert list(routes(read("part,machine,time ; p,x,1", {"a.orders.csv": "order,part ; V,p ; W,p"}))) == ["V", "W"]
+    jobs = read("job,machine,time ; A,x,1 ; B,x,1", {"b.jobs.csv": "job,due,weight ; B,5,2"}, "b.csv").jobs
+    assert {it.id: (it.due, it.weight) for it in jobs} == {"A": (None, 1), "B": (5, 2)}
+
+
+@pytest.mark.parametrize(
+    ("name", "orders", "doubt"),
+    [
+        ("a.orders.csv", "order,part,qty ; W,shaf,1", "row 2: 'shaf' has no routing; did you mean 'shaft'"),
+        ("a.orders.csv", "part,qty ; gear,1 ; gear,2", "row 3: repeats row 2"),
+        ("a.orders.csv", "order,qty ; W,1", "no one column ties these orders"),
+        ("orders.csv", "order,part,qty ; W,gear,1", "lies beside it.*as in a.orders.csv"),
+    ],
+)
+def test_orders_in_doubt(read, name, orders, doubt):
+    with pytest.raises(InputError, match=doubt):
+        read(PARTS, {name: orders})
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "right"),
+    [
+        ("Job,M1,M2,Priority,Total ; A,1,2,9,3 ; B,3,4,9,7 ; Total,4,6,,10", {"kind": "flow_shop"}, IN_TURN),
+        (",M1,M2 ; A,1,2 ; B,3,4", {"kind": "flow_shop"}, IN_TURN),
+        ("Job,Machine 1,Time 1,Machine 2,Time 2 ; A,M1,1,M2,2 ; B,M1,3,M2,4", {}, IN_TURN),
+        ("job,M1,M2 ; A,1,2", {"kind": "flexible"}, {"A": [{"M1": 1, "M2": 2}]}),
+        ("job,step,x,y,cost ; A,1,4,-, ; A,2,,3,5", {}, {"A": [{"x": 4}, {"y": 3}]}),
+        ("job,op,machine 1,time 1,machine 2,time 2 ; A,1,x,1,y,2", {}, {"A": [{"x": 1, "y": 2}]}),
+        ("JobNum,OprSeq,ResourceID,EstProdHours,EstSetHours ; A,10,x,1.5,.5", {}, {"A": [{"x": 2}]}),
+        ("Job,Assigned machine,Machining time (min) ; A,x,2", {}, {"A": [{"x": 2}]}),
+        ("job,machine,qty,time per piece,setup ; -,-,pcs,min,h ; A,x,10,6,2", {}, {"A": [{"x": 180}]}),
+        ("job,machine,plan,time ; A,x,2,3", {"columns": {"duration": "PLAN"}}, {"A": [{"x": 2}]}),
+        ("job,machine,res,time ; A,x,y,3", {"columns": {"machine": "res"}}, {"A": [{"y": 3}]}),
+        ("job,machine,qty,time ; A,x,3,2", {"columns": {"time_per_lot": "time"}}, {"A": [{"x": 2}]}),
+        ("job,machine,qty,time ; A,x,3,2", {"columns": {"time per piece": "time"}}, {"A": [{"x": 6}]}),
+        ("job,machine,time,move,qty ; A,x,2,5,3", {"columns": {"ignore": ["move", "qty"]}}, {"A": [{"x": 2}]}),
+    ],
+)
+def test_other_layouts_and_titles(read, text, options, right):
+    assert routes(read(text, **options)) == right
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "doubt"),
+    [
+        ("job,M1,M2 ; A,1,2", {}, "--as flow_shop .* or --as flexible"),
+        ("job,step,M1,M2 ; A,1,0,2", {}, "row 2: has 0 for 'M1'"),
+        ("job,qty,M1,M2 ; A,5,1,2", {"kind": "flow_shop"}, "row 2: has a quantity beside a matrix"),
+        ("job,machine,time ; A,x,1", {"columns": {"jb": "job"}}, "unknown meaning of a column 'jb'"),
+        ("job,machine,time ; A,x,1", {"columns": {"job": "jbo"}}, "has no column 'jbo'"),
+        ("job,machine,time ; A,x,1", {"columns": {"job": "job", "step": "job"}}, "two meanings"),
+    ],
+)
+def test_layouts_in_doubt(read, text, options, doubt):
+    with pytest.raises(InputError, match=doubt):
+        read(text, **options)
+
+
+def test_training_names_columns_too(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Auftrag,machine,time\nA,x,1\n")
+    with pytest.raises(InputError, match=r"\+shop.reading.columns.job=TITLE"):
+        OwnInstances(path)
+    assert routes(*OwnInstances(path, columns={"job": "Auftrag"}).all) == {"A": [{"x": 1}]}
+
+
+def test_hours_under_the_days_of_the_week(read):
+    (machine,) = read(DATED, {"a.shifts.csv": "Mon,Tue,Wed,Thu,Fri,Sat ; 06:00-14:00,6-10,,-,,off"}).machines
+    assert [(it.start, it.duration) for it in machine.closed] == [(0, 6), (14, 16), (34, 134)]
+
+
+@pytest.mark.parametrize(
+    "matrix", [",a,b ; a,-,5 ; b,7,-", "to/from,a,b ; a,,7 ; b,5,", "machine,,a,b ; x,a,,5 ; ,b,7,"]
+)
+def test_a_matrix_of_setups(read, matrix):
+    assert read(DATED, {"a.setups.csv": matrix}).machines[0].family_setup == {"a": {"b": 5}, "b": {"a": 7}}
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [
+        *(("status", f"{it},open") for it in ("Done", "CNF REL", "Finished OK", "cancelled")),
+        ("done?", "x,"),
+        ("% complete", "100%,0%"),
+        ("remaining", "0,2"),
+    ],
+)
+def test_what_is_done_is_not_planned_again(read, titles, cells):
+    first, second = cells.split(",")
+    assert routes(read(f"job,step,machine,time,{titles} ; A,1,x,1,{first} ; A,2,y,2,{second}")) == {"A": [{"y": 2}]}
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "end"),
+    [
+        ("status", "running", 100),
+        ("status", "done", 60),
+        ("actual end", "45", 45),
+        ("remaining", "70", 130),
+        ("% complete", "25%", 135),
+        ("qty done", "8", 80),
+        ("actual machine", "X", 100),
+    ],
+)
+def test_when_begun_work_ends(read, titles, cells, end):
+    instance = read(f"job,machine,qty,time per piece,actual start,{titles} ; A,x,10,10,0,{cells}", start=60)
+    assert facts(instance)["A", 1].end == pytest.approx(end)
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "doubt"),
+    [
+        ("status", "running", "is still running, but"),
+        ("status", "not started", "has not begun by its status"),
+        ("actual machine", "y", "the machine that really did it"),
+        ("status", "done ; A,x,1,,cancelled ; A,x,1,,", "has no status"),
+    ],
+)
+def test_progress_in_doubt(read, titles, cells, doubt):
+    with pytest.raises(InputError, match=doubt):
+        read(f"job,machine,time,actual start,{titles} ; A,x,10,0,{cells}", start=60)
+
+
+def test_too_many_jobs_are_refused_before_their_rows_are_read(read, monkeypatch):
+    monkeypatch.setattr("envs.model.limits.JOBS", 10)
+    with pytest.raises(InputError, match="over the limit of 10 jobs"):
+        read("job,machine,time ; " + " ; ".join(f"J{j},x,soon" for j in range(100)))
