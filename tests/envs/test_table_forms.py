@@ -46,6 +46,8 @@ def test_orders_need_no_quantity_and_may_only_add_to_jobs(read):
         ("a.orders.csv", "order,part,qty ; W,shaf,1", "row 2: 'shaf' has no routing; did you mean 'shaft'"),
         ("a.orders.csv", "part,qty ; gear,1 ; gear,2", "row 3: repeats row 2"),
         ("a.orders.csv", "order,qty ; W,1", "no one column ties these orders"),
+        ("a.orders.csv", "order,part,qty", "there are no orders"),
+        ("a.orders.csv", 'order,part,qty ; W,"gear,1', "a.orders.csv: .*close its quotes"),
         ("orders.csv", "order,part,qty ; W,gear,1", "lies beside it.*as in a.orders.csv"),
     ],
 )
@@ -60,6 +62,10 @@ def test_orders_in_doubt(read, name, orders, doubt):
         ("Job,M1,M2,Priority,Total ; A,1,2,9,3 ; B,3,4,9,7 ; Total,4,6,,10", {"kind": "flow_shop"}, IN_TURN),
         (",M1,M2 ; A,1,2 ; B,3,4", {"kind": "flow_shop"}, IN_TURN),
         ("Job,Machine 1,Time 1,Machine 2,Time 2 ; A,M1,1,M2,2 ; B,M1,3,M2,4", {}, IN_TURN),
+        ("Time 2,Machine 2,Time 1,Machine 1,Job ; min,,min,, ; 2,M2,1,M1,A ; 4,M2,3,M1,B", {}, IN_TURN),
+        (",Job,M1,M2 ; ,,h,h ; ,A,1,2 ; ,B,3,4", {"kind": "flow_shop"}, IN_TURN),
+        ("job,machine,time ; ---,---,--- ; A,x,1", {}, {"A": [{"x": 1}]}),
+        ("job,op,machine,time ; A,1.0E+02,y,2 ; A,2.0E+01,x,1", {}, {"A": [{"x": 1}, {"y": 2}]}),
         ("job,M1,M2 ; A,1,2", {"kind": "flexible"}, {"A": [{"M1": 1, "M2": 2}]}),
         ("job,step,x,y,cost ; A,1,4,-, ; A,2,,3,5", {}, {"A": [{"x": 4}, {"y": 3}]}),
         ("job,op,machine 1,time 1,machine 2,time 2 ; A,1,x,1,y,2", {}, {"A": [{"x": 1, "y": 2}]}),
@@ -81,6 +87,8 @@ def test_other_layouts_and_titles(read, text, options, right):
     ("text", "options", "doubt"),
     [
         ("job,M1,M2 ; A,1,2", {}, "--as flow_shop .* or --as flexible"),
+        ("job,M1,M2,M3 ; A,1,2,3 ; B,1,2,ca. 3", {"kind": "flow_shop"}, "row 3.*'ca. 3'"),
+        ("job,M1,M10,M2 ; A,1,2,3", {"kind": "flow_shop"}, "in this order, or by their numbers"),
         ("job,step,M1,M2 ; A,1,0,2", {}, "row 2: has 0 for 'M1'"),
         ("job,qty,M1,M2 ; A,5,1,2", {"kind": "flow_shop"}, "row 2: has a quantity beside a matrix"),
         ("job,machine,time ; A,x,1", {"columns": {"jb": "job"}}, "unknown meaning of a column 'jb'"),
@@ -91,6 +99,11 @@ def test_other_layouts_and_titles(read, text, options, right):
 def test_layouts_in_doubt(read, text, options, doubt):
     with pytest.raises(InputError, match=doubt):
         read(text, **options)
+
+
+def test_a_slip_in_a_parts_name_loses_no_step(read):
+    with pytest.raises(InputError, match=r"row 3: nobody ordered 'shaft\.'"):
+        read(PARTS.replace("shaft,20", "shaft.,20"), {"a.orders.csv": "part,qty ; shaft,1"})
 
 
 def test_training_names_columns_too(tmp_path):

@@ -126,7 +126,8 @@ def _routing(sheets: list[Sheet], shared: Timeline, kind: str | None) -> tuple[T
             return wide.pairs_of_columns(table) or table, sheet, False
     for sheet in (it for it in sheets if len(sheets) == 1 or not names.ORDERS_NAMED.fullmatch(it.name.lower())):
         # A title may have the word for a job too, and then the header is wider.
-        headed = Table.each(wide.with_a_corner(sheet), names.ROUTING, [["job"]], shared)
+        headed = [*Table.each(sheet, names.ROUTING, [["job"]], shared)]
+        headed = headed or [*Table.each(wide.with_a_corner(sheet), names.ROUTING, [["job"]], shared)]
         if table := max(headed, key=lambda it: len(it.columns), default=None):
             if found := wide.pairs_of_columns(table):
                 return found, sheet, False

@@ -252,7 +252,7 @@ def _time_of_day(row: Row, key: str) -> float:
 
 
 def _weekdays(row: Row) -> list[int]:
-    days, text = [], (row.name("days") or "daily").lower().replace(".", "")
+    days, text = [], folded(row.name("days") or "daily").replace(".", "")
     text = re.sub(r" *(-|\u2013|\b(to|through|thru|till|until)\b) *", "-", _SPANS.get(text, text))
     for part in re.findall(r"[^,;/+& ]+", text.replace(" and ", " ")):
         ends = [-1 if (day := weekday(it)) is None else day for it in part.split("-")]

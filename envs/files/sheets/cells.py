@@ -1,6 +1,7 @@
 """CSV, TSV and xlsx as rows of cells. No formula is ever run."""
 
 import csv
+import gc
 import io
 import re
 import warnings
@@ -74,10 +75,16 @@ def _delimited(text: str) -> Sheet:
     stated = re.match(r"sep=(.)\n", text)
     delimiter = stated[1] if stated else _delimiter(text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
+    # The collector would go through all rows again and again, which doubles the time of a large table.
+    collecting = gc.isenabled()
+    gc.disable()
     try:
         return Sheet("", list(_filled((reader.line_num, row) for row in reader))[bool(stated) :], delimiter)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; close its quotes") from None
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _delimiter(text: str) -> str:
@@ -101,16 +108,17 @@ def _within_limit(rows: Iterator[tuple[int, _Row]]) -> Iterator[tuple[int, _Row]
 
 def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, list[Cell]]]:
     for number, row in _within_limit(rows):
-        cells = [_cell(it) for it in row]
+        cells = list(map(_cell, row))
         if cells.count(None) < len(cells):
             yield number, cells
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, str | bool) and not isinstance(value, Faulty):
-        text = str(value).strip()
-        return Faulty(text) if text[:1] in "#E" and _ERROR.fullmatch(text) else text or None
-    return value
+    if type(value) is not str:
+        return str(value) if isinstance(value, bool) else value
+    if not (text := value.strip()):
+        return None
+    return Faulty(text) if text[0] in "#E" and _ERROR.fullmatch(text) else text
 
 
 def _as_shown(cell: Any) -> Any:

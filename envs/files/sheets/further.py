@@ -26,10 +26,11 @@ def further_files(path: Path) -> list[Path]:
 
 def _holds_orders(file: Path, rest: str) -> bool:
     """A routing table of its own may have such a name too."""
+    if not names.ORDERS_NAMED.fullmatch(rest):
+        return False
     with suppress(InputError):
-        if names.ORDERS_NAMED.fullmatch(rest):
-            return not any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in read_sheets(read_bytes(file)))
-    return False
+        return not any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in read_sheets(read_bytes(file)))
+    return True
 
 
 def further_sheets(path: Path, encoding: str | None) -> tuple[list[tuple[str, Sheet]], list[str]]:

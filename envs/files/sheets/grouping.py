@@ -14,7 +14,7 @@ from envs.files.sheets.table import Table
 
 Steps = list[tuple[str | None, list[Row]]]
 """Each step's name and rows, in the order of work."""
-_STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?)([a-z]?)(?:\W.*)?", re.S)
+_STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?(?:e\+[0-9]{2})?)([a-z]?)(?:\W.*)?", re.S)
 _COUNTING = set(words("no nr num number line index idx rank position pos sequence seq of routing route op operation"))
 _NAMING_JOBS = set(words("order job part item product material component article assembly lot batch line customer"))
 _NAMING_JOBS |= {"production", "source", "drawing", "serial"}

@@ -43,8 +43,12 @@ def joined(routings: dict[str, Steps], main: Table, orders: Table | None) -> lis
         rows = [row for _, its in steps for row in its]
         by_key[tuple(_first(rows, it) or folded(name) for it in links)].append(name)
     rows = [row for row in orders if not any(is_label(row.raw(it), alone=True) for it in _naming(orders))]
+    if not rows:
+        raise InputError(f"{orders.where}there are no orders under the header; add one for each job")
     keys = [tuple(folded(row.name(it) or "") for it in links.values()) for row in rows]
     for row, key in ((row, key) for row, key in zip(rows, keys, strict=True) if key not in by_key):
+        if not any(key):
+            raise row.fault("does not say what is ordered; fill that in, or remove the row")
         cure = suggest(" ".join(key), map(" ".join, by_key))
         raise row.fault(f"{shown(' '.join(row.name(it) or '' for it in links.values()))} has no routing; {cure}")
     pairs = [(row, name) for row, key in zip(rows, keys, strict=True) for name in by_key[key]]
@@ -55,8 +59,24 @@ def joined(routings: dict[str, Steps], main: Table, orders: Table | None) -> lis
     for key in filter(None, (own, *links.values())):
         orders.use(key)
     found, ordered = _named(pairs, own), {name for _, name in pairs}
+    _note_unordered(routings, ordered, main, are_jobs)
     jobs = [Ordered(job, routings[name], row) for job, (row, name) in zip(found, pairs, strict=True)]
     return jobs + [Ordered(*it) for it in routings.items() if are_jobs and it[0] not in ordered]
+
+
+def _note_unordered(routings: dict[str, Steps], ordered: set[str], main: Table, are_jobs: bool) -> None:
+    """A slip in a part's name would take a step from its routing."""
+    near, others = {_letters(it): it for it in ordered}, [it for it in routings if it not in ordered and not are_jobs]
+    for name in (it for it in others if _letters(it) in near):
+        raise routings[name][0][1][0].fault(
+            f"nobody ordered {shown(name)}, which may be {shown(near[_letters(name)])}; spell them alike, or delete it"
+        )
+    if others:
+        main.remarks.append(f"without {len(others)} part{'s' * (len(others) > 1)} that nobody ordered")
+
+
+def _letters(name: str) -> str:
+    return folded(name).strip(" .,;:'*")
 
 
 def _named(pairs: list[tuple[Row, str]], key: str | None) -> list[str]:

@@ -18,12 +18,14 @@ _MEASURES = {"qty", "quantity", "amount", "length", "width", "height", "size", "
 
 
 def _are_units(cells: list[Cell], grouped: dict[str, list[Column]]) -> bool:
-    """Whether a row has a unit, and no number, where times stand."""
-    times = [it.place for key in STEP_TIMES for it in grouped.get(key, [])]
-    texts = [it for k in times if k < len(cells) and isinstance(it := cells[k], str)]
-    return any(unit_of(it) and not words(it)[0][0].isdigit() and len(words(it)) < 5 for it in texts) and not any(
-        isinstance(it, int | float) or (isinstance(it, str) and it[0].isdigit()) for it in cells
-    )
+    """Whether a row has no number, and units where times or amounts stand. A row of dashes gives none."""
+    if any(not isinstance(it, str) or it[0].isdigit() for it in cells if it is not None):
+        return False
+    texts = {k: it for k, it in enumerate(cells) if isinstance(it, str) and words(it)}
+    units = {k for k, it in texts.items() if (unit_of(it) and len(words(it)) < 5) or words(it)[0] in spelling.PIECES}
+    is_nameless = "job" in grouped and grouped["job"][0].place not in texts
+    places = texts if is_nameless else [it.place for key in STEP_TIMES for it in grouped.get(key, [])]
+    return not texts or not units.isdisjoint(places)
 
 
 def _with_units(header: list[Cell], units: list[Cell], said: Mapping[str, str]) -> tuple[list[Cell], dict[str, str]]:

@@ -24,7 +24,8 @@ def pairs_of_columns(table: Table) -> Table | None:
     bare = [re.sub(r"\W*[0-9]+(?=\W*($|[(\[]))", "", it) if isinstance(it, str) else it for it in table.header]
     found = columns(bare, names.ROUTING)
     machines, times = (
-        sorted(its) for its in (found.get("machine", []), found.get("duration") or found.get("piece_time", []))
+        sorted(its, key=lambda it: (list(map(int, re.findall("[0-9]{1,9}", str(table.header[it.place])))), it.place))
+        for its in (found.get("machine", []), found.get("duration") or found.get("piece_time", []))
     )
     alike = all(len({it.title for it in its}) == 1 for its in (machines, times))
     if len(machines) < 2 or len(machines) != len(times) or not alike or {"setup", "fixed", "started"} & found.keys():
@@ -47,8 +48,7 @@ def machines_as_columns(table: Table, kind: str | None) -> Table | None:
         if key.startswith(":")
         and not is_label(table.columns[key].title)
         and not unread.is_about_something(" ".join(table.columns[key].words))
-        and any(_has(row, key) for row in rows)
-        and all(row.measure(key) is not None for row in rows if _has(row, key))
+        and 2 * sum(row.measure(key) is not None for row in rows) >= max(1, sum(_has(row, key) for row in rows))
     ]
     titles = {key: _IN_BRACKETS.sub("", table.columns[key].title) for key in keys}
     stems = Counter(re.sub("[0-9]+$", "#", it) for it in titles.values())
@@ -66,6 +66,12 @@ def machines_as_columns(table: Table, kind: str | None) -> Table | None:
     for row in (it for it in rows if it.measure("quantity") not in (None, 1)):
         raise row.fault(f"has a quantity beside a matrix of times; give times for all pieces, and {TO_IGNORE}")
     in_turn = per_job and kind != "flexible"
+    counted = [titles[it] for it in keys] if in_turn and len(stems) == 1 else []
+    if counted != sorted(counted, key=lambda it: (len(it), it)):
+        raise InputError(
+            f"{table.where}the jobs may visit {listed} in this order, or by their numbers; "
+            "sort the columns, or give each step a row"
+        )
     for row, key in ((row, key) for row in rows for key in keys if not in_turn and row.measure(key) == 0):
         raise row.fault(f"has 0 for {shown(titles[key])}; if it cannot do the step, leave the cell empty")
     if len(units := {table.columns[key].unit for key in keys}) > 1:
