@@ -88,7 +88,7 @@ def _settle_objectives(shop: dict[str, Any], cluster: dict[str, Any]) -> None:
         shop["objectives"] = ["makespan"]  # Only for the submission: the job reads the files, and settles them anew.
     elif shop["objectives"] is None and shop["instances"] is not None:
         reading = build(ShopSettings, shop | {"objectives": ["makespan"]}).reading
-        shop["objectives"] = OwnInstances(str(shop["instances"]), testing=False, **reading).objectives
+        shop["objectives"] = OwnInstances(str(shop["instances"]), False, None, None, **reading).objectives
     elif shop["objectives"] is None:
         generator = build(ShopSettings, shop | {"objectives": ["makespan"]}).generator()
         shop["objectives"] = list(next(generator.series(1, 0, VALIDATION)).objectives)

@@ -9,7 +9,7 @@ from envs.model.calendar import Calendar
 from envs.model.eligibility import usable_machines
 from envs.model.history import facts
 from envs.model.instance import Instance
-from envs.model.parts import Breakdown, Closure, Job, Machine, Operation
+from envs.model.parts import Breakdown, Closure, Job, Machine
 from envs.model.schedule import Schedule, Task
 from envs.model.tolerance import slack
 from marl.solvers.gaps import around_fixed, before_first_gap, can_retime
@@ -91,7 +91,7 @@ class FixedWork:
         """A method balances only the work that it schedules. So the rest is put off, after a job for each workload."""
         lead, longest, n = self._lead, max(self.places, key=len), len(self.workloads)
         loads = [
-            Job(id=f"{longest} {name}", operations=[Operation(times={name: time})]).model_copy(
+            Job.model_validate({"id": f"{longest} {name}", "operations": [{"times": {name: time}}]}).model_copy(
                 update={"family": self.instance.jobs[self.places[self.queues[name][-1].job]].family}
             )
             for name, time in self.workloads.items()
@@ -106,7 +106,7 @@ class FixedWork:
 
         def machine(it: Machine) -> Machine:
             first = it.first_setup and [*it.first_setup, *[0.0] * n]
-            setup = it.setup and [*([*row, *[0.0] * n] for row in it.setup), *[first] * n]
+            setup = it.setup and [*([*row, *[0.0] * n] for row in it.setup), *[first or []] * n]
             changed = {"closed": later(it.closed), "breakdowns": later(it.breakdowns)}
             return it.model_copy(update=changed | {"first_setup": first, "setup": setup})
 

@@ -41,7 +41,7 @@ def is_arrays(data: bytes) -> bool:
 def parse_arrays(data: bytes, kind: str | None) -> list[Reading]:
     arrays = _loaded(data)
     if len(arrays) == 1:
-        return _unnamed(*arrays.values(), kind)
+        return _unnamed(arrays.popitem()[1], kind)
     if not _has_matrices(arrays):
         raise InputError(f"holds the arrays {shown(list(arrays))}; name two of them `durations` and `machines`")
     return list(_named(arrays, kind, is_stacked=kind != "flexible"))
@@ -148,7 +148,8 @@ def _named(data: dict[str, Any], kind: str | None, is_stacked: bool) -> Iterator
     if stacked and not is_stacked and kind != "flexible":
         raise InputError("holds several job shops, or choices for each step; add --as job_shop or --as flexible")
     if not (stacked and is_stacked):
-        shop = _shop(known) | {"name": data["name"] if isinstance(data.get("name"), str) else ""}
+        shop = _shop(known)
+        shop["name"] = data["name"] if isinstance(data.get("name"), str) else ""
         choices = any(len(op["times"]) > 1 for job in shop["jobs"] for op in job["operations"])
         yield of_kind(shop, kind or ("flexible" if choices else "job_shop"))
         return

@@ -53,7 +53,8 @@ def timeline(
 def _titles(meanings: Meanings | None) -> dict[str, str]:
     if not isinstance(meanings := meanings or {}, Mapping):
         raise InputError(f'columns is {shown(meanings)}; give titles by their meanings, as in {{"job": "Order"}}')
-    tables, found = [names.ROUTING, *(it for _, it, _ in names.FURTHER.values())], {}
+    tables = [names.ROUTING, *(it for _, it, _ in names.FURTHER.values())]
+    found: dict[str, str] = {}
     for meaning, titles in meanings.items():
         if not is_ignored(str(meaning)) and not any(columns([str(meaning)], it).keys() - {""} for it in tables):
             known = dict.fromkeys(its.split(",")[0] for table in tables for its in table.values())
@@ -99,8 +100,9 @@ def read_tables(path: Path, data: bytes, shared: Timeline, encoding: str | None,
     for other in (others := [it for role, it in roles if not role]):
         require_idle(other)
     further = [(role, _further(role, it, shared)) for role, it in (*roles, *beside) if role]
-    ordered, *more = [table for role, table in further if role == "orders"] or [None]
-    for table in filter(None, more):
+    of_orders = (table for role, table in further if role == "orders")
+    ordered = next(of_orders, None)
+    for table in of_orders:
         raise InputError(f"{table.where}holds orders, and so does another table; put them in one, or {TO_IGNORE}")
     drop_sums(main)
     choose_duration(main, ordered)

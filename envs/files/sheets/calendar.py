@@ -154,10 +154,10 @@ def _closure(row: Row, is_open: bool | None) -> Span:
     if (day := row.moment("date")) is not None:
         (start, length), seconds = _hours(row), row.table.timeline.seconds("the calendar has dates")
         return day + start / seconds, day + (start + length) / seconds
-    length = row.duration("duration") if row.cell("to") is None else None
-    row.require(*(key for key in ("from", "to")[: 1 + (length is None)] if not row.date(key)))
+    lasts = row.duration("duration") if row.cell("to") is None else None
+    row.require(*(key for key in ("from", "to")[: 1 + (lasts is None)] if not row.date(key)))
     start = row.moment("from") or 0.0
-    end = row.moment("to", end_of_day=True) or 0.0 if length is None else start + length
+    end = row.moment("to", end_of_day=True) or 0.0 if lasts is None else start + lasts
     if end <= start:
         raise row.fault("does not end after it begins; correct its times")
     return start, end

@@ -56,8 +56,8 @@ def joined(routings: dict[str, Steps], main: Table, orders: Table | None) -> lis
         raise rows[-1].fault(f"over the limit of {limits.JOBS:,} jobs or {limits.OPERATIONS:,} operations; split it")
     are_jobs = _names_orders(main.columns["job"]) and len(set(keys)) == len(keys)
     own = None if are_jobs else next((it for it in _naming(orders) if it not in links.values()), None)
-    for key in filter(None, (own, *links.values())):
-        orders.use(key)
+    for column in filter(None, (own, *links.values())):
+        orders.use(column)
     found, ordered = _named(pairs, own), {name for _, name in pairs}
     _note_unordered(routings, ordered, main, are_jobs)
     jobs = [Ordered(job, routings[name], row) for job, (row, name) in zip(found, pairs, strict=True)]
@@ -85,7 +85,8 @@ def _named(pairs: list[tuple[Row, str]], key: str | None) -> list[str]:
     for row, routing in pairs:
         # An empty cell repeats the one above.
         orders.append((row.name(key) or [routing, *orders[-1:]][-1]) if key else routing)
-    counts, seen = Counter(orders), {}
+    counts = Counter(orders)
+    seen: dict[str, Row] = {}
     for order, (row, routing) in zip(orders, pairs, strict=True):
         if (name := f"{order} {routing}" if key and counts[order] > 1 else order) in seen:
             raise row.fault(f"repeats row {seen[name].line}; give each order its own name in a column `order`")

@@ -29,7 +29,8 @@ def jobs(
     `listed` are the machines of the table of machines, and `changing` those that the table of setups names.
     """
     table = progress.table
-    machines, found, used = _Machines(table, listed), [], set()
+    machines, found = _Machines(table, listed), []
+    used: set[str] = set()
     for name, steps, order in joined(grouped(table), table, orders):
         job, its = _job(name, steps, order, machines)
         used.update(name for step in its for name in step.operation["times"])
