@@ -14,7 +14,7 @@ from envs.files.sheets.table import Table
 
 Steps = list[tuple[str | None, list[Row]]]
 """Each step's name and rows, in the order of work."""
-_STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?)([a-z]?)(?:\W.*)?", re.S)
+_STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?(?:e\+[0-9]{2})?)([a-z]?)(?:\W.*)?", re.S)
 _COUNTING = set(words("no nr num number line index idx rank position pos sequence seq of routing route op operation"))
 _NAMING_JOBS = set(words("order job part item product material component article assembly lot batch line customer"))
 _NAMING_JOBS |= {"production", "source", "drawing", "serial"}
@@ -26,7 +26,7 @@ def grouped(table: Table) -> dict[str, Steps]:
     """By the jobs' names."""
     jobs = _runs(table, "job")
     if None in jobs:
-        raise jobs[None][0].fault("has no job; fill it in, or if this row holds units, move them into the header")
+        raise jobs[None][0].fault("has no job; fill it in, or remove the row")
     named = {str(name): rows for name, rows in jobs.items()}
     _choose_step(table, named)
     for key in table.rivals("job"):
