@@ -47,7 +47,8 @@ register_env("shop", lambda config: PettingZooEnv(marl.env("flexible", **SHOP)))
 algorithm = (
     PPOConfig()
     .environment("shop")
-    .multi_agent(policies={"job", "machine"}, policy_mapping_fn=lambda agent, episode: agent)
+    # Each step is one agent's turn. With "agent_steps", RLlib fails on a rollout in which some agent had none.
+    .multi_agent(policies={"job", "machine"}, policy_mapping_fn=lambda agent, _: agent, count_steps_by="env_steps")
     .env_runners(num_env_runners=0, env_to_module_connector=lambda *_: FlattenObservations(multi_agent=True))
     .training(lr=0.003, lambda_=0.8, train_batch_size_per_learner=1024, minibatch_size=128, num_epochs=4)
     .rl_module(model_config={"fcnet_hiddens": [64, 64]})

@@ -23,12 +23,18 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
-@pytest.mark.parametrize("number", range(4))
+@pytest.mark.parametrize("number", range(3))
 def test_python_examples(number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples, names = blocks("python.md", "python"), {}
     exec(examples[number], names)
-    assert (len(examples), names["marl"]) == (4, api)
+    assert (len(examples), names["marl"]) == (3, api)
+
+
+@pytest.mark.parametrize("example", blocks("dispatcher.md", "python"))
+def test_dispatcher_examples(example):
+    exec(example, names := {})
+    assert len(names["shop"].running()) == 1
 
 
 def commands(*pages):

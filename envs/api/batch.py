@@ -85,10 +85,6 @@ class ShopBatch:
     def load(self, b: int, shop: Instance | Shop, weights: np.ndarray, bound: Bound | None = None) -> None:
         """Start an episode in row `b`. `weights` has all five objectives and sums to 1. Only steering heeds a bound."""
         self.simulator.load(b, pack(shop) if isinstance(shop, Instance) else shop)
-        self.start(b, weights, bound)
-
-    def start(self, b: int, weights: np.ndarray, bound: Bound | None = None) -> None:
-        """Take up the episode that the simulator has in row `b`."""
         for table in self.cache[:3]:
             table[b].view(np.uint8)[:] = 0
         self.preferences.start(self.stats, b, weights, bound)
@@ -98,6 +94,18 @@ class ShopBatch:
 
     def refresh(self, b: int, fresh: bool = False) -> None:
         """Catch up with what the simulator has done in row `b`."""
+        self.make_room()
+        self.view.skip(self.simulator.batch, np.array([b]))
+        _assess(self.simulator.batch, self.cache, np.array([b]), fresh)
+
+    def take_over(self, simulator: Simulator) -> None:
+        """Go on in another simulator of the same machines. What is cached of jobs is dropped."""
+        self.simulator, self._widths = simulator, ()
+        empty = {name: getattr(self.cache, name)[:, :0] for name in ("jobs", "offers", "shares", "shown_offers")}
+        self.cache = self.cache._replace(**empty)
+        self.make_room()
+
+    def make_room(self) -> None:
         shop = self.simulator.batch
         size = Size(*(rows.shape[1] for rows in (shop.jobs, shop.machines, shop.factories, shop.ops, shop.options)))
         room = self.view.room(size)
@@ -120,8 +128,6 @@ class ShopBatch:
             self.cache = FeatureCache(*(widened(rows, width) for rows, width in zip(self.cache, widths, strict=True)))
         if room != self._room:
             self._room, self._buffers = room, self.view.buffers(self.size, room)
-        self.view.skip(shop, np.array([b]))
-        _assess(shop, self.cache, np.array([b]), fresh)
 
     @property
     def stats(self) -> np.ndarray:
@@ -182,15 +188,19 @@ class ShopBatch:
         if pairs.ndim == 2:
             winners, shown = np.full((len(rows), SEATS), -1), self.cache.shown_offers
             settle_clashes(winners, shop, self.cache, np.ascontiguousarray(self._choices), rows, pairs, self.view.local)
-            self.rewards.taking(shop, rows, shown, winners[:, 0])
+            self._taking(winners)
             take_round(shop, shown, rows, winners, np.zeros((2, SEATS), np.int64))
         else:
-            self.rewards.taking(shop, rows, self.cache.shown_offers, pairs)
+            self._taking(pairs[:, None])
             _take(shop, self.cache.shown_offers, rows, pairs)
         self.view.skip(self.simulator.batch, rows)
         _assess(self.simulator.batch, self.cache, rows, False)
         self._observed = rows[:0]
         return self.rewards.pay(self.simulator.batch, self.stats, rows)
+
+    def _taking(self, pairs: np.ndarray) -> None:
+        """[graph, seat]: those that are about to be committed, and then -1."""
+        self.rewards.taking(self.simulator.batch, self._observed, self.cache.shown_offers, pairs[:, 0])
 
     def objectives(self, b: int) -> dict[str, float]:
         """Estimates while the episode runs, and its true values once it has ended."""

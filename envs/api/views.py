@@ -42,8 +42,8 @@ def _unpickled(name: str, edge: np.dtype) -> View:
     return view_named(name)._replace(edge=edge)
 
 
-# Kernels would be pickled as code, and compiled anew.
-copyreg.pickle(View, lambda view: (_unpickled, (view.name, view.edge)))
+# By its name, since its kernels would be pickled as code and compiled anew.
+copyreg.pickle(View, lambda view: (_unpickled, (view.name, view.edge)) if view.name else (View, tuple(view)))
 
 
 def _edited(

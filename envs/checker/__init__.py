@@ -4,7 +4,7 @@ from envs.checker.plan import Plan, Violation, structure
 from envs.checker.rules import RULES
 from envs.checker.score import score
 from envs.model.instance import Instance
-from envs.model.schedule import Result, Schedule
+from envs.model.schedule import Result, Schedule, Task, as_result
 
 __all__ = ["Plan", "Violation", "check", "check_schedule", "score"]
 
@@ -25,18 +25,19 @@ def check_schedule(instance: Instance, schedule: Schedule) -> list[Violation]:
     ]
 
 
-def check(instance: Instance, result: Result) -> list[Violation]:
+def check(instance: Instance, result: Result | Schedule | list[Task]) -> list[Violation]:
     """Check schedules against their instance, with code that shares nothing with the simulator.
 
     Args:
         instance: The instance.
-        result: Its schedules, from `solve` or `load_result`.
+        result: Its schedules, from `solve` or `load_result`; or an environment's `schedule()` or a dispatcher's
+            `plan()`.
 
     Returns:
         Every rule that a schedule breaks, each with a `rule` and a `message`. It is empty if all are feasible.
     """
     return [
         Violation(rule, f"schedule {number}: {message}")
-        for number, schedule in enumerate(result.schedules, 1)
+        for number, schedule in enumerate(as_result(result).schedules, 1)
         for rule, message in check_schedule(instance, schedule)
     ]

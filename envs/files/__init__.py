@@ -21,7 +21,7 @@ from envs.files.sheets.shared import Timeline
 from envs.files.text import blamed_on, decode, plain_name, read_bytes
 from envs.files.yaml_text import parse_yaml
 from envs.model.instance import Instance
-from envs.model.schedule import Result
+from envs.model.schedule import Result, Schedule, Task, as_result
 from envs.model.validation import build
 
 CASES = Path(__file__).parent.parent / "cases"
@@ -163,16 +163,17 @@ def load_result(source: str | Path, instance: Instance | None = None, *, encodin
         return build(Result, read_result(data, instance, encoding) if is_table else _document(name, text))
 
 
-def save(item: Instance | Result, path: str | Path) -> None:
+def save(item: Instance | Result | Schedule | list[Task], path: str | Path) -> None:
     """Write an instance or a result as JSON, whole or not at all.
 
     Args:
-        item: The instance or the result.
+        item: The instance or the result. An environment's `schedule()` or a dispatcher's `plan()` is saved as a result.
         path: The file. Its folder is made if need be.
 
     Raises:
         InputError: The file cannot be written.
     """
+    item = item if isinstance(item, Instance) else as_result(item)
     data = item.model_dump(mode="json", exclude_none=True, exclude_defaults=isinstance(item, Instance))
     write_text(Path(path), format_json(data))
 

@@ -1,7 +1,7 @@
 """What a schema cannot say of an instance: that its parts fit together and that a schedule can exist."""
 
 import graphlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 
 from envs.errors import InputError, shown, suggest
@@ -25,7 +25,8 @@ def require_consistent(instance: Description) -> None:
     _unique("jobs", instance.jobs)
     _step_names(instance)
     _machines(instance)
-    _families(instance)
+    changing = {it.id for it in instance.machines if it.family_setup}
+    require_known_families(instance.jobs, named_families(instance.machines), changing)
     _machine_references(instance)
     _waits(instance)
     _matings(instance)
@@ -67,14 +68,16 @@ def _machines(instance: Description) -> None:
                 raise InputError(f"machines[{m}].{key}: {len(row)} entries for {n} jobs; give one for each job")
 
 
-def _families(instance: Description) -> None:
-    """A family that no table names is most likely mistyped, if its job may use a machine that has one."""
-    named = {name: None for m in instance.machines for one, row in m.family_setup.items() for name in (one, *row)}
-    changing = {m.id for m in instance.machines if m.family_setup}
-    for j, job in enumerate(instance.jobs if named else []):
-        if job.family and job.family not in named and any(changing & op.times.keys() for op in job.operations):
+def named_families(machines: Sequence[Machine]) -> dict[str, None]:
+    return {name: None for m in machines for one, row in m.family_setup.items() for name in (one, *row)}
+
+
+def require_known_families(jobs: Sequence[Job], named: Collection[str], changing: set[str], more: str = "") -> None:
+    """A family that no table names is most likely mistyped, if its job may use one of the machines that have one."""
+    for j, job in enumerate(jobs if named else []):
+        if job.family and job.family not in named and any(not changing.isdisjoint(op.times) for op in job.operations):
             raise InputError(
-                f"jobs[{j}].family: {shown(job.family)} is in no family_setup; {suggest(job.family, named)}"
+                f"jobs[{j}].family: {shown(job.family)} is in no family_setup{more}; {suggest(job.family, named)}"
             )
 
 

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from envs.errors import InputError, shown
 from envs.model.base import Id, Part, Text, Whole
 from envs.model.objectives import AnyObjective
 
@@ -36,3 +37,14 @@ class Result(Part):
     hindsight: bool = Field(False, description="The method knew of later arrivals or breakdowns.")
     optimal: bool | None = Field(None, description="From `exact` only: whether it proved its answer.")
     schedules: list[Schedule] = Field(min_length=1, fail_fast=True)
+
+
+def as_result(item: object) -> Result:
+    """A result, one schedule as an environment gives it, or tasks as a dispatcher does."""
+    if isinstance(item, list) and all(isinstance(it, Task) for it in item):
+        item = Schedule(objectives={}, operations=item)
+    if isinstance(item, Schedule):
+        item = Result(format="schedule/1", schedules=[item])
+    if not isinstance(item, Result):
+        raise InputError(f"{shown(item)} is no schedule; give a result, `env.schedule()` or a dispatcher's `plan()`")
+    return item

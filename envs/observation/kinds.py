@@ -44,6 +44,10 @@ class Kind(NamedTuple):
         return Table(np.zeros(graphs, np.int32), np.zeros(rows, self.features), np.zeros((rows, ends), np.int32))
 
 
+def _skip_none(batch: object, rows: np.ndarray) -> None:
+    return
+
+
 class View(NamedTuple):
     # The named features of each kind of row. The shop's begin with the five weights, and include `horizon`.
     shop: np.dtype
@@ -57,7 +61,7 @@ class View(NamedTuple):
     features: int = 1
     memory: int = 1
     """How many numbers it keeps from one decision to the next."""
-    skip: Callable[..., None] = lambda batch, rows: None
+    skip: Callable[..., None] = _skip_none
     """For a view that offers fewer pairs than the simulator: it makes the decisions that this leaves no choice in."""
     kinds: tuple[Kind, ...] = ()
     """What it has beside jobs, machines and factories, in the order of `Graph.tables`."""

@@ -1,6 +1,7 @@
 """An estimate of each final objective. It is exact once the episode ends, and its fall is the reward."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +26,19 @@ def _typical_setups(shop: Shop, j: int) -> float:
     return total
 
 
+@inlined
+def count_arrival(totals: Any, shop: Shop, j: int) -> None:
+    count_job(totals, shop, j)
+    totals.setups += _typical_setups(shop, j)
+
+
 @kernel
 def tally(shop: Shop, cache: FeatureCache) -> None:
     """Count the new commitments and arrivals. To do so between two decisions changes neither."""
     state, stats = shop.state, cache.stats
     for j in shop.arrivals[stats.arrived : state.arrived]:
         cache.jobs[j].expected = np.nan
-        count_job(cache.seen, shop, j)
-        cache.seen.setups += _typical_setups(shop, j)
+        count_arrival(cache.seen, shop, j)
     for op in shop.log[stats.n_log : state.n_log]:
         for member in (op, shop.ops[op].mate):
             # A job that came and went on by forced moves was never in the demand.

@@ -23,13 +23,13 @@ def _assign(shop: Shop, op: int, option: int) -> None:
     shop.state.committed += 1
     job.next += 1
     if job.next == job.stop:
-        retire(shop, it.job)
+        _retire(shop, it.job)
     elif shop.ops[op + 1].head != it.head:
         shop.ops[shop.ops[op + 1].head].waits -= 1
 
 
 @inlined
-def retire(shop: Shop, job: int) -> None:
+def _retire(shop: Shop, job: int) -> None:
     kept = 0
     for other in shop.active[: shop.state.n_active]:
         if other != job:

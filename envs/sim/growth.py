@@ -3,7 +3,7 @@
 import numpy as np
 
 from envs.kernel import entry
-from envs.sim.commit import commit, retire
+from envs.sim.commit import commit
 from envs.sim.events import arrive, pause, reveal, unsettle
 from envs.sim.measures import measure_job
 from envs.sim.offers import make_offers
@@ -12,7 +12,7 @@ from envs.sim.simulator import Simulator, widened
 from envs.sim.timing import settle, setup_time
 
 # A commitment that was made before. after_gap: the work that its machine did just before it is no longer known.
-ENTRY = record(floats="begin setup_end start end", ints="op option mate_option begun started after_gap")
+ENTRY = record(floats="setup work begin setup_end start end", ints="op option mate_option begun started after_gap")
 
 
 @entry
@@ -38,8 +38,11 @@ def break_down(batch: Shop, machine: int, down: float, up: float) -> None:
 
 
 @entry
-def restore(batch: Shop, arrived: int, entries: np.ndarray, cancelled: np.ndarray) -> None:
-    """In a shop where nothing has happened yet, let so many jobs arrive and commit the entries again."""
+def restore(batch: Shop, arrived: int, entries: np.ndarray) -> None:
+    """In a shop where nothing has happened yet, let so many jobs arrive and commit the entries again.
+
+    A setup that has not begun, and work that has not started, take the time that the shop now gives for them.
+    """
     shop = episode(batch, 0)
     for _ in range(arrived):
         arrive(shop)
@@ -48,16 +51,15 @@ def restore(batch: Shop, arrived: int, entries: np.ndarray, cancelled: np.ndarra
         it.begin, it.setup_end, it.start, it.end = made.begin, made.setup_end, made.start, made.end
         it.begun, it.started = made.begun, made.started
         offer.op, offer.option, offer.mate_option = made.op, made.option, made.mate_option
-        offer.machine, offer.setup = option.machine, setup_time(shop, option.machine, it.job)
-        offer.work = option.time + (shop.options[made.mate_option].time if it.mate >= 0 else 0.0)
-        shop.jobs[it.job].next, shop.state.chain = made.op, shop.state.n_log
+        offer.machine, offer.setup, offer.work = option.machine, made.setup, made.work
+        if not made.begun:
+            offer.setup = setup_time(shop, option.machine, it.job)
+        if not made.started:
+            offer.work = option.time + (shop.options[made.mate_option].time if it.mate >= 0 else 0.0)
+        shop.state.chain = shop.state.n_log
         commit(shop, 0)
         if made.after_gap:
             it.before = -1
-    for j in cancelled:
-        shop.state.committed += shop.jobs[j].stop - shop.jobs[j].next
-        shop.jobs[j].next = shop.jobs[j].stop
-        retire(shop, j)
     shop.state.locked, shop.state.chain = -1, shop.state.n_log
     settle(shop, 0)
     make_offers(shop)

@@ -4,7 +4,16 @@ import numpy as np
 
 from envs.kernel import inlined, kernel
 from envs.sim.records import SAME_MACHINE, Shop
-from envs.sim.timing import around_closures, available, carry_time, free_after, has_previous, ready_time, setup_time
+from envs.sim.timing import (
+    around_closures,
+    available,
+    carry_time,
+    free_after,
+    has_previous,
+    ready_time,
+    setup_time,
+    slack,
+)
 
 
 @inlined
@@ -75,6 +84,25 @@ def _offer_operation(shop: Shop, op: int) -> None:
 
 
 @kernel
+def _shun_failed(shop: Shop, j: int) -> None:
+    """Of the offers just made, those on a failed machine stay only if no other machine would be done sooner."""
+    job, soonest = shop.jobs[j], np.inf
+    first, stop = job.first_offer, shop.state.n_offers
+    for offer in shop.offers[first:stop]:
+        if shop.machines[offer.machine].failed_until < np.inf:
+            soonest = min(soonest, offer.end)
+    if soonest == np.inf:
+        return
+    shop.state.n_offers, job.begin, job.finish = first, np.inf, soonest
+    for index in range(first, stop):
+        offer = shop.offers[index]
+        until = shop.machines[offer.machine].failed_until
+        if until <= shop.state.now + slack(shop.state.now) or (until < np.inf and offer.end <= soonest):
+            job.begin, shop.offers[shop.state.n_offers] = min(job.begin, offer.begin), offer
+            shop.state.n_offers += 1
+
+
+@kernel
 def make_offers(shop: Shop) -> float:
     """List the offers, mark the legal jobs, and return the earliest moment at which any offer begins.
 
@@ -89,6 +117,8 @@ def make_offers(shop: Shop) -> float:
         op = shop.ops[job.next]
         if job.next == state.locked or (op.head == job.next and op.waits == 0):
             _offer_operation(shop, job.next)
+            if state.failed_until > state.now:
+                _shun_failed(shop, j)
         job.stop_offer = state.n_offers
         if state.locked < 0 or job.next == state.locked:
             first_begin, state.first_finish = min(first_begin, job.begin), min(state.first_finish, job.finish)

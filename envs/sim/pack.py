@@ -101,6 +101,7 @@ def _jobs(instance: Instance, leader: list[int]) -> np.ndarray:
         first=bounds[:-1],
         next=bounds[:-1],
         stop=bounds[1:],
+        number=np.arange(len(instance.jobs)),
         leader=leader,
         factory=-1,
     )

@@ -68,7 +68,7 @@ def describe(row: Any, shop: Shop, index: int) -> None:
     offer, now = shop.offers[index], shop.state.now
     job, machine = shop.jobs[offer.job], shop.machines[offer.machine]
     row.now, row.offer, row.later = now, index, shop.state.locked < 0 and job.begin > now + slack(now)
-    row.job, row.operation, row.machine, row.factory = offer.job, offer.op - job.first, offer.machine, machine.factory
+    row.job, row.operation, row.machine, row.factory = job.number, offer.op - job.first, offer.machine, machine.factory
     row.time, row.setup, row.transport = offer.work, offer.setup, offer.carry
     row.start, row.end, row.ready = offer.start, offer.end, ready_time(shop, offer.op)
     row.release, row.due, row.weight = job.release, job.due, job.weight

@@ -22,7 +22,8 @@ STATE = record(
     # horizon: no decision later than this is made. first_finish: the earliest end on offer.
     # next_closure: the least of the machines' `closes`.
     # last_event: the latest decision, arrival, breakdown or closure. Only a live shop's clock also stops in between.
-    floats="now last_event horizon next_closure first_finish transport_power carried tardiness",
+    # failed_until: the latest of the machines'.
+    floats="now last_event horizon next_closure failed_until first_finish transport_power carried tardiness",
     ints="status n_jobs n_machines n_factories n_ops n_breakdowns n_active n_offers n_legal "
     "first_use has_transport setup_stride seed "
     # How far the arrivals, the breakdowns and the log have got; `open` is the first entry that may still move.
@@ -37,7 +38,8 @@ JOB = record(
     floats="release due weight late begin finish spare_energy",
     # Its operations are first..stop-1. Jobs that must share a factory keep it with their leader.
     # kind: its row and column in the tables of setups between jobs. Where only families count, a family is one kind.
-    ints="first stop next leader factory kind legal first_offer stop_offer",
+    # number: its place in the instance, or among all the jobs that a live shop was ever told of.
+    ints="first stop next leader factory kind number legal first_offer stop_offer",
 )
 OPERATION = record(
     # The `_left` sums run from this operation to the job's last. free: when its machine can go on.
@@ -52,8 +54,9 @@ OPTION = record(floats="time away", ints="machine")
 MACHINE = record(
     # queue: the work that waits for it, which only the rules that need it count.
     # closes, opens: its next closure, which pauses the work as a breakdown does once the clock gets there.
+    # failed_until: up to then, a live shop keeps work away from it. Infinite if nobody knows how long the repair takes.
     floats="processing_power setup_power idle_power blocked_power down_until workload setup_total blocked_total queue "
-    "closes opens",
+    "closes opens failed_until",
     # first_setups, setups: where its tables start in Shop.setups.
     ints="factory first_setups setups first last last_job visits first_closure first_repeating stop_closure",
 )

@@ -27,7 +27,8 @@ class ShopGymEnv(gymnasium.Env):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=seed)
-        self.turns.reset(seed, options)
+        self.turns.np_random = self.np_random
+        self.turns.reset(None, options)
         if self.turns.terminations[self.turns.agent_selection]:
             raise InputError(f"the instance {self.turns.instance.name!r} leaves nothing to decide; use a larger one")
         return self._seen()

@@ -13,11 +13,16 @@ from envs.observation.graph import PAIR_EDGE
 from marl.policy.tensors import as_tensors
 
 
+class ShopData(HeteroData):
+    # PettingZoo compares it with the space's.
+    dtype = np.dtype(np.float32)
+
+
 class HeteroSpace(spaces.Space):
     """Gymnasium has no space for a graph with several kinds of node."""
 
     def __init__(self, widths: dict[str, int]) -> None:
-        super().__init__()
+        super().__init__(dtype=np.float32)
         self.widths = widths
 
     def contains(self, x: Any) -> bool:
@@ -49,4 +54,4 @@ class HeteroEnv(StandardEnv):
         for nodes in data.node_stores:
             # Or torch-geometric could not batch several.
             del nodes.batch
-        return data
+        return ShopData(data.to_dict())

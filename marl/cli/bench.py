@@ -1,6 +1,7 @@
 """`marl bench`: every figure in docs/results.md."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -47,11 +48,39 @@ def cluster(arguments: Namespace) -> None:
 
 
 def scale(arguments: Namespace) -> None:
+    from marl.bench import growth
     from marl.bench.scale import decision_times
 
     print("One greedy pass over a dynamic shop of 50 machines, at one arrival rate")
-    rows = decision_times(arguments.policy[0] if arguments.policy else "shipped:dynamic")
-    print_table(["jobs", "decisions", "ms a decision", "peak MiB"], rows)
+    policy = arguments.policy[0] if arguments.policy else None
+    print_table(["jobs", "decisions", "ms a decision", "peak MiB"], decision_times(policy or "shipped:dynamic"))
+    print("\nCPU time and the most memory allocated; then their multiples for ten times the jobs, machines or closures")
+    subjects: dict[str, tuple[growth.Subject, int]] = {
+        "rule": (partial(growth.rules, arguments.methods or growth.RULES), 1000),
+        "reader": (growth.readers, 200),
+        "Dispatcher by edd": (partial(growth.calls, "edd", None), 200),
+        "Dispatcher by policy": (partial(growth.calls, "policy", policy), 200),
+    }
+    multiples = []
+    for title, (subject, jobs) in subjects.items():
+        usual = growth.Size(max(10, round(jobs * (arguments.size or 1))))
+        print(f"\nFrom {usual.jobs} jobs and {usual.machines} machines, each with {usual.closures} closures")
+        print_table([title, *growth.HEADER], rows := growth.growth(subject, usual))
+        multiples += [
+            (it, f"{title}, {row[0]}, {what}")
+            for row in rows
+            for it, what in zip(row[3:], growth.HEADER[2:], strict=True)
+        ]
+    print("\nThe largest multiple is {:.1f}: {}".format(*max(multiples)))
+
+
+def year(arguments: Namespace) -> None:
+    from marl.bench.year import HEADER, JOBS, year
+
+    jobs, policy = arguments.count or JOBS, arguments.policy[0] if arguments.policy else None
+    print(f"A Dispatcher with {jobs:,} jobs, at {JOBS:,} a year, on 10 machines with a weekly calendar")
+    methods = arguments.methods or ["policy", "edd"]
+    print_table(HEADER, [year(it, policy if it == "policy" else None, jobs) for it in methods])
 
 
 def passes(arguments: Namespace) -> None:
@@ -181,7 +210,7 @@ def budgets(arguments: Namespace) -> None:
 
 _PARTS = (
     *(speed, passing, learner, stepping, budgets, cluster, scale, passes, rules, weights, limits),
-    *(files, fronts, published, flow, online, papers),
+    *(files, fronts, published, flow, online, year, papers),
 )
 PARTS = {part.__name__: part for part in _PARTS}
 

@@ -250,7 +250,7 @@ def parser() -> Parser:
         nargs="*",
         metavar="PART",
         help="speed, passing, learner, stepping, budgets, cluster, scale, passes, rules, weights, limits, files, "
-        "flow, fronts, published, online or papers",
+        "flow, fronts, published, online, year or papers",
     )
     bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="default: the shipped")
     bench.add_argument(
@@ -261,10 +261,14 @@ def parser() -> Parser:
         type=_names,
         metavar="A,B",
         help="for files, flow, fronts, published and online: greedy, alone, lookahead, a rule, neh, samples:N, "
-        "default (not for online), and with :SECONDS search, rule_search, nsga2, ig or exact",
+        "default (not for online), and with :SECONDS search, rule_search, nsga2, ig or exact. "
+        "For scale: rules. For year: policy, or rules",
     )
     bench.add_argument(
-        "--size", type=float, metavar="X", help="for rules: X times the jobs of the usual test; default: larger shops"
+        "--size",
+        type=float,
+        metavar="X",
+        help="for rules and scale: X times the jobs of the usual test; default for rules: larger shops",
     )
     bench.add_argument("--other-generator", action="store_true", help="for rules: shops unlike those trained on")
     bench.add_argument("--lookahead", action=argparse.BooleanOptionalAction, help="for rules; default: as in solve")
@@ -278,7 +282,7 @@ def parser() -> Parser:
         "--count",
         type=count,
         metavar="N",
-        help="fresh instances, for budgets, passes, rules, weights, limits, fronts and online",
+        help="fresh instances, for budgets, passes, rules, weights, limits, fronts and online; jobs, for year",
     )
     _add_factors(bench)
     _add_reading(bench)

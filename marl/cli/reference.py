@@ -76,7 +76,8 @@ def attributes(kind: type) -> dict[str, str]:
 
 
 def _signature(name: str, thing: Any) -> str:
-    bare = [it.replace(annotation=it.empty) for it in inspect.signature(thing).parameters.values() if it.name != "self"]
+    named = inspect.signature(thing).parameters.values()
+    bare = [it.replace(annotation=it.empty) for it in named if it.name not in ("self", "cls")]
     return f"{name}{inspect.Signature(bare)}"
 
 
@@ -99,6 +100,7 @@ def _api() -> Iterator[str]:
 def _members(kind: type) -> dict[str, str]:
     members = attributes(kind)
     for name, it in (it for base in _our_bases(kind) for it in vars(base).items()):
+        it = getattr(it, "__func__", it)
         if not name.startswith("_") and (inspect.isfunction(it) or isinstance(it, property)) and it.__doc__:
             members[name if isinstance(it, property) else _signature(name, it)] = it.__doc__
     return members

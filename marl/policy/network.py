@@ -133,10 +133,10 @@ class Network(nn.Module):
         """Decisions that were made, as the network would weigh them now."""
         seen, turns, taken = script
         encoded = self.encode(seen, precision, compute_values)
-        logits = [self._logits(i, encoded, seen, turn) for i, turn in enumerate(turns)]
+        logits = [self.logits(i, encoded, seen, turn) for i, turn in enumerate(turns)]
         return Scores(logits, taken, self._values(encoded, seen, turns[-1], compute_values), turns[-1], encoded[-1])
 
-    def _logits(self, i: int, encoded: list[Encoded], seen: Seen, turn: Turn) -> Tensor:
+    def logits(self, i: int, encoded: list[Encoded], seen: Seen, turn: Turn) -> Tensor:
         if self.agents[i].scores_pairs and not turn.left.shape[0]:
             return ~turn.mask * ILLEGAL
         return self.heads[i](encoded[i % len(encoded)], seen, turn).where(turn.mask, ILLEGAL)
@@ -182,7 +182,7 @@ class Network(nn.Module):
             mask = agent.mask(candidates)
             has_choice.append(agent.seated(candidates, mask.sum(1) > 1, False))
             if has_choice[-1].any() or agent.learner != "ppo":
-                logits.append(self._logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, place)))
+                logits.append(self.logits(i, encoded, seen, turn := as_turn(candidates, agent, mask, place)))
                 actions = choose(i, logits[-1], agent, candidates)
                 if agent.learner != "ppo" and compute_values:
                     q_values.append(head.q_values(logits[-1], encoded[i % len(encoded)], seen, turn))

@@ -235,12 +235,12 @@ def chosen_policy(
     from marl.policy.file import Policy, load_policy
 
     if policy is None:
-        return _shipped(fitting(instance, objectives, weights))
+        return shipped(fitting(instance, objectives, weights))
     return policy if isinstance(policy, Policy) else load_policy(policy)
 
 
 @cache
-def _shipped(name: str) -> "Policy":
+def shipped(name: str) -> "Policy":
     from marl.policy.file import load_policy
 
     return load_policy(name)

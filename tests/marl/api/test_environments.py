@@ -1,9 +1,13 @@
 """`marl.env` and `marl.gym_env`, against their libraries' own checks and against `ShopEnv`."""
 
+import pickle
+from functools import partial
+
 import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.test import api_test, seed_test
 from torch_geometric.data import Batch
 
@@ -32,6 +36,78 @@ def test_the_libraries_own_checks(name, observation):
     check_env(
         gymnasium.make("marl.gym:Shop-v0", shop=name, jobs=3, observation=observation).unwrapped, skip_render_check=True
     )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("view", [None, "jobs/3"])
+def test_pettingzoos_check_takes_hetero_data(view):
+    api_test(marl.env("dual", jobs=3, observation="hetero", view=view), num_cycles=20)
+
+
+MAKERS = {
+    "env": marl.env,
+    "hetero": partial(marl.env, observation="hetero"),
+    "ShopEnv": marl.ShopEnv,
+    "gym_env": marl.gym_env,
+    "parallel_env": marl.parallel_env,
+    "local": partial(marl.parallel_env, hierarchy="jobs"),
+    "vector_env": partial(marl.vector_env, size=1),
+}
+
+
+def first_legal(env):
+    """One step, and what it paid."""
+    if isinstance(env, AECEnv):
+        env.step(env.observe(env.agent_selection)["action_mask"].argmax())
+        return env.rewards
+    if isinstance(env, ParallelEnv):
+        return env.step({name: max(env.choices(name)) for name in env.agents})[1]
+    return env.step(env.action_masks().argmax())[1] if isinstance(env, gymnasium.Env) else env.step([0])[1].tolist()
+
+
+@pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+def test_a_pickled_environment_goes_on_as_the_original_does(make):
+    env = pickle.loads(pickle.dumps(make("flexible", jobs=6)))
+    env.reset(seed=0)
+    first_legal(env)
+    twin = pickle.loads(pickle.dumps(env))
+    paid = [first_legal(env) for _ in range(4)]
+    assert [first_legal(twin) for _ in range(4)] == paid != paid[:1] * 4
+
+
+@pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+def test_np_random_draws_the_next_instance(make):
+    def drawn(seed):
+        env = make("flexible", jobs=3)
+        env.np_random = np.random.default_rng(seed)
+        env.reset()
+        return env.instances[0] if hasattr(env, "instances") else getattr(env, "turns", env).instance
+
+    assert drawn(1) == drawn(1) != drawn(2)
+
+
+@pytest.mark.parametrize("make", [marl.env, marl.gym_env, marl.parallel_env])
+def test_without_a_render_mode_nothing_is_drawn(make):
+    env = make([TWO_JOBS, TWO_JOBS])
+    env.reset(seed=0)
+    assert env.render() is None
+
+
+def test_a_parallel_environments_infos_and_schedule(tmp_path):
+    env = marl.parallel_env([TWO_JOBS])
+    env.reset(seed=0)
+    infos = env.step({"machine_0": 8, "machine_1": 1})[-1]
+    assert [infos[name]["illegal"] for name in env.possible_agents] == [1, 0]
+    while env.agents:
+        infos = env.step({name: max(env.choices(name)) for name in env.agents})[-1]
+    schedule = env.schedule()
+    assert infos["machine_0"]["makespan"] == schedule.objectives["makespan"]
+    marl.save(schedule, tmp_path / "result.json")
+    assert marl.load_result(tmp_path / "result.json").schedules == [schedule]
+    assert marl.check(TWO_JOBS, schedule) == []
+    assert [it.rule for it in marl.check(TWO_JOBS, schedule.operations[1:])] == ["missing"]
+    with pytest.raises(InputError, match="is no schedule"):
+        marl.check(TWO_JOBS, {})
 
 
 @pytest.mark.parametrize("observation", ["padded", "flat", "hetero"])

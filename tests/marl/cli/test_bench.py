@@ -4,10 +4,12 @@ import torch
 import marl as api
 from envs.generators import SHOPS
 from marl.bench.limits import under_limits
+from marl.bench import growth
 from marl.bench.scale import pass_times
 from marl.bench.scaling import replayed
 from marl.bench.speed import seconds_to_pass
 from marl.config.compose import compose
+from marl.solvers.live import Dispatcher
 from tests.networks import TINY, untrained
 from tests.shops import job, op, shop
 
@@ -95,6 +97,31 @@ def test_online_pairs_each_method_with_the_first(marl):
     assert (first[1], first[3], rule[1]) == ("alone", "+0", "lpt")
     assert float(rule[3]) == pytest.approx(float(rule[2]) - float(first[2]), abs=1.5)
     assert float(rule[3]) > 0
+
+
+def test_a_part_of_a_year_finishes_all_jobs_but_the_cancelled(marl):
+    policy, rule = rows(marl, "year", "--count", 300)[-2:]
+    assert (policy[0], rule[0]) == ("policy", "edd")
+    for row in (policy, rule):
+        assert 285 <= int(row[1]) < 300
+        assert int(row[3]) > 300 * 4 * 3
+
+
+def test_growth_tells_a_square_from_a_line():
+    def subject(size):
+        return lambda measure: measure("table", lambda: np.ones((size.jobs, size.jobs, size.machines)))
+
+    ((name, _, kilobytes, *multiples),) = growth.growth(subject, growth.Size(50))
+    assert (name, kilobytes, multiples[1::2]) == ("table", 200, pytest.approx([100, 10, 1], rel=0.01))
+
+
+def test_growth_covers_every_call_of_a_dispatcher_and_reads_what_it_writes():
+    results = {}
+    for script in (growth.calls("edd", None, growth.Size(20)), growth.readers(growth.Size(20))):
+        script(lambda name, call: results.__setitem__(name, call()) or results[name])
+    assert {name for name in vars(Dispatcher) if name[0] != "_"} <= results.keys()
+    assert {results[name].size for name in ("json", "yaml", "csv", "xlsx", "fjs", "npy")} == {(20, 10, 0, 80, 160)}
+    assert len(results["xlsx"].machines[0].closed) == len(results["csv"].machines[0].closed) == 50
 
 
 def test_a_limit_is_kept_with_less_energy_than_under_any_fixed_weight_that_keeps_as_many(marl):

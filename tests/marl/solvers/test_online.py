@@ -136,6 +136,22 @@ def test_the_live_api_gives_the_same_schedule_as_solve(decider):
         assert check_schedule(instance, Schedule(objectives={}, operations=plan)) == []
 
 
+def test_restarts_and_dropping_finished_jobs_change_nothing(decider, monkeypatch):
+    monkeypatch.setattr("marl.solvers.live.dispatcher._FORGET_AT", 1)
+    rng = np.random.default_rng(0)
+    for instance in [
+        *(mix(seed, calendars=seed % 2 == 0, most_jobs=8) for seed in range(100, 112)),
+        generate("dynamic:families=3", 2, 30, 4),
+        generate("dual_dynamic", 2, 10),
+    ]:
+        plan, _ = run_live(instance, decider, restarts=lambda: rng.random() < 0.15)
+        ours, theirs = (
+            sorted(tuple(dict(it).values()) for it in tasks) for tasks in (plan, tasks_of(instance, decider))
+        )
+        assert [it[:3] for it in ours] == [it[:3] for it in theirs]
+        assert np.array([it[3:] for it in ours]) == pytest.approx(np.array([it[3:] for it in theirs]))
+
+
 def two_steps():
     live = Dispatcher([{"id": "M"}, {"id": "N"}], "fifo")
     live.arrive(job("A", op("block", M=10), op(N=5)), job("B", op(M=1)))
