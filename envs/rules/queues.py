@@ -6,20 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from envs.kernel import entry, inlined, kernel
-from envs.model import tolerance
-from envs.model.calendar import serial_end
-from envs.model.instance import Instance
 from envs.rules import compiled
-from envs.rules.compiled import ATC, PT_WINQ_SL, best_offer, choose, job_key
+from envs.rules.compiled import ATC, PT_WINQ_SL, best_offer, choose, job_key, prepare
 from envs.rules.names import Rule
+from envs.rules.play import play_rule
+from envs.rules.tardiness import TINY
 from envs.sim.commit import commit
 from envs.sim.events import advance, reveal
 from envs.sim.offers import carry_to, make_offers
 from envs.sim.records import Shop, episode, record
 from envs.sim.timing import available, ready_time, setup_time, slack
 
+# With fewer, to offer every job in each decision is as quick.
+_LEAST_JOBS = 200
 # Their keys do not change while a job waits.
 _STEADY = tuple(map(compiled.JOB_RULES.index, ("fifo", "spt", "lpt", "edd", "mwkr", *compiled.JOB_SHOP_RULES)))
+_DRAWN_JOBS = compiled.ANY_JOB, compiled.ANY_JOB_RULE
+_DRAWN_MACHINES = compiled.ANY_MACHINE, compiled.ANY_MACHINE_RULE
 # An operation in one machine's queue. rank: its job's place by release.
 # key: once it is known, that of a steady rule, or for `_survey` its share of the queue.
 # there: it has reached the machine, so that no pause can put it off any more.
@@ -31,27 +34,21 @@ class _Queues(NamedTuple):
     firsts: np.ndarray  # [machine]
     stops: np.ndarray
     ranks: np.ndarray  # [job]
+    places: np.ndarray  # [rank]: among the jobs that are not done, as a draw counts them
     taken: np.ndarray  # [operation]: it leaves a queue when that is next read
-    counted: np.ndarray  # [job]: the decision whose mean time it last went into
+    legal: np.ndarray  # [job]: the length of the log when it was last marked as legal
 
 
-def queues_suffice(instance: Instance, rule: Rule) -> bool:
-    """Whether they give the simulator's schedule. Its draws, matings and zero times rest on all the offers."""
-    drawn = rule.job in (compiled.ANY_JOB, compiled.ANY_JOB_RULE)
-    drawn |= rule.machine in (compiled.ANY_MACHINE, compiled.ANY_MACHINE_RULE)
-    if drawn or instance.matings or not all(isinstance(it, int) for it in rule):
-        return False
-    instant = 2 * tolerance.slack(serial_end(instance))
-    return all(min(op.times.values()) > instant for job in instance.jobs for op in job.operations)
-
-
-def play_queued(batch: Shop, b: int, rule: Rule) -> None:
-    """Row `b`, from its first decision to its end."""
+def play_whole(batch: Shop, b: int, rule: Rule) -> None:
+    """Row `b` from its first decision to its end, as `play_rule` would. Queues know no matings and no plug-ins."""
     jobs, ops, machines = batch.state[b, 0][["n_jobs", "n_ops", "n_machines"]].tolist()
-    room = np.bincount(batch.options[b, : batch.ops[b, ops - 1]["stop_option"]]["machine"], minlength=machines)
-    firsts, ranks = room.cumsum() - room, np.argsort(batch.arrivals[b, :jobs])
-    queues = _Queues(np.zeros(room.sum(), _WAITER), firsts, firsts.copy(), ranks, np.zeros(ops, bool), 0 * ranks)
-    _play(batch, b, queues, *rule)
+    if jobs < _LEAST_JOBS or not all(isinstance(it, int) for it in rule) or batch.ops[b, :ops]["mate"].max() >= 0:
+        return play_rule(batch, b, rule)
+    options = batch.options[b, : batch.ops[b, ops - 1]["stop_option"]]
+    room = np.bincount(options["machine"], minlength=machines)
+    waiters, firsts, ranks = np.zeros(len(options), _WAITER), room.cumsum() - room, np.argsort(batch.arrivals[b, :jobs])
+    queues = _Queues(waiters, firsts, firsts.copy(), ranks, np.arange(jobs), np.zeros(ops, bool), np.zeros(jobs, int))
+    _play(batch, b, queues, options["time"].min(), *rule)
 
 
 @kernel
@@ -99,24 +96,43 @@ def _first_begin(shop: Shop, queues: _Queues) -> float:
 
 
 @kernel
-def _mean_time(shop: Shop, queues: _Queues) -> float:
-    """Of the legal jobs, which could begin before any could end. Only a job that may end first needs its offers."""
-    finish, total, count = np.inf, 0.0, 0
+def _first_finish(shop: Shop, queues: _Queues, moment: float) -> float:
+    """Only a job that may end first needs its offers. The machines that are free at the moment rule most others out."""
+    finish = np.inf
+    for busy in (False, True):
+        for m in range(len(queues.firsts)):
+            free = available(shop, m)
+            if free >= finish or (free > moment) != busy:
+                continue
+            for waiter in queues.waiters[queues.firsts[m] : queues.stops[m]]:
+                hopeful = free + waiter.work < finish and not queues.taken[waiter.op]
+                if hopeful and _begin(shop, waiter, m, free) + setup_time(shop, m, waiter.job) + waiter.work < finish:
+                    _offer(shop, waiter.job)
+                    finish = min(finish, shop.jobs[waiter.job].finish)
+    return finish
+
+
+@kernel
+def _mark_legal(shop: Shop, queues: _Queues, moment: float) -> tuple[int, float]:
+    """The jobs that `make_offers` would mark: their number, and their mean time."""
+    finish, count, total = _first_finish(shop, queues, moment), 0, 0.0
+    soon = finish + slack(finish)
     for m in range(len(queues.firsts)):
         free = available(shop, m)
-        for waiter in queues.waiters[queues.firsts[m] : queues.stops[m] * (free < finish)]:
-            hopeful = free + waiter.work < finish and not queues.taken[waiter.op]
-            if hopeful and _begin(shop, waiter, m, free) + setup_time(shop, m, waiter.job) + waiter.work < finish:
+        if free > soon:
+            continue
+        for waiter in queues.waiters[queues.firsts[m] : queues.stops[m]]:
+            if queues.taken[waiter.op] or queues.legal[waiter.job] == shop.state.n_log:
+                continue
+            begin = _begin(shop, waiter, m, free)
+            legal = begin < finish
+            if not legal and begin + waiter.work <= soon:
                 _offer(shop, waiter.job)
-                finish = min(finish, shop.jobs[waiter.job].finish)
-    for m in range(len(queues.firsts)):
-        free = available(shop, m)
-        for waiter in queues.waiters[queues.firsts[m] : queues.stops[m] * (free < finish)]:
-            fresh = not queues.taken[waiter.op] and queues.counted[waiter.job] != shop.state.n_log
-            if fresh and _begin(shop, waiter, m, free) < finish:
-                queues.counted[waiter.job] = shop.state.n_log
-                total, count = total + shop.ops[waiter.op].shortest, count + 1
-    return total / count
+                legal = shop.jobs[waiter.job].finish <= finish
+            if legal:
+                queues.legal[waiter.job] = shop.state.n_log
+                count, total = count + 1, total + shop.ops[waiter.op].shortest
+    return count, max(total / count, TINY)
 
 
 @kernel
@@ -133,8 +149,11 @@ def _survey(shop: Shop, queues: _Queues) -> None:
 
 
 @kernel
-def _choose(shop: Shop, queues: _Queues, rule: int, mean_time: float) -> int:
-    """Among the jobs that can begin now."""
+def _choose(shop: Shop, queues: _Queues, job_rule: int, marked: bool, mean_time: float) -> int:
+    """Among the jobs that can begin now and, if they are `marked`, are legal."""
+    rule = prepare(shop, job_rule)[0]
+    if rule == PT_WINQ_SL:
+        _survey(shop, queues)
     soon, steady = shop.state.now + slack(shop.state.now), rule in _STEADY
     chosen, least, rank = -1, (np.inf, np.inf), 0
     for m in range(len(queues.firsts)):
@@ -146,13 +165,13 @@ def _choose(shop: Shop, queues: _Queues, rule: int, mean_time: float) -> int:
             waiter = queues.waiters[place]
             if queues.taken[waiter.op]:
                 continue
-            if _begin(shop, waiter, m, free) <= soon:
+            if _begin(shop, waiter, m, free) <= soon and (not marked or queues.legal[waiter.job] == shop.state.n_log):
                 key = 0.0, waiter.key
                 if not steady or waiter.key == np.inf:
-                    key = job_key(shop, waiter.job, rule, 0, mean_time)
+                    key = job_key(shop, waiter.job, rule, queues.places[waiter.rank], mean_time)
                     if steady and waiter.there:
                         waiter.key = key[1]
-                if key < least or (key == least and waiter.rank < rank):
+                if chosen < 0 or key < least or (key == least and waiter.rank < rank):
                     chosen, least, rank = waiter.job, key, waiter.rank
             if kept < place:
                 queues.waiters[kept] = waiter
@@ -162,23 +181,32 @@ def _choose(shop: Shop, queues: _Queues, rule: int, mean_time: float) -> int:
 
 
 @kernel
-def _commit_unit(shop: Shop, queues: _Queues, offer: int, machine_rule: int, in_order: bool) -> None:
+def _commit_unit(shop: Shop, queues: _Queues, offer: int, rivals: bool, machine_rule: int, in_order: bool) -> None:
+    """Draws follow the number of decisions, and a step is one if it has `rivals` or a choice of machines."""
     j = shop.offers[offer].job
-    queues.taken[shop.offers[offer].op] = True
-    commit(shop, offer)
-    while shop.state.locked >= 0:
+    job, queues.taken[shop.offers[offer].op] = shop.jobs[j], True
+    while True:
+        shop.state.decisions += rivals or job.stop_offer - job.first_offer > 1
+        commit(shop, offer)
+        if shop.state.locked < 0:
+            break
         make_offers(shop)
-        commit(shop, best_offer(shop, j, machine_rule))
+        offer, rivals = best_offer(shop, j, machine_rule), False
+    if job.next == job.stop:
+        later = queues.places[queues.ranks[j] :]
+        for i in range(len(later)):
+            later[i] -= 1
     _enqueue(shop, queues, in_order)
 
 
 @entry
-def _play(batch: Shop, b: int, queues: _Queues, job_rule: int, machine_rule: int) -> None:
+def _play(batch: Shop, b: int, queues: _Queues, shortest: float, job_rule: int, machine_rule: int) -> None:
     """The clock goes as in `advance`, where a decision's offers are made before it moves."""
     shop = episode(batch, b)
     # That rule's sums are added up in the simulator's order, since rounding breaks its ties.
     state, in_order = shop.state, job_rule == PT_WINQ_SL
-    _commit_unit(shop, queues, choose(shop, job_rule, machine_rule), machine_rule, in_order)
+    counts_legal = job_rule == ATC or job_rule in _DRAWN_JOBS or machine_rule in _DRAWN_MACHINES
+    _commit_unit(shop, queues, choose(shop, job_rule, machine_rule), True, machine_rule, in_order)
     while state.committed < state.n_ops:
         moment, before = _first_begin(shop, queues), state.now
         arrival = shop.jobs[shop.arrivals[state.arrived]].release if state.arrived < state.n_jobs else np.inf
@@ -190,13 +218,13 @@ def _play(batch: Shop, b: int, queues: _Queues, job_rule: int, machine_rule: int
             reveal(shop, min(moment, arrival))
             _enqueue(shop, queues, in_order)
             continue
-        mean_time = _mean_time(shop, queues) if job_rule == ATC else 0.0
+        # Unless some work takes no time, each job that can begin now is legal.
+        marked = counts_legal or shortest <= 2 * slack(now)
+        count, mean_time = _mark_legal(shop, queues, now) if marked else (0, 0.0)
         state.now = now
-        if job_rule == PT_WINQ_SL:
-            _survey(shop, queues)
-        j, state.now = _choose(shop, queues, job_rule, mean_time), before
+        j, state.now = _choose(shop, queues, job_rule, marked, mean_time), before
         _offer(shop, j)
         state.now = state.last_event = now
-        _commit_unit(shop, queues, best_offer(shop, j, machine_rule), machine_rule, in_order)
+        _commit_unit(shop, queues, best_offer(shop, j, machine_rule), count > 1, machine_rule, in_order)
     # Breakdowns and closures may yet pause what is committed.
     advance(shop)

@@ -16,7 +16,7 @@ from envs.sim.timing import available, ready_time
 NEVER = 1e15
 # As Vepsalainen and Morton set them: a wait for each unit of work, and how far ahead ATC and COVERT look.
 _WAIT, _ATC_REACH, _COVERT_REACH = 2.0, 3.0, 2.0
-_TINY = 1e-9
+TINY = 1e-9
 
 
 @kernel
@@ -32,7 +32,7 @@ def survey_queues(shop: Shop) -> float:
         if ready_time(shop, job.next) <= shop.state.now:
             for offer in shop.offers[job.first_offer : job.stop_offer]:
                 shop.machines[offer.machine].queue += offer.work / (job.stop_offer - job.first_offer)
-    return max(total / max(count, 1), _TINY)
+    return max(total / max(count, 1), TINY)
 
 
 @inlined
@@ -45,21 +45,21 @@ def apparent_tardiness_cost(shop: Shop, j: int, mean_time: float) -> float:
     """As a logarithm, so that jobs with much slack still differ."""
     op = shop.ops[shop.jobs[j].next]
     spare = max(0.0, _slack(shop, j) - _WAIT * (op.work_left - op.shortest))
-    return math.log(max(op.shortest, _TINY) / max(shop.jobs[j].weight, _TINY)) + spare / (_ATC_REACH * mean_time)
+    return math.log(max(op.shortest, TINY) / max(shop.jobs[j].weight, TINY)) + spare / (_ATC_REACH * mean_time)
 
 
 @inlined
 def cost_over_time(shop: Shop, j: int) -> float:
     op = shop.ops[shop.jobs[j].next]
-    chance = max(0.0, 1 - max(0.0, _slack(shop, j)) / max(_COVERT_REACH * _WAIT * op.work_left, _TINY))
-    return -shop.jobs[j].weight * chance / max(op.shortest, _TINY)
+    chance = max(0.0, 1 - max(0.0, _slack(shop, j)) / max(_COVERT_REACH * _WAIT * op.work_left, TINY))
+    return -shop.jobs[j].weight * chance / max(op.shortest, TINY)
 
 
 @inlined
 def modified_operation_due_date(shop: Shop, j: int) -> float:
     """The time from release to due date is shared among the operations as their work is."""
     job, op = shop.jobs[j], shop.ops[shop.jobs[j].next]
-    through = 1 - (op.work_left - op.shortest) / max(shop.ops[job.first].work_left, _TINY)
+    through = 1 - (op.work_left - op.shortest) / max(shop.ops[job.first].work_left, TINY)
     return max(job.release + (min(job.due, NEVER) - job.release) * through, shop.state.now + op.shortest)
 
 

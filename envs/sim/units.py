@@ -42,8 +42,7 @@ def _links(instance: Instance) -> tuple[list[Link], list[Link]]:
 
 def _refusal(step: Position, reason: str) -> InputError:
     return InputError(
-        f"jobs[{step[0]}].operations[{step[1]}]: {reason}, which can deadlock; "
-        "make a link beside the mating `wait`, or solve with --method exact"
+        f"jobs[{step[0]}].operations[{step[1]}]: {reason}, which can deadlock; make a link beside the mating `wait`"
     )
 
 

@@ -10,6 +10,7 @@ from envs.errors import InputError
 from envs.files import READING_OPTIONS, Loaded, load_all
 from envs.model.instance import Instance
 from marl.cli.printing import printable
+from marl.solvers.kinds import routes_of
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def described(loaded: Loaded) -> str:
 
 
 def _kind(instance: Instance) -> str:
-    routes = {tuple(frozenset(op.times) for op in job.operations) for job in instance.jobs}
+    routes = routes_of(instance)
     choice = any(len(machines) > 1 for route in routes for machines in route)
     first = next(iter(routes))
     if len(routes) == 1 < len(instance.jobs) and len(frozenset().union(*first)) == sum(map(len, first)):

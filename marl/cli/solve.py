@@ -21,6 +21,7 @@ from marl.cli.printing import print_table, printable
 from marl.cli.reading import described, read, warn
 from marl.cli.results import ResultFiles
 from marl.policy.shipped import fitting
+from marl.solvers.kinds import MOSTLY_TIGHT, misfit, tight_share
 from marl.solvers.limit import LimitMissed
 from marl.solvers.request import Request
 from marl.solvers.restating import Wish
@@ -53,17 +54,14 @@ def run(arguments: Namespace) -> int:
     cases = [case for path in given for case in _cases(path, arguments)]
     _require_room(cases, arguments)
     requests = [_first_request(case, arguments) for case in cases]
-    is_set, best_known = len(cases) > 1 or given[0] != cases[0].source, BestKnown()
-    listed = [case.source.with_name(case.loaded.stem) if case.number else case.source for case in cases]
-    known = [best_known(file, case.loaded.instance) for file, case in zip(listed, cases, strict=True) if is_set]
     policy = None
     if arguments.policy:
         from marl.policy.file import load_policy
 
         policy = load_policy(arguments.policy)
     bests = [_bests(_solve_one(*it, policy, arguments)) for it in zip(cases, requests, strict=True)]
-    if is_set:
-        _print_means(cases, bests, known)
+    if len(cases) > 1 or given[0] != cases[0].source:
+        _print_means(cases, bests)
     return 0
 
 
@@ -98,7 +96,7 @@ def _solve_one(case: _Case, request: Request | None, policy: "Policy | None", ar
     warn(name, [it.message for it in warned])
     written, names = case.files(arguments).write(instance, result), list(result.schedules[0].objectives)
     how, notes = {None: "", True: ", proven optimal", False: ", not proven optimal"}[result.optimal], []
-    if request and result.method in ("policy", SEARCH):
+    if request and arguments.method in (None, "policy"):
         how, notes = _how(result, request, policy, arguments)
     if 2 * (first := min(job.release for job in instance.jobs)) > max(it.end for it in result.schedules[0].operations):
         notes.append(f"makespan, utilization and idle energy count from 0, not from the first release at {first:.12g}")
@@ -110,9 +108,6 @@ def _solve_one(case: _Case, request: Request | None, policy: "Policy | None", ar
 
 def _how(result: Result, request: Request, policy: "Policy | None", arguments: Namespace) -> tuple[str, list[str]]:
     """Which policy it was, or why it was none; and notes on that."""
-    from marl.solvers.search.interleaving import MOSTLY_TIGHT, tight_share
-    from marl.solvers.search.short import misfit
-
     instance, weights, notes = request.instance, main_weights(request), []
     if result.method == SEARCH:
         why = f"since no shipped policy fits a {misfit(instance)}"
@@ -135,9 +130,20 @@ def _bests(result: Result) -> dict[str, float]:
     }
 
 
-def _print_means(cases: list[_Case], bests: list[dict[str, float]], known: list[float]) -> None:
+def _best_known(cases: list[_Case]) -> list[float]:
+    """The user did not ask for gaps, so a list that cannot be read stops nothing."""
+    best_known = BestKnown()
+    files = [case.source.with_name(case.loaded.stem) if case.number else case.source for case in cases]
+    try:
+        return [best_known(file, case.loaded.instance) for file, case in zip(files, cases, strict=True)]
+    except InputError as error:
+        warn("no gaps are given", [error])
+        return [math.nan] * len(cases)
+
+
+def _print_means(cases: list[_Case], bests: list[dict[str, float]]) -> None:
     """A mean is of the instances that have every value in its row."""
-    for row, best in zip(bests, known, strict=True):
+    for row, best in zip(bests, _best_known(cases), strict=True):
         if "makespan" in row and not math.isnan(best):
             row |= {"best known": best, "gap": row["makespan"] / best - 1}
     names = sorted(dict.fromkeys(name for row in bests for name in row), key=lambda it: it in ("best known", "gap"))

@@ -8,25 +8,19 @@ from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
 from envs.model.schedule import Schedule
 from envs.rules.names import parse_rule
-from envs.rules.play import play_rule
-from envs.rules.queues import play_queued, queues_suffice
+from envs.rules.queues import play_whole
 from envs.sim.pack import pack
 from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
 from marl.solvers.request import Request
 
-# With fewer, to offer every job in each decision is as quick.
-_QUEUED_JOBS = 200
-
 
 def by_rule(request: Request, name: str) -> list[Schedule]:
     simulator, packed = Simulator(1), pack(request.instance)
-    rule = parse_rule(name)
-    queued = len(request.instance.jobs) >= _QUEUED_JOBS and queues_suffice(request.instance, rule)
     schedules: list[Schedule] = []
     for sample in range(request.samples or 1):
         simulator.load(0, packed, request.seed + sample)
-        (play_queued if queued else play_rule)(simulator.batch, 0, rule)
+        play_whole(simulator.batch, 0, parse_rule(name))
         schedules = request.keep_best([*schedules, request.scored(simulator.tasks(0, request.instance))])
         if request.spent():
             break
@@ -38,6 +32,6 @@ def rule_values(instance: Instance, names: Sequence[str]) -> np.ndarray:
     simulator, packed, values = Simulator(1), pack(instance), np.empty((len(names), len(OBJECTIVES)))
     for name, row in zip(names, values, strict=True):
         simulator.load(0, packed)
-        play_rule(simulator.batch, 0, parse_rule(name))
+        play_whole(simulator.batch, 0, parse_rule(name))
         final_values(row, simulator.batch, 0)
     return values

@@ -20,6 +20,7 @@ from envs.rules.names import all_rule_names, names_a_rule, parse_rule
 from envs.sim.units import units
 from marl.policy.shipped import fitting
 from marl.solvers.greedy import iterated_greedy
+from marl.solvers.kinds import misfit
 from marl.solvers.limit import LimitMissed
 from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.restating import Wish
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 METHODS = ("policy", "exact", "nsga2", "ig")
 # What the default is called where it is no policy.
 SEARCH = "search"
-_OR_EXACT = ", or solve with --method exact"
 
 
 def solve(
@@ -95,17 +95,19 @@ def fulfil(
     """`options` are the other fields of a request."""
     require_method(method, policy is not None, samples, options.get("lookahead"))
     instance, requests = wish.instance, wish.requests(seconds, samples=samples, **options)
-    if method is None:
-        asked = any(it is not None for it in (policy, samples, seconds, options.get("lookahead")))
-        method = "policy" if asked or not requests else _default_method(requests[0])
     for request in requests:
         require_solvable(wish, request, method)
-    answers = [_answer(request, method, policy) for request in requests]
+    unasked = all(it is None for it in (method, policy, samples, seconds, options.get("lookahead")))
+    method, searched = method or "policy", [_searched(request) if unasked else [] for request in requests]
+    answers = [
+        (found, None) if found else _answer(request, method, policy)
+        for request, found in zip(requests, searched, strict=True)
+    ]
     schedules = wish.best([schedule for found, _ in answers for schedule in found])
-    hindsight = samples is not None or method in (*METHODS[1:], SEARCH) or (method == "policy" and seconds is not None)
+    hindsight = samples is not None or method in METHODS[1:] or (method == "policy" and seconds is not None)
     several = len(requests) > 1 or any(it.limit and len(it.all_weights()) > 1 for it in requests)
     hindsight |= several and (method == "policy" or bool(planner(method)))
-    require_feasible(instance, schedules, method)
+    require_feasible(instance, schedules, name := SEARCH if any(searched) else method)
     if (bound := wish.limit) and (over := bound.overrun(value := dict(schedules[0].objectives)[bound.name])):  # type: ignore[index]
         warnings.warn(
             f"{bound.name} is {value:.6g}, which misses the limit of {bound.value:g} by {over:.6g}", LimitMissed, 3
@@ -113,8 +115,8 @@ def fulfil(
     return Result(
         format="schedule/1",
         instance=instance.name,
-        method=method,
-        hindsight=hindsight,
+        method=name,
+        hindsight=hindsight or any(searched),
         optimal=all(proven for _, proven in answers) and wish.proves(requests) if method == "exact" else None,
         schedules=schedules,
     )
@@ -125,18 +127,17 @@ def main_weights(request: Request) -> np.ndarray | None:
     return request.all_weights()[0] if request.limit else request.weights
 
 
-def _default_method(request: Request) -> str:
-    from marl.solvers.search.short import wants_search
+def _searched(request: Request) -> list[Schedule]:
+    """There are none where a shipped policy fits, or where the shop is too large."""
+    if not misfit(request.instance):
+        return []
+    from marl.solvers.search.short import short_search
 
-    return SEARCH if wants_search(request) else "policy"
+    found, far_ahead = short_search(request)
+    return found and request.keep_best(found if far_ahead else found + _answer(request, "policy", None)[0])
 
 
 def _answer(request: Request, method: str, policy: "Policy | str | Path | None") -> tuple[list[Schedule], bool | None]:
-    if method == SEARCH:
-        from marl.solvers.search.short import needs_no_policy, short_search
-
-        passes = [] if needs_no_policy(request) else _answer(request, "policy", None)[0]
-        return request.keep_best([*short_search(request), *passes]), None
     chosen = (
         chosen_policy(policy, request.instance, request.objectives, main_weights(request))
         if method == "policy"
@@ -213,9 +214,9 @@ def require_solvable(wish: Wish, request: Request, method: str | None) -> None:
         try:
             _require_modelled(wish, request)
         except InputError:
-            raise InputError(str(deadlock).removesuffix(_OR_EXACT)) from None
+            raise deadlock from None
         if method != "exact":
-            raise
+            raise InputError(f"{deadlock}, or solve with --method exact") from None
     if method == "exact":
         _require_modelled(wish, request)
 

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 
 from envs.model.instance import Instance
+from envs.model.objectives import OBJECTIVES
 from envs.model.validation import build
+from envs.rules import queues
 from envs.rules.compiled import JOB_RULES, MACHINE_RULES
 from envs.rules.names import all_rule_names, parse_rule, rule_names
 from envs.rules.play import play_rule
-from envs.rules.queues import play_queued, queues_suffice
 from envs.sim.pack import pack
+from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
 from marl.solvers.solve import solve
 from tests.mixes import mix
@@ -67,21 +69,25 @@ def test_the_job_shop_rules_are_not_among_those_that_scores_rest_on():
     assert (len(rule_names()), {"mopnr", "lwkr", "fdd_mwkr"} & {*all_rule_names()}) == (42, set())
 
 
-def test_queues_give_the_simulators_schedule():
+def test_queues_give_the_simulators_schedule(monkeypatch):
+    monkeypatch.setattr(queues, "_LEAST_JOBS", 0)
+    monkeypatch.delattr(queues, "play_rule")
     rules = [parse_rule(f"{it}+{other}") for it in JOB_RULES for other in MACHINE_RULES]
     rng, simulator, played = np.random.default_rng(0), Simulator(2), set()
     for seed in range(150):
         data = mix(seed, most_jobs=14, calendars=seed % 2).model_dump() | {"matings": []}
-        for step in (step for it in data["jobs"] for step in it["operations"]):
+        for step in (step for it in data["jobs"] for step in it["operations"] if seed % 3):
             step["times"] = {name: time or 1 for name, time in step["times"].items()}
-        packed = pack(instance := build(Instance, data))
-        for rule in (rules[i] for i in rng.choice(len(rules), 12) if queues_suffice(instance, rules[i])):
-            for row, play in enumerate((play_rule, play_queued)):
-                simulator.load(row, packed)
+        packed, values = pack(instance := build(Instance, data)), np.empty((2, len(OBJECTIVES)))
+        for rule in (rules[i] for i in rng.choice(len(rules), 12)):
+            for row, play in enumerate((play_rule, queues.play_whole)):
+                simulator.load(row, packed, seed)
                 play(simulator.batch, row, rule)
+                final_values(values[row], simulator.batch, row)
             assert simulator.tasks(0, instance) == simulator.tasks(1, instance), (seed, rule)
-            played.add(JOB_RULES[rule.job])
-    assert set(JOB_RULES) - played == {"job5", "job1to5"}
+            assert values[0].tolist() == values[1].tolist(), (seed, rule)
+            played.add(rule)
+    assert played == set(rules)
 
 
 def test_fifo_takes_the_job_that_has_waited_longest():

@@ -12,6 +12,7 @@ from envs.errors import InputError
 from envs.generators import random_stream
 from envs.model.objectives import MAKESPAN, SIGNS, columns, weight_vector
 from envs.model.schedule import Schedule
+from marl.solvers.kinds import MOSTLY_TIGHT, tight_share
 from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search.breeding import Population
@@ -22,7 +23,7 @@ from marl.solvers.search.flow_line import as_flow_line
 from marl.solvers.search.front import Front
 from marl.solvers.search.graph import is_plain
 from marl.solvers.search.insertion import iterate
-from marl.solvers.search.interleaving import MOSTLY_TIGHT, can_interleave, interleaved, interleaved_in_time, tight_share
+from marl.solvers.search.interleaving import can_interleave, interleaved, interleaved_in_time
 from marl.solvers.search.ordering import best_orders, neh
 from marl.solvers.search.problem import as_genome, as_problem, as_state, as_tasks, flows
 

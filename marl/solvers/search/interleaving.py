@@ -7,14 +7,13 @@ from envs.model.instance import Instance
 from envs.model.objectives import TARDINESS
 from envs.model.schedule import Schedule, Task
 from envs.sim.records import BLOCK
+from marl.solvers.kinds import tight_share
 from marl.solvers.request import Request
 from marl.solvers.search.clock import Clock
 from marl.solvers.search.job_insertion import construct, iterate
 from marl.solvers.search.problem import Problem, as_problem
-from marl.solvers.search.timetable import BEST, Timetable
+from marl.solvers.search.timetable import BEST, TRAIL_AN_OPERATION, Timetable
 
-# From this share of tight links on, placing each job's in one go loses more than any choice of order can win.
-MOSTLY_TIGHT = 0.3
 # Chosen on generated instances. The heat is in mean times of an operation, and falls to nothing.
 _REMOVED, _HEAT, _TEMPERATURES = 3, 1.5, 10
 # The first schedule looks at so many places at the end of each queue.
@@ -25,21 +24,11 @@ _MOST_STEPS, _LEAST_STEPS = 150, 500
 _STEPS_A_SECOND, _SLICE = 50_000_000, 500_000
 
 
-def routes_of(instance: Instance) -> set[tuple[frozenset[str], ...]]:
-    return {tuple(frozenset(op.times) for op in job.operations) for job in instance.jobs}
-
-
-def tight_share(instance: Instance) -> float:
-    """Of the operations, those that block or may not wait. It is 0 where jobs have no need to pass each other."""
-    if len(routes_of(instance)) == 1 or any(factory.permutation for factory in instance.factories):
-        return 0.0
-    links = [op.then for job in instance.jobs for op in job.operations[:-1]]
-    return (links.count("block") + links.count("no_wait")) / instance.n_operations
-
-
 def can_interleave(instance: Instance) -> bool:
     unmodelled = {"mating", "factories", "breakdowns", "closures"}
-    return unmodelled.isdisjoint(instance.constraints()) and tight_share(instance) > 0
+    # Each operation of a no-wait job may put off all those before it, and the trail must hold that.
+    has_room = max(len(job.operations) for job in instance.jobs) ** 2 <= TRAIL_AN_OPERATION * instance.n_operations
+    return has_room and unmodelled.isdisjoint(instance.constraints()) and tight_share(instance) > 0
 
 
 class _Walk:

@@ -8,15 +8,15 @@ import numpy as np
 
 from envs.errors import InputError
 from envs.generators import random_stream
-from envs.model.instance import Instance
 from envs.model.objectives import MAKESPAN, SIGNS, columns
 from envs.model.schedule import Schedule
+from marl.solvers.kinds import MOSTLY_TIGHT, tight_share
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search.counted import improve
 from marl.solvers.search.decoding import decode_whole
-from marl.solvers.search.flow_line import FlowLine, as_flow_line
-from marl.solvers.search.interleaving import MOSTLY_TIGHT, can_interleave, interleaved, routes_of, tight_share
+from marl.solvers.search.flow_line import as_flow_line
+from marl.solvers.search.interleaving import can_interleave, interleaved
 from marl.solvers.search.ordering import counted_orders
 from marl.solvers.search.problem import Genome, Problem, as_genome, as_problem, as_state, as_tasks
 
@@ -27,49 +27,25 @@ _BRIEF_STEPS, _BRIEF_TIMINGS = 2_000_000, 2_000_000
 _MOVES, _MOST_OPERATIONS = 300, 1000
 
 
-def misfit(instance: Instance) -> str | None:
-    """The kind of shop, if it is one in which the shipped policies are far behind once all is known."""
-    routes, homes = routes_of(instance), {machine.id: machine.factory for machine in instance.machines}
-    if instance.matings or len(instance.jobs) < 2:
-        return None
-    if len(routes) > 1:
-        return "job shop with tight links" if tight_share(instance) else None
-    if all(len({homes[it] for it in stage}) == len(stage) for stage in routes.pop()):
-        return "flow shop with one machine for each stage"
-    return "no-wait flow shop" if "no_wait" in instance.constraints() else None
+def short_search(request: Request) -> tuple[list[Schedule], bool]:
+    """Its schedules, and whether they are so far ahead that a policy's passes beside them would only cost time.
 
-
-def is_static(instance: Instance) -> bool:
-    """Nothing comes to light later, so a search knows no more than a policy would."""
-    return len({job.release for job in instance.jobs}) == 1 and "breakdowns" not in instance.constraints()
-
-
-def wants_search(request: Request) -> bool:
-    instance = request.instance
-    if not (is_static(instance) and misfit(instance)):
-        return False
-    return instance.n_operations <= _MOST_OPERATIONS or can_interleave(instance) or _line(request) is not None
-
-
-def needs_no_policy(request: Request) -> bool:
-    """Whether the search is so far ahead that a policy's passes beside it would only cost time."""
-    if request.all_weights()[:, MAKESPAN].min() < 1:
-        return False
-    return _line(request) is not None or (
-        can_interleave(request.instance) and tight_share(request.instance) >= MOSTLY_TIGHT
-    )
-
-
-def short_search(request: Request) -> list[Schedule]:
+    There are none for a shop that is too large for it.
+    """
     instance, weights = request.instance, request.all_weights()
+    only_makespan = bool(weights[:, MAKESPAN].min() == 1)
     if can_interleave(instance):
-        return interleaved(request, _SHORT_STEPS)
-    problem, line = as_problem(instance), _line(request)
+        return interleaved(request, _SHORT_STEPS), only_makespan and tight_share(instance) >= MOSTLY_TIGHT
+    line = as_flow_line(instance) if weights[:, MAKESPAN].max() == 1 else None
+    anneals = instance.n_operations <= _MOST_OPERATIONS and not (line and line.complete and only_makespan)
+    if not (line or anneals):
+        return [], False
+    problem = as_problem(instance)
     starts = [line.genome(problem, counted_orders(line, request.seed))] if line else []
     found = [_scored(request, problem, it) for it in starts]
-    if instance.n_operations <= _MOST_OPERATIONS and not (line and line.complete and len(weights) == 1):
+    if anneals:
         found += _improved(request, problem, starts, ("mwkr", "spt", "edd"), weights, _SHORT_TIMINGS // len(weights))
-    return found
+    return found, only_makespan and line is not None
 
 
 def brief_search(request: Request) -> list[Schedule]:
@@ -83,10 +59,6 @@ def brief_search(request: Request) -> list[Schedule]:
     with suppress(InputError):
         found += _improved(request, as_problem(instance), [], ("mwkr",), ends, _BRIEF_TIMINGS)
     return found
-
-
-def _line(request: Request) -> FlowLine | None:
-    return as_flow_line(request.instance) if request.all_weights()[:, MAKESPAN].max() == 1 else None
 
 
 def _improved(

@@ -24,7 +24,7 @@ _LEVEL = record(floats="rest estimate longest", ints="tried option before best_o
 _CHANGE = record(floats="old new", ints="op")
 # steps: the work so far, in which budgets are counted. placed: the operations that have joined the order.
 _TALLY = np.dtype([("steps", "i8"), ("trail", "i8"), ("placed", "i8")])
-_TRAIL_AN_OPERATION = 40
+TRAIL_AN_OPERATION = 40
 # Timing anew takes fewer steps than this for each operation, unless setups have closed a circle.
 _MOST_TIMINGS = 2000
 
@@ -52,7 +52,7 @@ class Timetable(NamedTuple):
         done = np.append(0.0, shortest.cumsum())
         levels["rest"] = done[problem.jobs["stop"][owners]] - done[1:] - dues[owners]
         order = np.argsort(np.argsort(jobs)[owners], kind="stable")
-        lasts, trail = np.full((3, len(problem.machines)), -1), np.zeros(_TRAIL_AN_OPERATION * n, _CHANGE)
+        lasts, trail = np.full((3, len(problem.machines)), -1), np.zeros(TRAIL_AN_OPERATION * n, _CHANGE)
         stale, tally = np.zeros(n, bool), np.zeros(1, _TALLY)
         return Timetable(nodes, lasts, levels, trail, order, np.argsort(order), stale, jobs, dues, tally, seeded(rng))
 

@@ -38,6 +38,12 @@ def test_gaps_are_given_where_the_best_is_known(solve, tmp_path):
     assert rows[4:] == [["mean", "19"], ["mean", "where", "known", "20", "16", "30.00%"]]
 
 
+def test_a_list_of_bounds_in_another_form_only_costs_the_gaps(solve, tmp_path):
+    (tmp_path / "best_known.csv").write_text("name,optimum\na,16\n")
+    code, printed, error = solve("set")
+    assert (code, summary(printed)[-1], "warning: no gaps are given: " in error) == (0, ["mean", "19"], True)
+
+
 def test_a_file_of_several_instances_has_a_mean_and_a_file_of_one_has_none(solve):
     assert summary(solve("set/two.txt")[1]) == [["two.1", "20"], ["two.2", "22"], ["mean", "21"]]
     assert "mean" not in solve("set/a")[1]

@@ -12,6 +12,7 @@ from envs.generators import SHOPS, generate
 from envs.model.instance import Instance
 from envs.model.validation import build
 from marl.bench.contest import Contestant
+from marl.solvers.kinds import misfit
 from marl.solvers.request import Request
 from marl.solvers.search import short
 from marl.solvers.search.interleaving import can_interleave, interleaved
@@ -41,8 +42,7 @@ def best(result, name="makespan"):
 
 @pytest.mark.parametrize("name", SHOPS)
 def test_each_generated_shop_keeps_its_policy(name):
-    instances = [generate(name, seed) for seed in range(3)]
-    assert not any(short.wants_search(Request(it, it.objectives[:1])) for it in instances)
+    assert [misfit(generate(name, seed)) for seed in range(3)] == [None] * 3
 
 
 def test_a_flow_shop_is_searched_and_never_ends_after_neh():
@@ -119,6 +119,26 @@ def test_what_job_insertion_does_not_model_is_annealed(smaller_budget):
     data = linked("block").model_dump()
     data["machines"][0]["closed"] = [{"start": 100, "duration": 30, "every": 200}]
     assert best(api.solve(instance := build(Instance, data))) < best(api.solve(instance, "policy"))
+
+
+def test_a_shop_that_is_too_large_to_anneal_gets_one_pass(monkeypatch):
+    monkeypatch.setattr(short, "_MOST_OPERATIONS", 10)
+    instance = flow_shop(0, "wait", 1, False)
+    assert [api.solve(instance, objectives=[it]).method for it in ("makespan", "flow_time")] == ["search", "policy"]
+
+
+def test_two_very_long_no_wait_jobs_are_scheduled(smaller_budget):
+    # Behind A, each operation of B puts off all those before it.
+    a, b = ([op("no_wait", **{f"M{k}": time}) for k in range(200)] for time in (2, 1))
+    assert best(api.solve(shop(job("A", *a), job("B", *b[:-1])))) == 401
+
+
+def test_a_rule_of_the_users_may_be_called_search(plugins, marl):
+    plugins("@marl.register('rule', 'search')\ndef rule(pairs):\n    return -pairs.time")
+    api.save(shop(job("A", op(M=1), op(N=5)), job("B", op(M=5), op(N=1))), "a.json")
+    printed = marl("solve", "a.json", "--plugin", "mine.py", "--method", "search", "--no-plots", "--out", "out")[1]
+    result = api.load_result("out/a.json")
+    assert ("a.json: search\n" in printed, result.hindsight, best(result)) == (True, False, 11)
 
 
 def test_the_command_says_why_it_searched_and_needs_neither_torch_nor_or_tools(tmp_path):
