@@ -43,7 +43,7 @@ Subject = Callable[[Size], Callable[[Measure], None]]
 
 
 def growth(subject: Subject, usual: Size) -> list[list[Any]]:
-    """For each name: the cost at the usual size, and as multiples of that with each of its numbers ten times as large."""
+    """For each name: its cost at the usual size, and the multiples of that with ten times each of those numbers."""
     # This compiles.
     subject(usual)(lambda name, call: call())
     larger = [usual._replace(**{name: 10 * getattr(usual, name)}) for name in Size._fields]

@@ -1,10 +1,11 @@
+import numpy as np
 import pytest
 import torch
 
 import marl as api
 from envs.generators import SHOPS
-from marl.bench.limits import under_limits
 from marl.bench import growth
+from marl.bench.limits import under_limits
 from marl.bench.scale import pass_times
 from marl.bench.scaling import replayed
 from marl.bench.speed import seconds_to_pass
