@@ -226,13 +226,14 @@ class Floor:
         self.restate(it["machine"])
 
     def break_down(self, m: int, time: float, duration: float | None) -> None:
-        guessed = m in self.until_repaired
+        # This takes the place of a guess, unless it is a late report of an outage before that one.
+        guessed = m in self.until_repaired and (duration is None or time + duration >= self.outages[m][-1][0])
         since = min(time, self.outages[m].pop()[0]) if guessed else time
         if duration is None:
             self.until_repaired.add(m)
             self._guess_repair(m, since)
         else:
-            self.until_repaired.discard(m)
+            self.until_repaired -= {m} if guessed else set()
             self._add_outage(m, since, time + duration)
             if guessed or time < self.now - slack(time):
                 self.restate(m)

@@ -1,5 +1,6 @@
 """Each thing that a real floor tells a dispatcher, worked by hand."""
 
+import gc
 import json
 import pickle
 import subprocess
@@ -98,6 +99,18 @@ def test_a_repair_ends_early_or_late(said, back, end):
     live.repair("M", back)
     assert live.running() == [("start", "A", 1, "M", end)]
     assert rows(finish(live))["B1"] == ("M", end, end, end + 1)
+
+
+def test_a_late_report_of_an_earlier_outage_does_not_end_the_present_one():
+    live = floor(job("A", op(M=10)))
+    live.dispatch(0)
+    live.breakdown("M", 6)
+    live.breakdown("M", 1, 2)
+    live.repair("M", 50)
+    assert live.running()[0].end == 56
+    live.breakdown("M", 52)
+    live.breakdown("M", 53, 7)
+    assert finish(live)[0].end == 64
 
 
 def test_an_early_repair_does_not_end_a_closure():
@@ -291,8 +304,10 @@ def test_memory_follows_the_open_jobs(options):
     steady(live, 0, 100)
     tracemalloc.start()
     steady(live, 100, 200)
+    gc.collect()
     before = tracemalloc.get_traced_memory()[0]
     steady(live, 200, 700)
+    gc.collect()
     grown = tracemalloc.get_traced_memory()[0] - before
     tracemalloc.stop()
     # A job that is kept takes over 2 kB.
