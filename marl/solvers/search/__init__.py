@@ -33,7 +33,7 @@ _TABU_SHARE = 0.1
 _BETWEEN_SHARE = 0.5
 # In a flow shop where jobs may overtake, the share for orders in which none does.
 _ORDERS_SHARE = 0.5
-# In a job shop with tight links, the share for job insertion.
+# In a job shop with tight links, job insertion has their share of the time, up to this.
 _INSERTION_SHARE = 0.5
 _LIMIT_ROUNDS = 3
 # Where CP-SAT takes over, annealing only gives it a start. Past so many tight links, CP-SAT gets nowhere in seconds.
@@ -135,7 +135,9 @@ def search(request: Request, starts: list[Schedule]) -> list[Schedule]:
     seconds = max(request.deadline(request.seconds) - time.monotonic(), request.seconds / 2)
     ends, found = time.monotonic() + seconds, list(starts)
     if can_interleave(request.instance):
-        clock = Clock(ends - (1 - _INSERTION_SHARE) * seconds, request.workers)
+        clock = Clock(
+            time.monotonic() + min(_INSERTION_SHARE, tight_share(request.instance)) * seconds, request.workers
+        )
         found += interleaved_in_time(request, clock)
         if clock.stopped.is_set():
             return request.keep_best(found)

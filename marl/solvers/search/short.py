@@ -10,7 +10,6 @@ from envs.errors import InputError
 from envs.generators import random_stream
 from envs.model.objectives import MAKESPAN, SIGNS, columns
 from envs.model.schedule import Schedule
-from marl.solvers.kinds import MOSTLY_TIGHT, tight_share
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
 from marl.solvers.search.counted import improve
@@ -34,15 +33,17 @@ def short_search(request: Request) -> tuple[list[Schedule], bool]:
     """
     instance, weights = request.instance, request.all_weights()
     only_makespan = bool(weights[:, MAKESPAN].min() == 1)
-    if can_interleave(instance):
-        return interleaved(request, _SHORT_STEPS), only_makespan and tight_share(instance) >= MOSTLY_TIGHT
+    found = interleaved(request, _SHORT_STEPS) if can_interleave(instance) else []
+    # Job insertion falls behind in a large shop where jobs may also wait.
+    if found and all(op.then != "wait" for job in instance.jobs for op in job.operations[:-1]):
+        return found, only_makespan
     line = as_flow_line(instance) if weights[:, MAKESPAN].max() == 1 else None
     anneals = instance.n_operations <= _MOST_OPERATIONS and not (line and line.complete and only_makespan)
     if not (line or anneals):
-        return [], False
+        return found, False
     problem = as_problem(instance)
     starts = [line.genome(problem, counted_orders(line, request.seed))] if line else []
-    found = [_scored(request, problem, it) for it in starts]
+    found += [_scored(request, problem, it) for it in starts]
     if anneals:
         found += _improved(request, problem, starts, ("mwkr", "spt", "edd"), weights, _SHORT_TIMINGS // len(weights))
     return found, only_makespan and line is not None

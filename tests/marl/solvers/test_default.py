@@ -128,9 +128,19 @@ def test_a_shop_that_is_too_large_to_anneal_gets_one_pass(monkeypatch):
 
 
 def test_two_very_long_no_wait_jobs_are_scheduled(smaller_budget):
-    # Behind A, each operation of B puts off all those before it.
-    a, b = ([op("no_wait", **{f"M{k}": time}) for k in range(200)] for time in (2, 1))
-    assert best(api.solve(shop(job("A", *a), job("B", *b[:-1])))) == 401
+    # Whichever goes first, every other operation of the second puts off all those before it.
+    a, b = ([op("no_wait", **{f"M{k}": 500 + swing * (-1) ** k * k}) for k in range(400)] for swing in (1, 0))
+    instance = shop(job("A", *a), job("B", *b[:-1]))
+    assert best(api.solve(instance)) == min(best(api.solve(instance, it)) for it in ("mwkr", "lwkr"))
+
+
+def test_with_few_tight_links_the_default_is_not_behind_the_policy(smaller_budget):
+    data = linked("wait", 100, 12).model_dump()
+    for step in (step for it in data["jobs"] for step in it["operations"][::3]):
+        step["then"] = "block"
+    result = api.solve(instance := build(Instance, data))
+    alone = interleaved(Request(instance, ["makespan"]), short._SHORT_STEPS)[0].objectives["makespan"]
+    assert best(result) <= best(api.solve(instance, "policy")) < alone
 
 
 def test_a_rule_of_the_users_may_be_called_search(plugins, marl):
