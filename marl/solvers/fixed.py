@@ -9,10 +9,12 @@ from envs.model.calendar import Calendar
 from envs.model.eligibility import usable_machines
 from envs.model.history import facts
 from envs.model.instance import Instance
+from envs.model.objectives import stand_in
 from envs.model.parts import Breakdown, Closure, Job, Machine
 from envs.model.schedule import Schedule, Task
 from envs.model.tolerance import slack
 from marl.solvers.gaps import around_fixed, before_first_gap, can_retime
+from marl.solvers.limit import Limit
 
 _Pause = TypeVar("_Pause", Breakdown, Closure)
 
@@ -20,7 +22,7 @@ _Pause = TypeVar("_Pause", Breakdown, Closure)
 class FixedWork:
     """To a method, fixed work is a closure. Since a closure only pauses work, its schedule is then fitted around."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, objectives: Collection[str]) -> None:
         self.instance, self.counts = (
             instance,
             {job.id: sum(bool(op.fixed) for op in job.operations) for job in instance.jobs},
@@ -37,6 +39,9 @@ class FixedWork:
             self.workloads = {name: sum(it.time for it in visits) for name, visits in plan.visits.items() if visits}
         self._has_gaps = any(before_first_gap(its, instance.now) < len(its) for its in self.queues.values())
         self._can_retime, self._put_off = can_retime(instance), False
+        balancing = self._can_retime and not {"workload_std", "utilization"}.isdisjoint(objectives)
+        self._lead = max(self.workloads.values(), default=0.0) if balancing else 0.0
+        """How long the rest is put off, so that a method sees the workloads."""
 
     @property
     def loses_nothing(self) -> bool:
@@ -45,8 +50,17 @@ class FixedWork:
             return False
         return not self._has_gaps or (self._can_retime and not self._put_off)
 
-    def rest(self, objectives: Collection[str] | None = None) -> Instance | None:
-        """None if all is fixed. The objectives are by default the instance's."""
+    def limit_of_rest(self, limit: Limit) -> Limit:
+        if limit.name == "makespan":
+            return limit._replace(value=limit.value + self._lead)
+        # With a lead, the rest has the fixed work's processing in it.
+        if stand_in(limit.name) == "tardiness" or (limit.name == "energy" and not self._lead):
+            spent = self.values.get("tardiness" if limit.name == "flow_time" else limit.name, 0.0)
+            return limit._replace(value=max(0.0, limit.value - spent))
+        return limit
+
+    def rest(self) -> Instance | None:
+        """None if all is fixed."""
         kept = [j for j, job in enumerate(self.instance.jobs) if self.counts[job.id] < len(job.operations)]
         if not kept:
             return None
@@ -64,10 +78,7 @@ class FixedWork:
             "machines": [self._machine(it, self.queues[it.id], kept) for it in self.instance.machines],
         }
         usable_machines(rest := self.instance.model_copy(update=changed))
-        balancing = {"workload_std", "utilization"} & set(
-            self.instance.objectives if objectives is None else objectives
-        )
-        return self._after_workloads(rest) if balancing and self.workloads and self._can_retime else rest
+        return self._after_workloads(rest) if self._lead else rest
 
     def joined(self, tasks: list[Task]) -> list[Task]:
         free = [
@@ -75,17 +86,12 @@ class FixedWork:
             for it in tasks
             if it.job in self.counts
         ]
-        if not self._can_retime or not (self._has_gaps or len(free) < len(tasks)):
+        if not self._can_retime or not (self._has_gaps or self._lead):
             return [*self.tasks, *free]
         whole = around_fixed(self.instance, self.queues, free)
-        lead = self._lead * (len(free) < len(tasks))
         planned, ends = ({it.job: it.end for it in sorted(its, key=lambda it: it.end)} for its in (free, whole))
-        self._put_off |= any(ends[job] + lead > end + slack(end) for job, end in planned.items())
+        self._put_off |= any(ends[job] + self._lead > end + slack(end) for job, end in planned.items())
         return whole
-
-    @property
-    def _lead(self) -> float:
-        return max(self.workloads.values(), default=0.0)
 
     def _after_workloads(self, rest: Instance) -> Instance:
         """A method balances only the work that it schedules. So the rest is put off, after a job for each workload."""

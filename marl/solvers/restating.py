@@ -49,7 +49,7 @@ class Wish:
         self._asked = (
             wanted if objectives is not None else [max(wanted, key=lambda it: (self.weights or {}).get(it, 0))]
         )
-        self.fixed = FixedWork(instance) if "fixed_work" in instance.constraints() else None
+        self.fixed = FixedWork(instance, self.names) if "fixed_work" in instance.constraints() else None
 
     def require_measurable(self) -> None:
         require_measurable([self.instance], [*self._asked, *([self.limit.name] if self.limit else [])])
@@ -91,13 +91,10 @@ class Wish:
         if limit and stand_in(limit.name) == stand_in(meant or "") and limit.name != meant:
             limit = None
         if self.fixed:
-            fixed = FixedWork(instance) if meant == "flow_time" else self.fixed
+            fixed = FixedWork(instance, self.names) if meant == "flow_time" else self.fixed
             if (rest := fixed.rest()) is None:
                 return None
-            if limit and stand_in(limit.name) in ("tardiness", "energy"):
-                spent = fixed.values.get("tardiness" if limit.name == "flow_time" else limit.name, 0.0)
-                limit = limit._replace(value=max(0.0, limit.value - spent))
-            instance = rest
+            instance, limit = rest, limit and fixed.limit_of_rest(limit)
         if limit and limit.name in STAND_INS:
             limit = Limit(stand_in(limit.name), (limit.value // 1 + 0.9) * late_cost if late_cost else limit.value)
         names, vector = list(dict.fromkeys(map(stand_in, self.names))), None

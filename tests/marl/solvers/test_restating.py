@@ -145,8 +145,15 @@ def test_a_gap_must_hold_the_setup_of_the_fixed_work_too():
 @pytest.mark.parametrize(("start", "now"), [(0, 360), (0, 50), (500, 0)])
 def test_fixed_work_counts_when_workloads_are_balanced(start, now):
     jobs = job("A", fixed("M", start, 100)), job("B", op(M=50, N=50)), job("C", op(M=50, N=50))
-    (best,) = solve(shop(*jobs, now=now, objectives=["workload_std"])).schedules
+    (best,) = solve(shop(*jobs, now=now), "policy", objectives=["workload_std"]).schedules
     assert best.objectives == {"workload_std": 0}
+
+
+def test_a_limit_holds_for_the_true_times_while_workloads_are_balanced():
+    jobs = job("A", fixed("M", 0, 100)), *(job(name, op(M=25, N=25)) for name in "BCDE")
+    instance = shop(*jobs, now=100)
+    (best,) = solve(instance, "policy", objectives=["workload_std"], limit={"makespan": 175}, seconds=0.3).schedules
+    assert best.objectives == {"workload_std": 25, "makespan": 175}
 
 
 def told(start, time, **progress):
