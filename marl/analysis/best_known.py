@@ -1,17 +1,19 @@
 """The best known makespans of benchmark files, from a `best_known.csv` beside them or in a folder above."""
 
-import csv
 import math
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
-from envs.errors import InputError
-from envs.files.text import blamed_on, read_text
+from envs.files.sheets.listing import read_listing
+from envs.files.sheets.spelling import folded
+from envs.files.text import blamed_on
 from envs.model.instance import Instance
 
 # A file may be listed once for each way to read it. These words of its `kind` name the constraints of one.
 _LINKS = {"blocking": "block", "no_wait": "wait"}
+_COLUMNS = {"file": "file", "kind": "kind", "upper_bound": "upper bound,ub", "best_known": "best known"}
+_VALUES = "upper_bound", "best_known"
 
 
 class BestKnown:
@@ -34,14 +36,10 @@ class BestKnown:
 def _listed(path: Path) -> dict[Path, list[tuple[str, float]]]:
     found = defaultdict(list)
     with blamed_on(path):
-        rows = csv.DictReader(read_text(path).splitlines() if path.is_file() else [])
-        for row in rows:
-            try:
-                file, value = row["file"].strip(), float(row.get("upper_bound") or row["best_known"])
-            except (KeyError, TypeError, ValueError, AttributeError):
-                file, value = "", 0.0
-            if not 0 < value < math.inf:
-                wanted = "needs `file`, and a number above 0 in `upper_bound` or `best_known`"
-                raise InputError(f"line {rows.line_num}: {wanted}; add them")
-            found[(path.parent / file).resolve()].append((row.get("kind") or "", value))
+        for row in read_listing(path, _COLUMNS, [["file"], _VALUES]) if path.is_file() else []:
+            row.require("file")
+            if not (value := next(filter(None, map(row.number, _VALUES)), None)):
+                raise row.fault("needs a number above 0 in `upper_bound` or `best_known`; add it, or remove the row")
+            file = path.parent / str(row.name("file")).replace("\\", "/")
+            found[file.resolve()].append((folded(row.name("kind") or ""), value))
     return dict(found)

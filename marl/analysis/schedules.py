@@ -1,7 +1,9 @@
 """A folder of `schedule/1` files from any tool. Each schedule is checked and scored here, whatever it claims."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +11,25 @@ import numpy as np
 from envs.checker import Plan, check_schedule, score
 from envs.errors import InputError, shown
 from envs.files import load_result
-from envs.files.outputs import begins_with
+from envs.files.text import read_text
 from envs.model.instance import Instance
 from envs.model.objectives import signs
 from marl.analysis.indicators import front_of
 
-_IS_RESULT = begins_with(r'\s*\{.*"(schedule/1|schedules)"')
+
+def _is_result(path: Path) -> bool:
+    """Other files of JSON may lie among them, such as a tool's settings."""
+    with suppress(InputError):
+        return (
+            path.suffix.lower() == ".json" and re.search(r'"schedule/1"|"schedules"\s*:', read_text(path)) is not None
+        )
+    return False
 
 
 class ScheduleFolder:
     def __init__(self, path: Path, label: str = "") -> None:
         self.path, self.name = path, label or path.resolve().name
-        self.results = {it: load_result(it) for it in sorted(path.rglob("*.json")) if it.is_file() and _IS_RESULT(it)}
+        self.results = {it: load_result(it) for it in sorted(path.rglob("*")) if it.is_file() and _is_result(it)}
         if not self.results:
             raise InputError(
                 f"{path}: holds no run and no schedules; give a folder that `marl train` wrote, or of schedule/1 files"

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 import marl as api
+from envs.errors import InputError
+from marl.analysis.best_known import BestKnown
 from marl.analysis.evaluation import Evaluation
 from marl.analysis.fronts import policy_fronts
 from marl.analysis.options import Options
 from marl.analysis.runs import find_runs, name_variants
+from marl.analysis.schedules import ScheduleFolder
 from marl.analysis.sources import find_sources
 from tests.runs import finished_run, rows_of
 
@@ -87,6 +90,37 @@ def test_another_tools_schedules_are_scored_anew_against_the_best_known(benchmar
     assert [(it["instance"], float(it["makespan"])) for it in rows] == [("a/one", 7), ("b/one", 14)]
     assert ([float(it["gap"]) for it in rows], "above the best known" in answer) == (pytest.approx([0.4, 0.4]), True)
     assert "<b>" not in (benchmark / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"Bounds, 2026\r\n\r\nFile;Upper bound\r\nshops\\a\\one.fjs;1.234,5\r\n;\r\n",
+        "file\tkind\tbest_known\nshops/a/one.fjs\tBlocking\t9\nshops/a/one.fjs\tplain\t1234.5\n".encode("utf-16"),
+        b'file,upper_bound,best_known\n shops/a/one.fjs ,,"1,234.5"\n',
+    ],
+    ids=["semicolons", "tabs", "commas"],
+)
+def test_bounds_are_read_as_any_table_is(benchmark, content):
+    (benchmark / "best_known.csv").write_bytes(content)
+    assert BestKnown()(file := benchmark / "shops/a/one.fjs", api.load_instance(file)) == 1234.5
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("file,lower_bound\na,1", "no header has .*`upper_bound` or `best_known`"), ("file,best_known\na,0", "row 2")],
+)
+def test_a_list_without_bounds_is_refused(benchmark, text, cause):
+    (benchmark / "best_known.csv").write_text(text)
+    with pytest.raises(InputError, match=f"best_known.csv: {cause}"):
+        BestKnown()(file := benchmark / "shops/a/one.fjs", api.load_instance(file))
+
+
+def test_another_tools_schedules_may_be_in_any_encoding(benchmark):
+    clean, path = ScheduleFolder(benchmark / "tool").results, benchmark / "tool/a/one.json"
+    path.write_bytes(f"// by another tool\r\n{path.read_text()}".encode("utf-16"))
+    (benchmark / "tool/settings.json").write_text('{"out": "schedules"}')
+    assert (len(clean), ScheduleFolder(benchmark / "tool").results) == (2, clean)
 
 
 def test_schedules_that_are_infeasible_or_missing_or_have_no_instances_are_refused(benchmark, marl):
