@@ -3,6 +3,8 @@
 import gzip
 import io
 import json
+import pickle
+import re
 import zipfile
 
 import numpy as np
@@ -71,6 +73,22 @@ def test_labelled_sections(read, header, kind, times):
     assert routes(*read(f"{header}\nProcessing times:\n{times}\nRoutes of jobs:\n1 3 2\n2 1 3\n", kind)) == ROUTES
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2 3\n0 2 1\n1 0 2\n5 9 4\n8 2 6",
+        "2 3\n0 5 2 9 1 4\n1 8 0 2 2 6\n20\n0 4\n3 2\n1 5",
+        "3 2\nProcessing times:\n5 9 4\n8 2 6\nRoutes of jobs:\n1 3 2\n2 1 3\nDue dates:\n20\n30",
+    ],
+    ids=["machines first", "solved", "labelled"],
+)
+def test_text_gives_the_same_shop_in_another_spelling(read, text, encoding):
+    respelt = re.sub(r"(?<=[0-9]) ", "\t", text.replace("9", "9,0").replace("8", "8.0e0")).replace("\n", " \r\n")
+    (instance,) = read(f"# für die Prüfung\r\n{respelt}".encode(encoding), "job_shop")
+    assert ([instance], routes(instance)) == (read(text, "job_shop"), ROUTES)
+
+
 def test_shorter_jobs_are_padded(read):
     assert routes(*read("2 2\n5 -1\n8 7\n1 -1\n0 1\n")) == [[{"M2": 5}], [{"M1": 8}, {"M2": 7}]]
 
@@ -113,6 +131,8 @@ def test_other_kinds(read):
         (npz(times=TIMES[:1], machines=MACHINES), "differ in length"),
         (npz(times=TIMES, machines=MACHINES / 2), "whole number"),
         (npz(times=TIMES, machines=MACHINES, setups=TIMES), "'setups' would not be read"),
+        (MATRICES | {"buffer_size": 1}, "'buffer_size' would not be read"),
+        (MATRICES | {"num_factories": 2}, "'num_factories' would not be read"),
         (MATRICES | {"blocking": True}, "'blocking' would not be read"),
         (MATRICES | {"release_dates_matrix": [[0, 9, 0], [0, 0, 0]]}, "steps differ in `release`"),
         ({"times": [[[3]]], "machines": [[[0]]]}, "--as job_shop or --as flexible"),
@@ -133,7 +153,9 @@ def test_no_array_is_unpickled(read, tmp_path):
             return (tmp_path / "ran").touch, ()
 
     objects = np.array([Marker()], object)
-    for content in (npy(objects), npz(times=TIMES, machines=MACHINES, metadata=objects)):
+    with zipfile.ZipFile(tensors := io.BytesIO(), "w") as archive:
+        archive.writestr("archive/data.pkl", pickled := pickle.dumps(objects))
+    for content in (npy(objects), npz(times=TIMES, machines=MACHINES, metadata=objects), pickled, tensors.getvalue()):
         with pytest.raises(InputError, match="pickle is never run"):
             read(content)
     assert not (tmp_path / "ran").exists()

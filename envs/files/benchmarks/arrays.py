@@ -21,24 +21,26 @@ from envs.files.text import blamed_on
 from envs.model import limits
 
 _NAMES = {
-    "times": "((processing|proc|op|operation) )?(time|duration)s?",
-    "machines": "(machine|route|routing|affectation)s?( (order|sequence|assignment|id)s?)?",
+    "times": "((processing|proc|ops?|operations?) )?(time|duration)s?",
+    "machines": "((ops?|operations?) )?(machine|route|routing|affectation)s?( (order|sequence|assignment|id)s?)?",
 }
 # What describes an instance or its solution, and is no part of it.
-_ABOUT = re.compile(r"\b(meta|solution|schedule|makespan|optim|bound|best|seed|name|size|version|(id|n|nb|num\w*)\b)")
+_ABOUT = re.compile(
+    r"(meta|solution|makespan|optim|best).*|(.* )?(name|seed|version|makespan|solution)s?|(instance )?(id|size)|"
+    r"schedules?|((lower|upper) )?bounds?|[lu]b|[nm]|(n|nb|num|number of) (job|machine|op|operation|instance)s?"
+)
+_PICKLE = "holds Python objects, and pickle is never run; save arrays of numbers, as numpy.savez does"
 # Four times for each operation and its machine, or a time for each of a few machines.
 _MOST_VALUES = 10 * limits.ARRAY_OPERATIONS
 
 
 def is_arrays(data: bytes) -> bool:
-    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError):
-        return data.startswith(b"\x93NUMPY") or (
-            data.startswith(b"PK") and any(it.endswith(".npy") for it in zipfile.ZipFile(io.BytesIO(data)).namelist())
-        )
-    return False
+    return data.startswith(b"\x93NUMPY") or _has_member(data, ".npy") or _is_pickle(data)
 
 
 def parse_arrays(data: bytes, kind: str | None) -> list[Reading]:
+    if _is_pickle(data):
+        raise InputError(_PICKLE)
     arrays = _loaded(data)
     if len(arrays) == 1:
         return _unnamed(arrays.popitem()[1], kind)
@@ -56,6 +58,19 @@ def parse_matrices(document: object, kind: str | None) -> list[Reading]:
     return [reading for it in found for reading in _named(it, kind, is_stacked=form_of(kind) == "job_shop")]
 
 
+def _has_member(data: bytes, suffix: str) -> bool:
+    with suppress(zipfile.BadZipFile, NotImplementedError, ValueError):
+        return data.startswith(b"PK") and any(
+            it.endswith(suffix) for it in zipfile.ZipFile(io.BytesIO(data)).namelist()
+        )
+    return False
+
+
+def _is_pickle(data: bytes) -> bool:
+    """By itself, or in an archive as PyTorch saves it."""
+    return bool(re.match(rb"\x80[\x02-\x05]", data)) or _has_member(data, ".pkl")
+
+
 def _loaded(data: bytes) -> dict[str, Any]:
     """As nested lists."""
     try:
@@ -71,7 +86,7 @@ def _loaded(data: bytes) -> dict[str, Any]:
         raise
     except Exception as error:  # A damaged file can fail anywhere in the zip library and in NumPy.
         if "pickle" in str(error):
-            raise InputError("holds Python objects, and pickle is never run; save arrays of numbers") from None
+            raise InputError(_PICKLE) from None
         raise InputError(f"is no NumPy file that can be read ({shown(str(error))}); save it again") from None
     if sum(math.prod(max(n, 1) for n in it.shape) for it in arrays.values()) > _MOST_VALUES:
         raise InputError(f"holds over {_MOST_VALUES:,} values, which is the limit; split it")
@@ -139,7 +154,7 @@ def _named(data: dict[str, Any], kind: str | None, is_stacked: bool) -> Iterator
     for key, value in data.items():
         if (meaning := _meaning(key)) and meaning not in known and isinstance(value, list):
             known[meaning] = value
-        elif not (isinstance(value, str) or _ABOUT.search(" ".join(words(str(key))))) and any(_values(value)):
+        elif not (isinstance(value, str) or _ABOUT.fullmatch(" ".join(words(str(key))))) and any(_values(value)):
             raise InputError(f"{shown(key)} would not be read; remove it, or give the shop in the format shop/1")
     if not known.keys() >= _NAMES.keys() or max(_depth(known[it]) for it in _NAMES) > 4:
         raise InputError("its times and machines are no matrices; give each a row for each job")
