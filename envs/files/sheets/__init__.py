@@ -16,6 +16,7 @@ from envs.files.sheets.columns import TO_IGNORE, columns, is_ignored
 from envs.files.sheets.further import SUFFIXES as SUFFIXES
 from envs.files.sheets.further import further_files as further_files
 from envs.files.sheets.further import further_sheets, require_idle
+from envs.files.sheets.row import OF_WORK
 from envs.files.sheets.shared import Timeline
 from envs.files.sheets.sums import drop_sums
 from envs.files.sheets.table import MOST_TITLE_ROWS, Table
@@ -28,7 +29,7 @@ Further = list[tuple[str, Table]]
 Meanings = Mapping[str, str | Sequence[str]]
 """The titles of columns, by what they mean."""
 _STARTS = ("fixed", "started")
-_MOMENTS = ("release", "due", *_STARTS, "ended", "date", "from", "to", "valid_from", "valid_to")
+_MOMENTS = (*OF_WORK, "date", "from", "to", "valid_from", "valid_to")
 
 
 def timeline(
@@ -95,7 +96,6 @@ def read_tables(path: Path, data: bytes, shared: Timeline, encoding: str | None,
     beside, unused = further_sheets(path, encoding)
     _require_titles(shared, [*own, *(it for _, it in beside)])
     main, sheet, is_line = _routing(own, shared, kind)
-    _require_within_limits(main)
     roles = [(names.role(it.name) or "orders" * _are_orders(it, shared), it) for it in own if it is not sheet]
     for other in (others := [it for role, it in roles if not role]):
         require_idle(other)
@@ -104,9 +104,10 @@ def read_tables(path: Path, data: bytes, shared: Timeline, encoding: str | None,
     ordered = next(of_orders, None)
     for table in of_orders:
         raise InputError(f"{table.where}holds orders, and so does another table; put them in one, or {TO_IGNORE}")
+    of_jobs = [_within_limits(it) for it in (main, ordered) if it]
     drop_sums(main)
     choose_duration(main, ordered)
-    for table in (of_jobs := [main, *filter(None, [ordered])]):
+    for table in of_jobs:
         progress.find_columns(table)
     _settle(shared, of_jobs, [table for role, table in further if role in calendar.ROLES])
     shop, read = _shop(main, ordered, further, is_line), [main, *(table for _, table in further)]
@@ -125,13 +126,13 @@ def _routing(sheets: list[Sheet], shared: Timeline, kind: str | None) -> tuple[T
     sheets = sorted(sheets, key=lambda it: (it.hidden, bool(names.role(it.name))))
     for sheet in sheets:
         if table := Table.find(sheet, names.ROUTING, names.ROUTING_NEEDS, shared):
-            return wide.pairs_of_columns(table) or table, sheet, False
+            return wide.pairs_of_columns(_within_limits(table), kind) or table, sheet, False
     for sheet in (it for it in sheets if len(sheets) == 1 or not names.ORDERS_NAMED.fullmatch(it.name.lower())):
         # A title may have the word for a job too, and then the header is wider.
         headed = [*Table.each(sheet, names.ROUTING, [["job"]], shared)]
         headed = headed or [*Table.each(wide.with_a_corner(sheet), names.ROUTING, [["job"]], shared)]
         if table := max(headed, key=lambda it: len(it.columns), default=None):
-            if found := wide.pairs_of_columns(table):
+            if found := wide.pairs_of_columns(_within_limits(table), kind):
                 return found, sheet, False
             if found := wide.machines_as_columns(table, kind):
                 return found, sheet, kind == "flow_shop"
@@ -149,15 +150,17 @@ def _require_titles(shared: Timeline, sheets: list[Sheet]) -> None:
         )
 
 
-def _require_within_limits(main: Table) -> None:
+def _within_limits(table: Table) -> Table:
     """Before the work on each row. Spellings and sums may double the count, so the model has the last word."""
-    job, step = (main.columns[it].place if it in main.columns else None for it in ("job", "step"))
-    if job is None or len(main.body) <= limits.JOBS:
-        return
-    rows = [row for _, row in main.body if len(row) > max(job, step or 0)]
+    job, step = (table.columns[it].place if it in table.columns else None for it in ("job", "step"))
+    if job is None or len(table.body) <= limits.JOBS:
+        return table
+    rows = [row for _, row in table.body if len(row) > max(job, step or 0)]
     operations = len(rows) if step is None else len({(row[job], row[step]) for row in rows})
     if len({row[job] for row in rows}) > 3 * limits.JOBS or operations > 2 * limits.OPERATIONS:
-        raise InputError(f"is over the limit of {limits.JOBS:,} jobs or {limits.OPERATIONS:,} operations; split it")
+        most = f"{limits.JOBS:,} jobs or {limits.OPERATIONS:,} operations"
+        raise InputError(f"{table.where}the table is over the limit of {most}; split it")
+    return table
 
 
 def _are_orders(sheet: Sheet, shared: Timeline) -> bool:

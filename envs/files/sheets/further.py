@@ -1,8 +1,10 @@
 """The tables that come with a routing table: other sheets of its workbook, and files beside it."""
 
+import os
 import re
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 from envs.errors import InputError, shown
@@ -100,6 +102,12 @@ def _stem(path: Path) -> str:
     return re.sub(rf"(?i)[-._ ]({names.ROUTING_NAMED})$", "", plain_name(path).stem)
 
 
+@lru_cache(maxsize=2**16)
+def _is_a_role(name: str) -> bool:
+    table = _TABLE.fullmatch(name.lower())
+    return bool(table and (names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])))
+
+
 def _beside(path: Path) -> dict[Path, str]:
     """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone.
 
@@ -108,13 +116,14 @@ def _beside(path: Path) -> dict[Path, str]:
     if plain_name(path).suffix.lower() not in SUFFIXES or not path.parent.is_dir():
         return {}
     stem, found = _stem(path).lower(), {}
-    for name in sorted(it.name for it in path.parent.iterdir()):
+    # This runs for each table of a folder, which may hold thousands.
+    for name in sorted(it for it in os.listdir(path.parent) if it.lower().startswith(stem) or _is_a_role(it)):  # noqa: PTH208
         table = _TABLE.fullmatch(name.lower())
         if not table or name == path.name or is_ignored(name):
             continue
         if table[1].startswith(stem) and (rest := re.fullmatch("[-._ ]+(.+)", table[1][len(stem) :])):
             found[path.with_name(name)] = rest[1]
-        elif names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1]):
+        elif _is_a_role(name):
             found[path.with_name(name)] = table[1] if re.fullmatch(names.ROUTING_NAMED, stem) else ""
     # `shop_2.calendar.csv` is of `shop_2.csv`, and not of `shop.csv`.
     others = [_stem(it).lower() for it, rest in found.items() if rest and not names.role(rest)]

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 
 from envs.errors import InputError, shown
 from envs.files.sheets import names
+from envs.files.sheets.cells import Cell
 from envs.files.sheets.columns import TO_IGNORE, words
 from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
@@ -108,7 +109,8 @@ def _split(table: Table, jobs: dict[str, list[Row]], key: str) -> dict[str, list
             split = {job: rows}
         elif overlap and sum(map(len, parts.values())) == len(rows):
             table.use(key)
-            split = {f"{job} {name}": _with_orders_data(its, rows) for name, its in parts.items()}
+            shared = _stated_once(rows)
+            split = {f"{job} {name}": _with_orders_data(its, shared) for name, its in parts.items()}
         else:
             one, other, *_ = parts.values()
             raise _two_names(job, key, one[0], other[0])
@@ -120,14 +122,15 @@ def _split(table: Table, jobs: dict[str, list[Row]], key: str) -> dict[str, list
     return found
 
 
-def _with_orders_data(part: list[Row], order: list[Row]) -> list[Row]:
+def _stated_once(order: list[Row]) -> dict[str, Cell]:
+    keys = (it for it in order[0].table.columns if it.partition(":")[0] in ("release", "due", "weight"))
+    return {key: cells.pop() for key in keys if len(cells := {row.cell(key) for row in order} - {None}) == 1}
+
+
+def _with_orders_data(part: list[Row], shared: dict[str, Cell]) -> list[Row]:
     """What an order states just once holds for each of its parts."""
-    table = part[0].table
-    for key in (it for it in table.columns if it.partition(":")[0] in ("release", "due", "weight")):
-        stated = {row.cell(key) for row in order} - {None}
-        if len(stated) == 1:
-            cell = stated.pop()
-            part = [row.filled(key, cell) for row in part] if all(it.cell(key) is None for it in part) else part
+    for key, cell in shared.items():
+        part = [row.filled(key, cell) for row in part] if all(it.cell(key) is None for it in part) else part
     return part
 
 

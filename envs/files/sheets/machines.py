@@ -47,13 +47,20 @@ def add_setups(table: Table, machines: Machines, jobs: list[dict[str, Any]]) -> 
     """A job without a family that the table names is a family of its own. A machine's own row beats one for all."""
     known = {folded(job[key]): job[key] for key in ("id", "family") for job in jobs if key in job}
     named: dict[str, Row] = {}
+    stated: dict[tuple[str | None, str, str], Row] = {}
     for row in sorted(table, key=lambda row: row.name("machine") in machines):
         row.require("from", "to", "duration")
         before, after = (known.get(folded(it := str(row.name(key))), it) for key in ("from", "to"))
         named.setdefault(before, row)
         named.setdefault(after, row)
+        time, whose = row.duration("duration"), row.name("machine") if row.name("machine") in machines else None
+        if (first := stated.setdefault((whose, before, after), row)).duration("duration") != time:
+            raise row.fault(
+                f"has another setup from {shown(before)} to {shown(after)} than row {first.line}; "
+                "keep one, or give each its `machine`"
+            )
         for name in named_machines(row, machines):
-            machines[name].setdefault("family_setup", {}).setdefault(before, {})[after] = row.duration("duration")
+            machines[name].setdefault("family_setup", {}).setdefault(before, {})[after] = time
     for job in jobs:
         if "family" not in job and job["id"] in named:
             job["family"] = job["id"]

@@ -40,11 +40,13 @@ ROUTING = {
     "fixed": "fixed start,fixed,fixed start date,fixed start time",
     "started": "actual start,started,started at,actual start date,actual start time,real start",
     "ended": "actual end,ended,actual end date,actual end time,actual finish,actual finish date,actual finish time",
-    "remaining": "remaining,remaining time",
+    "remaining": "remaining,remaining time,remaining qty",
+    "done": "done,complete,percent complete,qty done",
     "status": "status",
 }
 ROUTING_NEEDS = [["job"], ["machine"], ["duration", "piece_time", "rate"]]
-ORDERS = {it: ROUTING[it] for it in ("job", "quantity", "release", "due", "weight", "family", "status", "ended")}
+_OF_ORDERS = "job", "quantity", "release", "due", "weight", "family", "status", "done", "ended"
+ORDERS = {it: ROUTING[it] for it in _OF_ORDERS}
 ORDERS_NEEDS = [["job"], ["quantity", "due", "release", "weight"]]
 ORDERS_NAMED = re.compile(r"((open|work|sales|production|manufacturing|customer)[-_ ]?)?(orders?|jobs?|demand)")
 ROUTING_NAMED = "routings?|operations"

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 # A spreadsheet counts days from 1900, so this is 1954.
 _LEAST_SERIAL = 20_000
+# Databases and spreadsheets write an empty date as their first day, which is in 1904 or before.
+_LEAST_YEAR = 1905
+OF_WORK = ("release", "due", "fixed", "started", "ended")
 _NAMING = ("job", "step", "machine", "family", "factory")
 # `Saw 1`, `Saw-1` and `Saw1.` are one machine.
 _LOOSE = re.compile(r"(?<=[^\W\d_])[-_ ](?=[0-9])|\.$")
@@ -137,6 +140,8 @@ class Row(NamedTuple):
         if cell is None and date is None:
             return None
         with self.at(key):
+            if key in OF_WORK and self._is_empty_date(key, date):
+                raise InputError(f"{shown(str(cell))} may be how a system writes that there is no date; clear the cell")
             if date is None:
                 if timeline.start and self.clock_time(key) is not None:
                     raise InputError(f"{shown(cell)} has no day, but other times are dates; add its date")
@@ -155,6 +160,11 @@ class Row(NamedTuple):
                 raise InputError("only some dates have a time zone; give all of them one, or none")
             rest = timedelta(days=end_of_day and isinstance(date, Day))
             return (date - timeline.start + rest).total_seconds() / seconds
+
+    def _is_empty_date(self, key: str, date: datetime | None) -> bool:
+        if date:
+            return date.year < _LEAST_YEAR
+        return key != "release" and self.plain_number(key) == 0 and key in self.table.dated
 
     def clock_time(self, key: str) -> timedelta | None:
         cell = self.cell(key)

@@ -8,7 +8,7 @@ from envs.errors import InputError, shown
 from envs.files.sheets import spelling
 from envs.files.sheets.cells import Cell, Faulty, Sheet
 from envs.files.sheets.columns import STEP_TIMES, Column, Names, columns, unit_of, words
-from envs.files.sheets.row import Row
+from envs.files.sheets.row import OF_WORK, Row
 from envs.files.sheets.shared import Timeline
 
 MOST_TITLE_ROWS = 30
@@ -61,6 +61,7 @@ class Table:
             self.columns |= {f"{key}:{it.place}" if i or not key else key: it for i, it in enumerate(found)}
         self.unread = sorted((it for it in self.columns if ":" in it), key=lambda it: self.columns[it].place)
         self._rivals: dict[str, list[str]] = {}
+        self._largest: dict[str, float] = {}
         for key in self.unread:
             if isinstance(self.columns[key].title, Faulty):
                 Row(self, *sheet.rows[at]).cell(key)
@@ -112,6 +113,11 @@ class Table:
             self._rivals[key] = [it for it in self.columns if it.startswith(f"{key}:")]
         return self._rivals[key]
 
+    def largest(self, key: str) -> float:
+        if key not in self._largest:
+            self._largest[key] = max((row.measure(key) or 0.0 for row in self), default=0.0)
+        return self._largest[key]
+
     def use(self, key: str) -> None:
         if key in self.unread:
             self.unread.remove(key)
@@ -155,6 +161,11 @@ class Table:
         """The keys of the columns in which no date has another time of day."""
         timed = (key for key in self.columns for row in self if type(row.raw(key)) is datetime)
         return set(self.columns) - set(timed)
+
+    @cached_property
+    def dated(self) -> set[str]:
+        """The keys of the columns of a job's own moments in which there is a date."""
+        return {key for key in OF_WORK if any(row.has_date(key) for row in self)}
 
     @cached_property
     def unit_columns(self) -> dict[str, str]:

@@ -99,7 +99,10 @@ CALENDAR = [
     Sign("breaks?|lunch|pause", "a break", "give it a row whose `state` is closed"),
 ]
 DUE = Sign(
-    "due|deadline|promised?|(needed|required|finish|complete|ship) (by|date)", "a due date", "head it `due`", "due"
+    "due|deadline|promised?|(needed|required|finish(ed)?|completed?|done|ship) (by|date)",
+    "a due date",
+    "head it `due`",
+    "due",
 )
 ENERGY = Sign(
     "energy|k ?wh?|power|consumption",
@@ -110,7 +113,10 @@ ENERGY = Sign(
 
 def is_about_something(title: str) -> bool:
     """Whether a column of numbers says something of a job, and so is no machine's."""
-    others = r"\b(priority|prio|rank|customer|revenue|profit|penalty|margin|slack|start|end)\b|^(id|no|nr|index|row)$"
+    others = (
+        r"\b(priority|prio|rank|customer|revenue|profit|penalty|margin|slack)\b|^(id|no|nr|index|row)$|"
+        rf"\b(start|end)( ({_TIME}|date|day))?$"
+    )
     return bool(_OF_OTHER_THINGS.search(title) or re.search(rf"{others}|\b({DUE.title}|{QUANTITY.title})\b", title))
 
 

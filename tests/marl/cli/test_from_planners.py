@@ -131,8 +131,9 @@ def test_the_start_gives_the_zone_of_the_shifts(solved):
         (28, {"A 20": "11:00-13:00"}),
     ],
 )
-def test_a_plan_is_redone_from_what_really_happened(solved, marl, tmp_path, number, right):
-    assert solved(number, [*NOON, "--method", "fifo"])[0] == 0
+@pytest.mark.parametrize("method", ["exact", "fifo"])
+def test_a_plan_is_redone_from_what_really_happened(solved, marl, tmp_path, number, right, method):
+    assert solved(number, [*NOON, "--method", method])[0] == 0
     (table,) = tmp_path.glob("out/*.csv")
     rows = csv.DictReader(table.read_text().splitlines())
     found = {f"{it['job']} {it['step']}": f"{it['start'][11:16]}-{it['end'][11:16]}" for it in rows}
@@ -157,7 +158,9 @@ RESPELT = {
     "german": lambda text: re.sub(
         r"(\d{4})-(\d\d)-(\d\d)", r"\3.\2.\1", text.replace(",", ";").replace(".", ",").replace("\n", "\r\n")
     ).encode("cp1252"),
-    "titled, in words": lambda text: ("Plan\n\n" + re.sub(r"2027-01-(\d\d)", r"\1 Jan 2027", text)).encode("utf-8-sig"),
+    "titled, in words": lambda text: ("Plan\n\n" + re.sub(r"2027-01-(\d\d)T?", r"\1 Jan 2027 ", text)).encode(
+        "utf-8-sig"
+    ),
     "full width": lambda text: re.sub(r"(?<=,)[0-9]+$", lambda it: wide(it[0]), text, flags=re.M).encode(),
 }
 
@@ -170,9 +173,11 @@ def wide(digits):
 def test_each_table_gives_the_same_shop_in_another_spelling(tmp_path, spelling):
     for file in SAVED.glob("*.csv"):
         (tmp_path / file.name).write_bytes(RESPELT[spelling](file.read_text()))
-    for number in (14, 15, 22, 23, 24, 25, 26, 28, 30, 31, 32, 34, 35, 37, 38, 39, 40, 41, 43, 49, 52):
-        clean = min(SAVED.glob(f"{number}_*"), key=lambda it: len(it.name))
-        options = {"start": NOON[1]} if number < 29 else {}
+    redone = 14, 15, 22, 23, 24, 25, 26, 28
+    earlier = 1, 2, 5, 7, 9, 10, 11, 12, 17, 18, 20, 21
+    for number in (*earlier, *redone, 30, 31, 32, 34, 35, 37, 38, 39, 40, 41, 43, 49, 52, 53, 60):
+        clean = min(SAVED.glob(f"{number:02}_*"), key=lambda it: len(it.name))
+        options = {"start": NOON[1]} if number in redone else {}
         assert load_all(tmp_path / clean.name, **options)[0].instance == load_all(clean, **options)[0].instance, number
 
 
