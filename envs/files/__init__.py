@@ -1,7 +1,10 @@
 """Reading and writing instances and results."""
 
+import gc
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -105,7 +108,7 @@ def load_all(
 ) -> list[Loaded]:
     require_kind(kind)
     path, timeline = locate(source), sheets.timeline(unit, dates, start, columns)
-    with blamed_on(path):
+    with blamed_on(path), _without_collector():
         readings, name = _readings(path, kind, timeline, encoding), plain_name(path)
         stems = [f"{name.stem}.{i + 1}" for i in range(len(readings))] if len(readings) > 1 else [name.stem]
         for reading, stem in zip(readings, stems, strict=True):
@@ -118,6 +121,18 @@ def load_all(
         if kind and not readings[0].kind:
             require_of_kind(loaded[0].instance, kind)
         return loaded
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """It would go through all that has been read again and again, which doubles the time of a large file."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _readings(path: Path, kind: str | None, timeline: Timeline, encoding: str | None) -> list[Reading]:

@@ -43,8 +43,8 @@ def read_bytes(path: Path) -> bytes:
     try:
         too_large = path.stat().st_size > limits.FILE_BYTES
         with path.open("rb") as file:
-            # A pipe has no size, so the read is bounded too.
-            data = b"" if too_large else file.read(limits.FILE_BYTES + 1)
+            # A pipe has no size, so its read is bounded.
+            data = b"" if too_large else file.read(-1 if path.is_file() else limits.FILE_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}); give the path of a file") from None
     if data.startswith(b"\x1f\x8b") and len(data) <= limits.FILE_BYTES:

@@ -1,7 +1,6 @@
 """CSV, TSV and xlsx as rows of cells. No formula is ever run."""
 
 import csv
-import gc
 import io
 import re
 import warnings
@@ -75,16 +74,10 @@ def _delimited(text: str) -> Sheet:
     stated = re.match(r"sep=(.)\n", text)
     delimiter = stated[1] if stated else _delimiter(text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=True)
-    # The collector would go through all rows again and again, which doubles the time of a large table.
-    collecting = gc.isenabled()
-    gc.disable()
     try:
         return Sheet("", list(_filled((reader.line_num, row) for row in reader))[bool(stated) :], delimiter)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; close its quotes") from None
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _delimiter(text: str) -> str:
