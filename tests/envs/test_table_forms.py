@@ -54,6 +54,11 @@ def test_orders_need_no_quantity_and_may_only_add_to_jobs(read):
         ("a.orders.csv", "order,part,qty", "there are no orders"),
         ("a.orders.csv", "order,part,qty,qty produced ; W,gear,10,6", "row 2: is under way or partly done"),
         ("a.orders.csv", "order,part,qty,remaining qty ; W,gear,10,4", "row 2: is under way or partly done"),
+        (
+            "a.orders.csv",
+            "part,qty,status,release ; gear,1,done,2027-01-04",
+            "orders.csv, row 2: is done, but what time",
+        ),
         ("a.orders.csv", "order,part,qty,actual end ; W,gear,10,NULL", "row 2, column 'actual end'"),
         ("a.orders.csv", 'order,part,qty ; W,"gear,1', "a.orders.csv: .*close its quotes"),
         ("orders.csv", "order,part,qty ; W,gear,1", "lies beside it.*as in a.orders.csv"),
@@ -61,7 +66,7 @@ def test_orders_need_no_quantity_and_may_only_add_to_jobs(read):
 )
 def test_orders_in_doubt(read, name, orders, doubt):
     with pytest.raises(InputError, match=doubt):
-        read(PARTS, {name: orders})
+        read(PARTS, {name: orders}, unit="minutes")
 
 
 @pytest.mark.parametrize(

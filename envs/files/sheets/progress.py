@@ -143,8 +143,11 @@ class Progress:
             state, source = stated.popitem()
         keys = [it for it in self.keys["status"] if len(stated) > 1 or it not in self.of_jobs]
         told = [self._of_step(step, keys) for step in steps]
-        if state in ("done", "cancelled"):
-            return [it._replace(state="done" if self._has_begun(it) else state, remaining=None) for it in told]
+        if source and state in ("done", "cancelled"):
+            return [
+                it._replace(state="done", remaining=None) if self._has_begun(it) else _Told(source, state, None, it.end)
+                for it in told
+            ]
         if source and state == "unknown":
             raise _unknown(source)
         if source and state == "running" and not any(it.state == "done" or self._has_begun(it) for it in told):

@@ -84,6 +84,10 @@ def benchmark(tmp_path):
     return tmp_path
 
 
+def best_known_of(file):
+    return BestKnown()(file, api.load_instance(file))
+
+
 def test_another_tools_schedules_are_scored_anew_against_the_best_known(benchmark, policy_file, no_figures):
     answer = api.compare([f"<b>={benchmark}/tool", policy_file], benchmark / "out", instances=benchmark / "shops")
     rows = [it for it in rows_of(benchmark / "out/results.csv") if it["method"] == "<b>"]
@@ -103,7 +107,7 @@ def test_another_tools_schedules_are_scored_anew_against_the_best_known(benchmar
 )
 def test_bounds_are_read_as_any_table_is(benchmark, content):
     (benchmark / "best_known.csv").write_bytes(content)
-    assert BestKnown()(file := benchmark / "shops/a/one.fjs", api.load_instance(file)) == 1234.5
+    assert best_known_of(benchmark / "shops/a/one.fjs") == 1234.5
 
 
 @pytest.mark.parametrize(
@@ -113,7 +117,7 @@ def test_bounds_are_read_as_any_table_is(benchmark, content):
 def test_a_list_without_bounds_is_refused(benchmark, text, cause):
     (benchmark / "best_known.csv").write_text(text)
     with pytest.raises(InputError, match=f"best_known.csv: {cause}"):
-        BestKnown()(file := benchmark / "shops/a/one.fjs", api.load_instance(file))
+        best_known_of(benchmark / "shops/a/one.fjs")
 
 
 def test_another_tools_schedules_may_be_in_any_encoding(benchmark):
