@@ -51,7 +51,9 @@ def test_the_solving_examples(marl, tmp_path, monkeypatch):
 
 def test_the_spreadsheet_examples(marl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert [marl(*words)[0] for words in commands("spreadsheets.md")] == [0, 0, 0]
+    Path("plan.csv").write_text("Auftrag;Platz;Qty;Stückzeit\nA;Säge;4;2,5\n", encoding="utf-8")
+    assert [marl(*words)[0] for words in commands("spreadsheets.md")] == [0, 0, 0, 0]
+    assert api.load_result(next(tmp_path.rglob("plan.json"))).schedules[0].objectives == {"makespan": 10}
 
 
 def test_the_training_examples_and_the_shipped_policies_commands_compose(tmp_path, monkeypatch):
