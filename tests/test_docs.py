@@ -23,12 +23,18 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
 
 
-@pytest.mark.parametrize("number", range(4))
+@pytest.mark.parametrize("number", range(3))
 def test_python_examples(number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples, names = blocks("python.md", "python"), {}
     exec(examples[number], names)
-    assert (len(examples), names["marl"]) == (4, api)
+    assert (len(examples), names["marl"]) == (3, api)
+
+
+@pytest.mark.parametrize("example", blocks("dispatcher.md", "python"))
+def test_dispatcher_examples(example):
+    exec(example, names := {})
+    assert len(names["shop"].running()) == 1
 
 
 def commands(*pages):
@@ -51,7 +57,9 @@ def test_the_solving_examples(marl, tmp_path, monkeypatch):
 
 def test_the_spreadsheet_examples(marl, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert [marl(*words)[0] for words in commands("spreadsheets.md")] == [0, 0, 0]
+    Path("plan.csv").write_text("Auftrag;Platz;Qty;Stückzeit\nA;Säge;4;2,5\n", encoding="utf-8")
+    assert [marl(*words)[0] for words in commands("spreadsheets.md")] == [0, 0, 0, 0]
+    assert api.load_result(next(tmp_path.rglob("plan.json"))).schedules[0].objectives == {"makespan": 10}
 
 
 def test_the_training_examples_and_the_shipped_policies_commands_compose(tmp_path, monkeypatch):

@@ -1,12 +1,13 @@
 """The `marl` command. A subcommand's module is imported only when it runs, so that help is instant."""
 
 import argparse
+import errno
 import importlib
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 from envs.errors import InputError, InputWarning
@@ -20,6 +21,15 @@ class Parser(argparse.ArgumentParser):
 class _Factor(argparse.Action):
     def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
         namespace.factors = namespace.factors | {self.dest: value}
+
+
+class _Column(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        meaning, _, title = (it.strip() for it in value.partition("="))
+        if not title:
+            raise argparse.ArgumentError(self, 'must be a meaning and a title, as in job="Order no."')
+        said = namespace.columns or {}
+        namespace.columns = said | {meaning: [*said.get(meaning, []), title]}
 
 
 def _names(text: str) -> list[str]:
@@ -70,8 +80,9 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         "--as",
         dest="kind",
         metavar="KIND",
-        help="how to read benchmark text: job_shop, flexible, flow_shop, distributed_flow_shop, hybrid_flow_shop or "
-        "setup_flow_shop, or flow_shop_by_machine; blocking_ or no_wait_ may come before job_shop and flow_shop",
+        help="how to read benchmark text or a matrix: job_shop, flexible, flow_shop, distributed_flow_shop, "
+        "hybrid_flow_shop, setup_flow_shop, flow_shop_by_machine or job_shop_by_machine; blocking_ or no_wait_ may "
+        "come before job_shop and flow_shop",
     )
     command.add_argument("--unit", metavar="UNIT", help="of a table's durations: seconds, minutes, hours or days")
     command.add_argument("--dates", metavar="ORDER", help="dmy or mdy, where a table's dates are ambiguous")
@@ -81,6 +92,8 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
         help="when work can begin, or a number if a table has no dates; default: its first release",
     )
     command.add_argument("--encoding", metavar="NAME", help="of text files, such as cp1251; default: told by content")
+    about = 'what a column of a table means, as in job="Order no." or ignore=Status; may be repeated'
+    command.add_argument("--column", dest="columns", action=_Column, metavar="MEANING=TITLE", help=about)
 
 
 def parser() -> Parser:
@@ -106,13 +119,18 @@ def parser() -> Parser:
     )
 
     solve = command("solve", "Schedule instances. Writes JSON, CSV, charts and a page for each.")
-    solve.add_argument("files", nargs="+", metavar="FILE", help="JSON, YAML, CSV, xlsx or benchmark text; or case:NAME")
+    solve.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE_OR_DIR",
+        help="JSON, YAML, CSV, xlsx or benchmark text; a folder; case:NAME",
+    )
     solve.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
     solve.add_argument(
         "--method",
-        default="policy",
         metavar="NAME",
-        help="policy (default), exact, nsga2, ig, rolling_search, rolling_nsga2, rolling_mopso, or a rule such as mwkr",
+        help="policy, exact, nsga2, ig, rolling_search, rolling_nsga2, rolling_mopso, or a rule such as mwkr; "
+        "default: policy, or a short search where no shipped policy fits",
     )
     solve.add_argument(
         "--policy",
@@ -232,7 +250,7 @@ def parser() -> Parser:
         nargs="*",
         metavar="PART",
         help="speed, passing, learner, stepping, budgets, cluster, scale, passes, rules, weights, limits, files, "
-        "flow, fronts, published, online or papers",
+        "flow, fronts, published, online, year or papers",
     )
     bench.add_argument("--policy", action="append", default=[], metavar="RUN_OR_FILE", help="default: the shipped")
     bench.add_argument(
@@ -242,12 +260,15 @@ def parser() -> Parser:
         "--methods",
         type=_names,
         metavar="A,B",
-        help="for files, flow, fronts, published and online: greedy, alone, lookahead, a rule, neh, "
-        "samples:N, and with :SECONDS "
-        "search, rule_search, nsga2, ig or exact",
+        help="for files, flow, fronts, published and online: greedy, alone, lookahead, a rule, neh, samples:N, "
+        "default (not for online), and with :SECONDS search, rule_search, nsga2, ig or exact. "
+        "For scale: rules. For year: policy, or rules",
     )
     bench.add_argument(
-        "--size", type=float, metavar="X", help="for rules: X times the jobs of the usual test; default: larger shops"
+        "--size",
+        type=float,
+        metavar="X",
+        help="for rules and scale: X times the jobs of the usual test; default for rules: larger shops",
     )
     bench.add_argument("--other-generator", action="store_true", help="for rules: shops unlike those trained on")
     bench.add_argument("--lookahead", action=argparse.BooleanOptionalAction, help="for rules; default: as in solve")
@@ -261,7 +282,7 @@ def parser() -> Parser:
         "--count",
         type=count,
         metavar="N",
-        help="fresh instances, for budgets, passes, rules, weights, limits, fronts and online",
+        help="fresh instances, for budgets, passes, rules, weights, limits, fronts and online; jobs, for year",
     )
     _add_factors(bench)
     _add_reading(bench)
@@ -298,27 +319,53 @@ def _warnings_in_words() -> Iterator[None]:
         yield
 
 
+def _run(words: list[str]) -> int:
+    if words[:1] in (["train"], ["job"]):
+        return importlib.import_module(f"marl.cli.{words[0]}").run(words[1:])
+    arguments = _parsed(words)
+    if sources := getattr(arguments, "plugin", []):
+        from envs.plugins.loading import load_plugins
+
+        load_plugins(*sources)
+    return importlib.import_module(f"marl.cli.{arguments.command}").run(arguments)
+
+
+def _lost_output() -> bool:
+    """Whether stdout takes nothing more. It is then dropped, or Python would complain again when it flushes at exit."""
+    try:
+        print(flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return True
+    return False
+
+
+def _failed(message: object, code: int) -> int:
+    with suppress(OSError):
+        print(f"marl: {message}", file=sys.stderr)
+    return code
+
+
 @_warnings_in_words()
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if words[:1] in (["train"], ["job"]):
-            return importlib.import_module(f"marl.cli.{words[0]}").run(words[1:])
-        arguments = _parsed(words)
-        if sources := getattr(arguments, "plugin", []):
-            from envs.plugins.loading import load_plugins
-
-            load_plugins(*sources)
-        return importlib.import_module(f"marl.cli.{arguments.command}").run(arguments)
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        finally:
+            print(end="", flush=True)
     except InputError as error:
-        print(f"marl: {error}", file=sys.stderr)
-        return 2
+        return _failed(error, 2)
     except KeyboardInterrupt as stop:
-        print(f"marl: {str(stop) or 'interrupted'}", file=sys.stderr)
-        return getattr(stop, "exit_code", 130)
+        return _failed(str(stop) or "interrupted", getattr(stop, "exit_code", 130))
     except BrokenPipeError:
-        # The reader, such as `head`, has gone. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has gone.
+        _lost_output()
         return 141
+    except OSError as error:
+        if _lost_output():
+            return _failed(f"standard output: cannot be written ({error.strerror}); send it elsewhere", 2)
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return _failed(f"{error.filename or 'a file'}: cannot be written ({error.strerror}); free some space", 2)
+        raise

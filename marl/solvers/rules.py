@@ -8,23 +8,19 @@ from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
 from envs.model.schedule import Schedule
 from envs.rules.names import parse_rule
-from envs.rules.play import play_rule
+from envs.rules.queues import play_whole
 from envs.sim.pack import pack
 from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
-from marl.solvers.queues import LEAST_JOBS, by_queues, queues_suffice
 from marl.solvers.request import Request
 
 
 def by_rule(request: Request, name: str) -> list[Schedule]:
     simulator, packed = Simulator(1), pack(request.instance)
-    if len(request.instance.jobs) >= LEAST_JOBS and queues_suffice(request.instance, parse_rule(name)):
-        simulator.load(0, packed)
-        return [request.scored(by_queues(request.instance, simulator.batch, parse_rule(name)))]
     schedules: list[Schedule] = []
     for sample in range(request.samples or 1):
         simulator.load(0, packed, request.seed + sample)
-        play_rule(simulator.batch, 0, parse_rule(name))
+        play_whole(simulator.batch, 0, parse_rule(name))
         schedules = request.keep_best([*schedules, request.scored(simulator.tasks(0, request.instance))])
         if request.spent():
             break
@@ -36,6 +32,6 @@ def rule_values(instance: Instance, names: Sequence[str]) -> np.ndarray:
     simulator, packed, values = Simulator(1), pack(instance), np.empty((len(names), len(OBJECTIVES)))
     for name, row in zip(names, values, strict=True):
         simulator.load(0, packed)
-        play_rule(simulator.batch, 0, parse_rule(name))
+        play_whole(simulator.batch, 0, parse_rule(name))
         final_values(row, simulator.batch, 0)
     return values

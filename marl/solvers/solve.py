@@ -15,10 +15,12 @@ from envs.files import load_instance
 from envs.model.instance import Instance
 from envs.model.schedule import Result, Schedule
 from envs.plugins.registry import plugins
+from envs.rules.compiled import JOB_SHOP_RULES
 from envs.rules.names import all_rule_names, names_a_rule, parse_rule
 from envs.sim.units import units
 from marl.policy.shipped import fitting
 from marl.solvers.greedy import iterated_greedy
+from marl.solvers.kinds import misfit
 from marl.solvers.limit import LimitMissed
 from marl.solvers.request import ONE_OPERATION, Request
 from marl.solvers.restating import Wish
@@ -29,11 +31,13 @@ if TYPE_CHECKING:
     from marl.policy.file import Policy
 
 METHODS = ("policy", "exact", "nsga2", "ig")
+# What the default is called where it is no policy.
+SEARCH = "search"
 
 
 def solve(
     instance: Instance | str | Path,
-    method: str = "policy",
+    method: str | None = None,
     *,
     policy: "Policy | str | Path | None" = None,
     objectives: Sequence[str] | None = None,
@@ -50,7 +54,8 @@ def solve(
     Args:
         instance: An instance, its file, or `case:NAME`.
         method: `policy`, `exact`, `nsga2`, `ig`, `rolling_search`, `rolling_nsga2`, `rolling_mopso`, or a rule such as
-            `mwkr`, `spt+snj` or a plug-in's name.
+            `mwkr`, `spt+snj` or a plug-in's name. By default `policy`. But if no option of a policy is given, and no
+            shipped one fits the shop, it takes a short search that a seed repeats, and the result's method is `search`.
         policy: A loaded policy, a run folder, a policy file, `shipped:SHOP` or `shipped:METHOD`. By default, the
             shipped one that fits.
         objectives: The objectives to report and to optimise. By default, the instance's.
@@ -80,7 +85,7 @@ def solve(
 
 def fulfil(
     wish: Wish,
-    method: str,
+    method: str | None,
     *,
     policy: "Policy | str | Path | None" = None,
     samples: int | None = None,
@@ -90,12 +95,19 @@ def fulfil(
     """`options` are the other fields of a request."""
     require_method(method, policy is not None, samples, options.get("lookahead"))
     instance, requests = wish.instance, wish.requests(seconds, samples=samples, **options)
-    answers = [_answer(request, method, policy) for request in requests]
+    for request in requests:
+        require_solvable(wish, request, method)
+    unasked = all(it is None for it in (method, policy, samples, seconds, options.get("lookahead")))
+    method, searched = method or "policy", [_searched(request) if unasked else [] for request in requests]
+    answers = [
+        (found, None) if found else _answer(request, method, policy)
+        for request, found in zip(requests, searched, strict=True)
+    ]
     schedules = wish.best([schedule for found, _ in answers for schedule in found])
     hindsight = samples is not None or method in METHODS[1:] or (method == "policy" and seconds is not None)
     several = len(requests) > 1 or any(it.limit and len(it.all_weights()) > 1 for it in requests)
     hindsight |= several and (method == "policy" or bool(planner(method)))
-    require_feasible(instance, schedules, method)
+    require_feasible(instance, schedules, name := SEARCH if any(searched) else method)
     if (bound := wish.limit) and (over := bound.overrun(value := dict(schedules[0].objectives)[bound.name])):  # type: ignore[index]
         warnings.warn(
             f"{bound.name} is {value:.6g}, which misses the limit of {bound.value:g} by {over:.6g}", LimitMissed, 3
@@ -103,8 +115,8 @@ def fulfil(
     return Result(
         format="schedule/1",
         instance=instance.name,
-        method=method,
-        hindsight=hindsight,
+        method=name,
+        hindsight=hindsight or any(searched),
         optimal=all(proven for _, proven in answers) and wish.proves(requests) if method == "exact" else None,
         schedules=schedules,
     )
@@ -113,6 +125,16 @@ def fulfil(
 def main_weights(request: Request) -> np.ndarray | None:
     """Those that choose the shipped policy."""
     return request.all_weights()[0] if request.limit else request.weights
+
+
+def _searched(request: Request) -> list[Schedule]:
+    """There are none where a shipped policy fits, or where the shop is too large."""
+    if not misfit(request.instance):
+        return []
+    from marl.solvers.search.short import short_search
+
+    found, far_ahead = short_search(request)
+    return found and request.keep_best(found if far_ahead else found + _answer(request, "policy", None)[0])
 
 
 def _answer(request: Request, method: str, policy: "Policy | str | Path | None") -> tuple[list[Schedule], bool | None]:
@@ -148,7 +170,7 @@ def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[S
         return rolling(request, plan), None
     if method == "exact":
         from marl.solvers.exact import exactly
-        from marl.solvers.search import brief_search
+        from marl.solvers.search.short import brief_search
 
         return exactly(request, brief_search(request))
     if method == "nsga2":
@@ -164,13 +186,14 @@ def require_feasible(instance: Instance, schedules: list[Schedule], method: str)
             raise RuntimeError(f"a fault in shopmarl: `{method}` made a schedule that breaks a rule ({broken[0]})")
 
 
-def require_method(method: str, has_policy: bool, samples: int | None, lookahead: bool | None = None) -> None:
+def require_method(method: str | None, has_policy: bool, samples: int | None, lookahead: bool | None = None) -> None:
+    if method is None:
+        return
     rolls = planner(method) is not None
     if method not in METHODS and not rolls:
         if not names_a_rule(method):
-            cure = suggest(
-                method, [*METHODS, *PLANNERS, *(it.name for it in plugins() if it.kind == "rule"), *all_rule_names()]
-            )
+            own = [it.name for it in plugins() if it.kind == "rule"]
+            cure = suggest(method, [*METHODS, *PLANNERS, *own, *all_rule_names(), *JOB_SHOP_RULES])
             raise InputError(f"unknown method {shown(method)}; {cure}" + ", or --plugin FILE" * (cure[-1] != "?"))
         parse_rule(method)
     if has_policy and method != "policy":
@@ -183,15 +206,27 @@ def require_method(method: str, has_policy: bool, samples: int | None, lookahead
         raise InputError(f"{shown(method)} takes no samples; give it a larger budget, as docs/solving.md says")
 
 
-def require_solvable(request: Request, method: str) -> None:
-    """Raise now what `solve` would raise of this request."""
-    instance, names = request.instance, request.objectives
+def require_solvable(wish: Wish, request: Request, method: str | None) -> None:
+    """A refusal sends the user to another method only if that one takes the request."""
+    try:
+        units(request.instance)
+    except InputError as deadlock:
+        try:
+            _require_modelled(wish, request)
+        except InputError:
+            raise deadlock from None
+        if method != "exact":
+            raise InputError(f"{deadlock}, or solve with --method exact") from None
     if method == "exact":
-        from marl.solvers.exact import require_modelled
+        _require_modelled(wish, request)
 
-        require_modelled(instance, names)
-    else:
-        units(instance)
+
+def _require_modelled(wish: Wish, request: Request) -> None:
+    from marl.solvers.exact import require_modelled
+
+    # To a request, a machine is closed until its fixed work is done.
+    stops = "closures" if "closures" in wish.instance.constraints() else "fixed work that is not yet done"
+    require_modelled(request.instance, request.objectives, stops)
 
 
 def chosen_policy(
@@ -201,12 +236,12 @@ def chosen_policy(
     from marl.policy.file import Policy, load_policy
 
     if policy is None:
-        return _shipped(fitting(instance, objectives, weights))
+        return shipped(fitting(instance, objectives, weights))
     return policy if isinstance(policy, Policy) else load_policy(policy)
 
 
 @cache
-def _shipped(name: str) -> "Policy":
+def shipped(name: str) -> "Policy":
     from marl.policy.file import load_policy
 
     return load_policy(name)

@@ -101,16 +101,17 @@ def _within_limit(rows: Iterator[tuple[int, _Row]]) -> Iterator[tuple[int, _Row]
 
 def _filled(rows: Iterator[tuple[int, Sequence[Any]]]) -> Iterator[tuple[int, list[Cell]]]:
     for number, row in _within_limit(rows):
-        cells = [_cell(it) for it in row]
-        if any(it is not None for it in cells):
+        cells = list(map(_cell, row))
+        if cells.count(None) < len(cells):
             yield number, cells
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, str | bool) and not isinstance(value, Faulty):
-        text = str(value).strip()
-        return Faulty(text) if _ERROR.fullmatch(text) else text or None
-    return value
+    if type(value) is not str:
+        return str(value) if isinstance(value, bool) else value
+    if not (text := value.strip()):
+        return None
+    return Faulty(text) if text[0] in "#E" and _ERROR.fullmatch(text) else text
 
 
 def _as_shown(cell: Any) -> Any:
@@ -129,6 +130,11 @@ def _as_shown(cell: Any) -> Any:
         return value
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
+    elif isinstance(value, datetime) and value.year < 1905 and not re.search("[dy]", codes):
+        # 24:00 is stored as the first day of the spreadsheet's calendar.
+        from openpyxl.utils.datetime import to_excel
+
+        value = timedelta(seconds=round(86400 * to_excel(value, cell.parent.parent.epoch)))
     if isinstance(value, timedelta):
         minutes, rest = divmod(value, timedelta(minutes=1))
         return value if rest or "s" in codes or minutes < 0 else f"{minutes // 60}:{minutes % 60:02}"

@@ -1,8 +1,10 @@
 """The tables that come with a routing table: other sheets of its workbook, and files beside it."""
 
+import os
 import re
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 from envs.errors import InputError, shown
@@ -21,14 +23,23 @@ _NAME_IT = "`closures`, `shifts`, `setups` or `machines`"
 
 def further_files(path: Path) -> list[Path]:
     """Those that add to `NAME.csv` or `NAME_routing.csv`, such as `NAME.calendar.csv` or `NAME_setups.csv`."""
-    return [file for file, rest in _beside(path).items() if names.role(rest)]
+    return [file for file, rest in _beside(path).items() if names.role(rest) or _holds_orders(file, rest)]
+
+
+def _holds_orders(file: Path, rest: str) -> bool:
+    """A routing table of its own may have such a name too."""
+    if not names.ORDERS_NAMED.fullmatch(rest):
+        return False
+    with suppress(InputError):
+        return not any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in read_sheets(read_bytes(file)))
+    return True
 
 
 def further_sheets(path: Path, encoding: str | None) -> tuple[list[tuple[str, Sheet]], list[str]]:
     """Each file's table after its role, and the names of the tables that were left out since they have none."""
     found, left_out = [], []
     for file, rest in _beside(path).items():
-        if role := names.role(rest):
+        if role := names.role(rest) or "orders" * _holds_orders(file, rest):
             with blamed_on(file.name):
                 found += [(role, it._replace(name=file.name)) for it in read_sheets(read_bytes(file), encoding)[:1]]
             continue
@@ -38,7 +49,8 @@ def further_sheets(path: Path, encoding: str | None) -> tuple[list[tuple[str, Sh
         if any(_has(it, names.ROUTING, [["job"], ["machine"]]) for it in sheets):
             continue  # Another shop, or a schedule.
         if sheets and (what := _seems(sheets[0]._replace(name=rest), is_file=True)):
-            example = f", as in {_stem(path)}.closures{file.suffix}" * (_NAME_IT in what[1])
+            named = re.search("`(.+?)`", what[1])
+            example = f", as in {_stem(path)}.{named[1]}{file.suffix}" if named else ""
             raise InputError(
                 f"{shown(file.name)} lies beside it and seems to hold {what[0]}, but its name does not tie it to this "
                 f"shop. If it is this shop's, {what[1]}{example}; if not, move it to another folder"
@@ -62,8 +74,8 @@ def _seems(sheet: Sheet, is_file: bool = False) -> tuple[str, str] | None:
         return "more routings", "put all routings in one table"
     if _has(sheet, names.ROUTING, [["job"], ["machine"]]):
         return None  # A schedule.
-    if _has(sheet, names.ROUTING, [["job"], ["quantity", "due", "release"]]):
-        return "orders", "copy their columns into the routing table, with rows for each order"
+    if _has(sheet, names.ROUTING, names.ORDERS_NEEDS):
+        return "orders", "name it `orders`"
     has_dates = any(_is_date(it) for _, row in sheet.rows[:_ROWS_TO_TELL_BY] for it in row)
     if (
         _has(sheet, names.CALENDAR, [["from"], ["to"]])
@@ -87,22 +99,32 @@ def _has(sheet: Sheet, columns: dict[str, str], needed: list[list[str]]) -> bool
 
 
 def _stem(path: Path) -> str:
-    return re.sub(r"(?i)[-._ ]routings?$", "", plain_name(path).stem)
+    return re.sub(rf"(?i)[-._ ]({names.ROUTING_NAMED})$", "", plain_name(path).stem)
+
+
+@lru_cache(maxsize=2**16)
+def _is_a_role(name: str) -> bool:
+    table = _TABLE.fullmatch(name.lower())
+    return bool(table and (names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])))
 
 
 def _beside(path: Path) -> dict[Path, str]:
-    """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone."""
+    """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone.
+
+    The latter are a shop's own only if its routing table is named so too.
+    """
     if plain_name(path).suffix.lower() not in SUFFIXES or not path.parent.is_dir():
         return {}
     stem, found = _stem(path).lower(), {}
-    for name in sorted(it.name for it in path.parent.iterdir()):
+    # This runs for each table of a folder, which may hold thousands.
+    for name in sorted(it for it in os.listdir(path.parent) if it.lower().startswith(stem) or _is_a_role(it)):  # noqa: PTH208
         table = _TABLE.fullmatch(name.lower())
         if not table or name == path.name or is_ignored(name):
             continue
         if table[1].startswith(stem) and (rest := re.fullmatch("[-._ ]+(.+)", table[1][len(stem) :])):
             found[path.with_name(name)] = rest[1]
-        elif names.role(table[1]):
-            found[path.with_name(name)] = ""
+        elif _is_a_role(name):
+            found[path.with_name(name)] = table[1] if re.fullmatch(names.ROUTING_NAMED, stem) else ""
     # `shop_2.calendar.csv` is of `shop_2.csv`, and not of `shop.csv`.
     others = [_stem(it).lower() for it, rest in found.items() if rest and not names.role(rest)]
     owned = tuple(other + mark for other in others if other != stem for mark in "-._ ")

@@ -7,6 +7,7 @@ from itertools import groupby, pairwise
 
 from envs.errors import InputError, shown
 from envs.files.sheets import names
+from envs.files.sheets.cells import Cell
 from envs.files.sheets.columns import TO_IGNORE, words
 from envs.files.sheets.row import Row
 from envs.files.sheets.spelling import folded
@@ -14,7 +15,7 @@ from envs.files.sheets.table import Table
 
 Steps = list[tuple[str | None, list[Row]]]
 """Each step's name and rows, in the order of work."""
-_STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?)([a-z]?)(?:\W.*)?", re.S)
+_STEP = re.compile(r"(\D*)([0-9]{1,15}(?:[.,][0-9]+)?(?:e\+[0-9]{2})?)([a-z]?)(?:\W.*)?", re.S)
 _COUNTING = set(words("no nr num number line index idx rank position pos sequence seq of routing route op operation"))
 _NAMING_JOBS = set(words("order job part item product material component article assembly lot batch line customer"))
 _NAMING_JOBS |= {"production", "source", "drawing", "serial"}
@@ -26,7 +27,7 @@ def grouped(table: Table) -> dict[str, Steps]:
     """By the jobs' names."""
     jobs = _runs(table, "job")
     if None in jobs:
-        raise jobs[None][0].fault("has no job; fill it in, or if this row holds units, move them into the header")
+        raise jobs[None][0].fault("has no job; fill it in, or remove the row")
     named = {str(name): rows for name, rows in jobs.items()}
     _choose_step(table, named)
     for key in table.rivals("job"):
@@ -108,7 +109,8 @@ def _split(table: Table, jobs: dict[str, list[Row]], key: str) -> dict[str, list
             split = {job: rows}
         elif overlap and sum(map(len, parts.values())) == len(rows):
             table.use(key)
-            split = {f"{job} {name}": _with_orders_data(its, rows) for name, its in parts.items()}
+            shared = _stated_once(rows)
+            split = {f"{job} {name}": _with_orders_data(its, shared) for name, its in parts.items()}
         else:
             one, other, *_ = parts.values()
             raise _two_names(job, key, one[0], other[0])
@@ -120,14 +122,15 @@ def _split(table: Table, jobs: dict[str, list[Row]], key: str) -> dict[str, list
     return found
 
 
-def _with_orders_data(part: list[Row], order: list[Row]) -> list[Row]:
+def _stated_once(order: list[Row]) -> dict[str, Cell]:
+    keys = (it for it in order[0].table.columns if it.partition(":")[0] in ("release", "due", "weight"))
+    return {key: cells.pop() for key in keys if len(cells := {row.cell(key) for row in order} - {None}) == 1}
+
+
+def _with_orders_data(part: list[Row], shared: dict[str, Cell]) -> list[Row]:
     """What an order states just once holds for each of its parts."""
-    table = part[0].table
-    for key in (it for it in table.columns if it.partition(":")[0] in ("release", "due", "weight")):
-        stated = {row.cell(key) for row in order} - {None}
-        if len(stated) == 1:
-            cell = stated.pop()
-            part = [row.filled(key, cell) for row in part] if all(it.cell(key) is None for it in part) else part
+    for key, cell in shared.items():
+        part = [row.filled(key, cell) for row in part] if all(it.cell(key) is None for it in part) else part
     return part
 
 

@@ -21,6 +21,8 @@ class Sign(NamedTuple):
     harmless: Sequence[float] = (0,)
     words: bool = False
     """Whether cells of words count, and not only numbers, times and dates."""
+    varied: bool = False
+    """Whether it matters only if its rows differ."""
 
 
 _OF_OTHER_THINGS = re.compile(r"\b(costs?|price|value|eur|usd|notes?|comments?|remarks?|descriptions?)\b")
@@ -30,7 +32,7 @@ _TIME = "(time|duration|min|mins|minutes|h|hrs?|hours|s|sec|seconds|days)"
 _AS_A_SHARE = "give the times as they are on that machine"
 ROUTING = [
     Sign("released?|earliest|not before|material (date|available|ready)", "a release", "head it `release`", "release"),
-    Sign("(actual|real) (start|begin)\\w*|started", "the start of work", "head it `actual start`", "fixed"),
+    Sign("(actual|real) (start|begin)\\w*|started", "the start of work", "head it `actual start`", "started"),
     Sign("set ?up|changeover", "a setup", "head it `setup`", "setup"),
     Sign(
         "wait|waiting|queue|dry|drying|cooling|cure|curing",
@@ -50,6 +52,7 @@ ROUTING = [
         "give each machine a row",
         words=True,
     ),
+    Sign(f"(actual|real) {_MACHINE}", "the machine that really did it", "write that under `machine`", words=True),
     Sign(f"{_MACHINE} ?[2-9]", "another machine", "give each machine a row", words=True),
     Sign(
         "predecessors?|successors?|depends|dependenc(y|ies)|parent (job|order)",
@@ -92,16 +95,29 @@ CALENDAR = [
         "list them in one column `days`",
         words=True,
     ),
+    Sign("calendar", "the name of a calendar", "give each machine its own rows", "machine", words=True, varied=True),
     Sign("breaks?|lunch|pause", "a break", "give it a row whose `state` is closed"),
 ]
 DUE = Sign(
-    "due|deadline|promised?|(needed|required|finish|complete|ship) (by|date)", "a due date", "head it `due`", "due"
+    "due|deadline|promised?|(needed|required|finish(ed)?|completed?|done|ship) (by|date)",
+    "a due date",
+    "head it `due`",
+    "due",
 )
 ENERGY = Sign(
     "energy|k ?wh?|power|consumption",
     "the energy of a step, while only a machine's is modelled",
     "give each machine its `power` in a table `machines`",
 )
+
+
+def is_about_something(title: str) -> bool:
+    """Whether a column of numbers says something of a job, and so is no machine's."""
+    others = (
+        r"\b(priority|prio|rank|customer|revenue|profit|penalty|margin|slack)\b|^(id|no|nr|index|row)$|"
+        rf"\b(start|end)( ({_TIME}|date|day))?$"
+    )
+    return bool(_OF_OTHER_THINGS.search(title) or re.search(rf"{others}|\b({DUE.title}|{QUANTITY.title})\b", title))
 
 
 def require_harmless(table: Table, signs: Sequence[Sign]) -> None:
@@ -111,7 +127,7 @@ def require_harmless(table: Table, signs: Sequence[Sign]) -> None:
 
 
 def routing_signs(table: Table) -> list[Sign]:
-    """A time that is for all pieces needs no quantity."""
+    """For the routing table and its orders. A time that is for all pieces needs no quantity."""
     whole = "duration" in table.columns and table.columns["duration"].per == LOT
     return [*ROUTING, *[QUANTITY] * (not whole)]
 
@@ -120,6 +136,8 @@ def objection(table: Table, sign: Sign) -> InputError | None:
     for key in table.unread if sign.unless not in table.columns else []:
         title = " ".join((column := table.columns[key]).words)
         if re.search(rf"\b({sign.title})\b", title) and not _OF_OTHER_THINGS.search(title):
+            if sign.varied and len({row.raw(key) for row in table} - {None}) < 2:
+                continue
             for row in (it for it in table if _counts(it, key, sign)):
                 why = f"{shown(column.title)} seems to give {sign.meaning}, and would not be read"
                 return row.fault(f"{why}; {sign.cure}, or to leave the column out, {TO_IGNORE}")
@@ -130,4 +148,6 @@ def _counts(row: Row, key: str, sign: Sign) -> bool:
     if (value := row.measure(key)) is not None:
         return value not in sign.harmless
     text = folded(str(row.raw(key) or "")).strip("-")
-    return text not in _NOTHING if sign.words else bool(re.match(r"[0-9]+([-./: ]|$)|[a-z]{3,9} [0-9]{1,2},", text))
+    if sign.words:
+        return text not in (*_NOTHING, folded(row.name("machine") or ""))
+    return bool(re.match(r"[0-9]+([-./: ]|$)|[a-z]{3,9} [0-9]{1,2},", text))
