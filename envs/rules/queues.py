@@ -42,13 +42,14 @@ class _Queues(NamedTuple):
 def play_whole(batch: Shop, b: int, rule: Rule) -> None:
     """Row `b` from its first decision to its end, as `play_rule` would. Queues know no matings and no plug-ins."""
     jobs, ops, machines = batch.state[b, 0][["n_jobs", "n_ops", "n_machines"]].tolist()
-    if jobs < _LEAST_JOBS or not all(isinstance(it, int) for it in rule) or batch.ops[b, :ops]["mate"].max() >= 0:
+    (job, machine), mated = rule, batch.ops[b, :ops]["mate"].max() >= 0
+    if jobs < _LEAST_JOBS or mated or not (isinstance(job, int) and isinstance(machine, int)):
         return play_rule(batch, b, rule)
     options = batch.options[b, : batch.ops[b, ops - 1]["stop_option"]]
     room = np.bincount(options["machine"], minlength=machines)
     waiters, firsts, ranks = np.zeros(len(options), _WAITER), room.cumsum() - room, np.argsort(batch.arrivals[b, :jobs])
     queues = _Queues(waiters, firsts, firsts.copy(), ranks, np.arange(jobs), np.zeros(ops, bool), np.zeros(jobs, int))
-    _play(batch, b, queues, options["time"].min(), *rule)
+    _play(batch, b, queues, options["time"].min(), job, machine)
 
 
 @kernel

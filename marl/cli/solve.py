@@ -95,7 +95,8 @@ def _solve_one(case: _Case, request: Request | None, policy: "Policy | None", ar
         result = solve(instance, arguments.method, policy=policy, **{it: getattr(arguments, it) for it in options})
     warn(name, [it.message for it in warned])
     written, names = case.files(arguments).write(instance, result), list(result.schedules[0].objectives)
-    how, notes = {None: "", True: ", proven optimal", False: ", not proven optimal"}[result.optimal], []
+    how = {None: "", True: ", proven optimal", False: ", not proven optimal"}[result.optimal]
+    notes: list[str] = []
     if request and arguments.method in (None, "policy"):
         how, notes = _how(result, request, policy, arguments)
     if 2 * (first := min(job.release for job in instance.jobs)) > max(it.end for it in result.schedules[0].operations):

@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 
+from envs.agents.hierarchy import Hierarchy
+from envs.api.batch import ShopBatch
 from envs.model.instance import Instance
 from envs.model.objectives import OBJECTIVES
 from envs.model.validation import build
+from envs.observation.graph import JOB_MARKS, PAIR_JOB
+from envs.plugins.loading import load_plugins
 from envs.rules import queues
 from envs.rules.compiled import JOB_RULES, MACHINE_RULES
 from envs.rules.names import all_rule_names, parse_rule, rule_names
@@ -15,7 +19,7 @@ from envs.sim.replay import final_values
 from envs.sim.simulator import Simulator
 from marl.solvers.solve import solve
 from tests.mixes import mix
-from tests.shops import job, op, shop, times
+from tests.shops import MAKESPAN, job, op, shop, times
 
 # All want machine M first.       time  work left  operations  due  weight
 QUEUE = shop(
@@ -141,3 +145,15 @@ def test_a_random_choice_of_rules_draws_rules_and_not_jobs():
     firsts = [solve(QUEUE, "random_rules", seed=seed).schedules[0].operations[0].job for seed in range(200)]
     # Rule 1 takes E, rule 2 D, rule 3 C and rule 4 A. Only rule 5 can take B, one time in five.
     assert 0 < firsts.count("B") < 20 < min(map(firsts.count, "ACDE"))
+
+
+def test_a_plugin_among_an_agents_rules_marks_only_its_own_choice(plugins):
+    load_plugins(plugins("@marl.register('rule', 'longest')\ndef rule(pairs):\n    return -pairs.time"))
+    # The plug-in takes the bit of fifo, which would choose A.
+    batch = ShopBatch(
+        1, "summary", Hierarchy(agents=[{"name": "job", "rules": ["longest", "fdd_mwkr", "spt"]}, {"name": "machine"}])
+    )
+    batch.load(0, QUEUE, MAKESPAN)
+    pairs, agent = batch.observe().pairs, next(it for it in batch.agents if it.name == "job")
+    taken = [pairs[pairs[:, JOB_MARKS] >> bit & 1 > 0, PAIR_JOB].tolist() for bit in agent.bits]
+    assert (agent.bits[0], taken) == (0, [[2], [3], [1]])

@@ -61,14 +61,15 @@ class _Walk:
         tasks, befores = [], nodes["before"].tolist()
         for machine, op in zip(instance.machines, self.table.lasts[BEST].tolist(), strict=True):
             while op >= 0:
-                tasks.append(Task(**dict(zip(Task.model_fields, (*places[op], machine.id, *rows[op]), strict=True))))
+                values = *places[op], machine.id, *rows[op]
+                tasks.append(Task.model_validate(dict(zip(Task.model_fields, values, strict=True))))
                 op = befores[op]
         return tasks[::-1]
 
 
 def _aims(request: Request) -> list[bool]:
     """Whether each walk is for tardiness. A short schedule serves all the other objectives."""
-    wanted = request.all_weights().any(0)
+    wanted = request.all_weights().max(0) > 0
     return [False] * bool(np.delete(wanted, TARDINESS).any()) + [True] * bool(wanted[TARDINESS])
 
 
