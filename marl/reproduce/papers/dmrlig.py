@@ -41,7 +41,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     words = [] if paper else ["shop.factories=3", "shop.line_machines=5", "shop.stages=5"]
     laptop = [
         *words,
-        *budget(300, 20),
+        *budget(200, 20),
         "encoder.hidden=16",
         "encoder.head=16",
         *QUICKER,
