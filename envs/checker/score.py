@@ -19,7 +19,7 @@ def score(plan: Plan) -> dict[str, float]:
                 if job.due is not None
             )
         ),
-        "energy": _energy(plan),
+        "energy": sum(energy_by_kind(plan).values()),
         "utilization": fmean(workload[m] / leave if leave > 0 else 0.0 for m, leave in last_leave.items()),
         "workload_std": float(pstdev(workload.values())),
         "flow_time": float(sum(end - job.release for job, end in ends)),
@@ -27,15 +27,17 @@ def score(plan: Plan) -> dict[str, float]:
     }
 
 
-def _energy(plan: Plan) -> float:
-    total = plan.instance.transport.power * sum(move.carry for move in plan.moves)
+def energy_by_kind(plan: Plan) -> dict[str, float]:
+    used = dict.fromkeys(("processing", "setup", "blocked", "idle"), 0.0)
     for machine, visits in plan.visits.items():
         if visits:
-            power = plan.machines[machine].power
-            processing = sum(visit.time for visit in visits)
-            setup = sum(visit.setup for visit in visits)
-            blocked = sum(visit.leave - visit.main.end for visit in visits)
+            times = {
+                "processing": sum(visit.time for visit in visits),
+                "setup": sum(visit.setup for visit in visits),
+                "blocked": sum(visit.leave - visit.main.end for visit in visits),
+            }
             switched_on = 0.0 if plan.instance.idle_from == "zero" else visits[0].begin
-            idle = max(0.0, visits[-1].leave - switched_on - processing - setup - blocked)
-            total += power.processing * processing + power.setup * setup + power.blocked * blocked + power.idle * idle
-    return total
+            times["idle"] = max(0.0, visits[-1].leave - switched_on - sum(times.values()))
+            for kind, time in times.items():
+                used[kind] += getattr(plan.machines[machine].power, kind) * time
+    return used | {"transport": plan.instance.transport.power * sum(move.carry for move in plan.moves)}

@@ -30,7 +30,10 @@ TRAITS: dict[str, dict[str, Any]] = {
 }
 # Words that already mean something where a name of that kind is expected.
 _RESERVED = {
-    "rule": ("policy", "exact", "nsga2", "ig", "rolling_search", "rolling_nsga2", "rolling_mopso", "best_rule"),
+    "rule": (
+        *("policy", "exact", "nsga2", "random_nsga2", "ig"),
+        *("rolling_search", "rolling_nsga2", "rolling_mopso", "best_rule"),
+    ),
     "shop": ("own",),
     "feature": ("none",),
     "callback": ("none",),

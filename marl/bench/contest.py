@@ -1,6 +1,5 @@
 """Methods side by side: makespan on benchmark files, hypervolume on fresh instances, and published fronts."""
 
-import csv
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -12,7 +11,8 @@ import numpy as np
 from envs.errors import InputError, shown, suggest
 from envs.files import instance_files, load_instance, load_instances
 from envs.files.folders import warn_of_unused
-from envs.files.text import blamed_on, read_text
+from envs.files.sheets.listing import read_rows
+from envs.files.text import blamed_on
 from envs.generators import EVALUATION, Generator
 from envs.model.instance import Instance
 from envs.model.measurable import require_measurable
@@ -20,6 +20,7 @@ from envs.model.objectives import columns
 from envs.rules.compiled import JOB_SHOP_RULES
 from envs.rules.names import all_rule_names
 from marl.analysis.indicators import indicators, points_of
+from marl.analysis.printed import ROUNDING, printed_fronts
 from marl.solvers.measuring import solve_in_set, whole_search
 from marl.solvers.request import Request
 from marl.solvers.rules import by_rule
@@ -32,9 +33,7 @@ from marl.solvers.solve import require_feasible
 
 # Whether each looks ahead.
 _ONE_PASS = {"greedy": None, "alone": False, "lookahead": True}
-_TIMED = ("search", "rule_search", "nsga2", "ig", "exact")
-# Published objectives are rounded to this.
-_PRINTED = 0.005
+_TIMED = ("search", "rule_search", "nsga2", "random_nsga2", "ig", "exact")
 
 
 class Contestant:
@@ -83,7 +82,8 @@ def on_files(contestants: Sequence[Contestant], root: Path, every: int, **readin
     listed = root / "best_known.csv"
     groups: dict[tuple[Path, bool], list[Path]] = defaultdict(list)
     unused: list[Path] = []
-    known = {root / row["file"]: row["upper_bound"] for row in _rows(listed, "file", "upper_bound")}
+    rows = read_rows(listed, ["file"], ["upper_bound"]) if listed.is_file() else []
+    known = {root / row["file"]: row["upper_bound"] for row in rows}
     folders = {path.parent for path in known}
     for path in dict.fromkeys([*known, *instance_files(root)]):
         (groups[path.parent, path in known] if not known or path.parent in folders else unused).append(path)
@@ -118,27 +118,10 @@ def hypervolumes(contestants: Sequence[Contestant], shop: str, count: int) -> li
 
 def against_published(contestant: Contestant, root: Path) -> Iterator[list[object]]:
     """For each instance of `published_fronts.csv`: its points, how many of them ours cover, and those left."""
-    points = defaultdict(list)
-    for row in _rows(root / "published_fronts.csv", "instance", "makespan", "energy"):
-        points[row["instance"]].append((row["makespan"], row["energy"]))
-    if not points:
-        raise InputError(f"{root}: holds no published_fronts.csv; give the folder that does")
-    for name, theirs in points.items():
+    for name, theirs in printed_fronts(root).items():
         instance = load_instance(path := root / f"{name}.json")
         with blamed_on(path):
             require_measurable([instance], ["energy"])
         ours = contestant.front(instance, ["makespan", "energy"])
-        left = [point for point in theirs if not (ours <= np.array(point) + _PRINTED).all(1).any()]
+        left = [point for point in theirs if not (ours <= np.array(point) + ROUNDING).all(1).any()]
         yield [name, contestant.text, len(theirs), len(theirs) - len(left), " ".join(map(str, left))]
-
-
-def _rows(path: Path, text: str, *numbers: str) -> list[dict[str, Any]]:
-    if not path.is_file():
-        return []
-    with blamed_on(path):
-        rows = csv.DictReader(read_text(path).splitlines())
-        try:
-            return [{text: row[text].strip(), **{name: float(row[name]) for name in numbers}} for row in rows]
-        except (KeyError, TypeError, ValueError, AttributeError):
-            wanted = f"needs `{text}` and a number in {' and '.join(f'`{name}`' for name in numbers)}"
-            raise InputError(f"line {rows.line_num}: {wanted}; add them") from None

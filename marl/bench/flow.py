@@ -1,16 +1,15 @@
 """Flow shops and tightly linked job shops, against their best known makespans."""
 
-import csv
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from envs.errors import InputError
+from envs.errors import InputError, shown
 from envs.files import instance_files, load_instance
 from envs.files.folders import warn_of_unused
-from envs.files.text import blamed_on, read_text
+from envs.files.sheets.listing import read_rows
 from envs.model.instance import Instance
 from marl.bench.contest import Contestant
 
@@ -28,18 +27,12 @@ def gaps(contestants: Sequence[Contestant], root: Path) -> Iterator[list[object]
 
 def _listed(path: Path) -> dict[str, list[tuple[Instance, float]]]:
     found, unlisted = defaultdict(list), set(instance_files(path.parent))
-    with blamed_on(path):
-        rows = csv.DictReader(read_text(path).splitlines())
-        for row in rows:
-            try:
-                words, file, best = row["kind"].replace("_shop", " shop"), row["file"], float(row["best_known"])
-                kind = next((it for word, it in _LINKS.items() if word in words), "")
-                kind += next(it for word, it in _SHOPS.items() if word in words)
-            except (KeyError, TypeError, ValueError, AttributeError, StopIteration):
-                raise InputError(
-                    f"line {rows.line_num}: needs a `file`, its `kind` of shop and a `best_known`; add them"
-                ) from None
-            found[kind].append((load_instance(path.parent / file, kind), best))
-            unlisted.discard(path.parent / file)
+    for row in read_rows(path, ["file", "kind"], ["best_known"]):
+        words, file = row["kind"].replace("_shop", " shop"), path.parent / row["file"]
+        if not (kind := next((it for word, it in _SHOPS.items() if word in words), None)):
+            raise InputError(f"{path}: {shown(row['kind'])} is no kind of shop; name a flow shop or a job shop")
+        kind = next((it for word, it in _LINKS.items() if word in words), "") + kind
+        found[kind].append((load_instance(file, kind), row["best_known"]))
+        unlisted.discard(file)
     warn_of_unused(path.parent, sorted(unlisted), f"have no row in {path.name}")
     return found

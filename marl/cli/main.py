@@ -129,8 +129,8 @@ def parser() -> Parser:
     solve.add_argument(
         "--method",
         metavar="NAME",
-        help="policy, exact, nsga2, ig, rolling_search, rolling_nsga2, rolling_mopso, or a rule such as mwkr; "
-        "default: policy, or a short search where no shipped policy fits",
+        help="policy, exact, nsga2, random_nsga2, ig, rolling_search, rolling_nsga2, rolling_mopso, or a rule such as "
+        "mwkr; default: policy, or a short search where no shipped policy fits",
     )
     solve.add_argument(
         "--policy",
@@ -261,7 +261,7 @@ def parser() -> Parser:
         type=_names,
         metavar="A,B",
         help="for files, flow, fronts, published and online: greedy, alone, lookahead, a rule, neh, samples:N, "
-        "default (not for online), and with :SECONDS search, rule_search, nsga2, ig or exact. "
+        "default (not for online), and with :SECONDS search, rule_search, nsga2, random_nsga2, ig or exact. "
         "For scale: rules. For year: policy, or rules",
     )
     bench.add_argument(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from envs.errors import InputError
 from envs.files import load_instance
 from envs.files.atomic import write_text
 from envs.generators import EVALUATION, Generator, random_stream
@@ -18,10 +19,11 @@ from envs.model.instance import Instance
 from envs.model.objectives import spread_weights, weight_vector
 from envs.sim.pack import pack
 from marl.analysis.indicators import points_of
+from marl.analysis.printed import printed_fronts
 from marl.policy.choosers import sampling
 from marl.policy.file import Policy, load_policy
 from marl.policy.play import play
-from marl.reproduce.plan import Learnt, Setting, Solver
+from marl.reproduce.plan import Contestant, Learnt, Printed, Setting, Solver
 from marl.reproduce.training import run_folder
 from marl.solvers.measuring import solve_whole
 from marl.solvers.policy import best_of_batches
@@ -35,7 +37,7 @@ class Cell(NamedTuple):
     objectives: list[str]
     setting: Setting
     n_instances: int
-    contestant: Learnt | Solver
+    contestant: Contestant
     seed: int | None
     """Of the training, if there was one."""
 
@@ -65,6 +67,8 @@ def fill(cell: Cell) -> None:
     if isinstance(it, Learnt):
         assert cell.seed is not None
         found = _by_policy(policy_of(cell.out, it, cell.seed), instances, cell.objectives, it)
+    elif isinstance(it, Printed):
+        found = [_as_printed(it, Path(cell.setting["file"]))]
     else:
         seconds = it.seconds and it.seconds * math.prod(cell.setting[factor] for factor in it.times)
         solve_whole(ONE_OPERATION, it.method, seconds=1e-3)  # It compiles.
@@ -78,6 +82,12 @@ def policy_of(out: Path, learnt: Learnt, seed: int) -> Policy:
         hierarchy = network.spec.hierarchy.model_copy(update={"period": learnt.period})
         network.spec = network.spec.model_copy(update={"hierarchy": hierarchy})
     return policy
+
+
+def _as_printed(printed: Printed, file: Path) -> dict[str, Any]:
+    if not (points := printed_fronts(file.parent, printed.method).get(file.stem)):
+        raise InputError(f"{file.parent}: has no printed front of {printed.method} for {file.stem}; add it")
+    return {"points": points, "first": min(points)[0], "ms": 0.0}
 
 
 def _by_solver(solver: Solver, instance: Instance, names: list[str], seconds: float | None) -> dict[str, Any]:

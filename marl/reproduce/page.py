@@ -3,13 +3,16 @@
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from envs.charts.gantt import gantt
 from envs.charts.output import save_figure
+from envs.checker import Plan as Timetable
+from envs.checker.score import energy_by_kind
 from envs.files.tables import write_csv
+from envs.model.instance import Instance
 from envs.model.objectives import SIGNS, columns
+from envs.model.schedule import Schedule
 from marl.analysis.html import Plot, embedded, write_page
 from marl.analysis.indicators import NORMALISATION
 from marl.analysis.tables import Table
@@ -45,7 +48,7 @@ def write(plan: Plan, scale: str, scores: dict[str, Scores], out: Path, seeds: l
     rows = [[name, f"{its[-1]['operations']:,}", f"{its[-1]['seconds']:,.0f}"] for name, its in metrics.items()]
     training = Section(
         "Training",
-        "Each run keeps the network that scored best on validation. mappo had the same time as the paper's method.",
+        "Each of the paper's runs keeps the network that earned most of its own reward on validation.",
         [Table("The runs of the first seed", ["run", "operations", "seconds"], rows)],
         [Plot("Learning curves, on validation instances.", embedded(curves))],
     )
@@ -90,8 +93,9 @@ def _section(plan: Plan, name: str, scores: Scores, out: Path, seed: int) -> Sec
     tables, figures = [_means(plan, scores)], []
     if name == CASE:
         instance, about = next(iter(scores.cells.values()))[0].instances()[0], plan.published_case
-        schedule = solve(instance, policy=run_folder(out, plan.method, seed), objectives=plan.objectives).schedules[0]
-        figures.append((f"The greedy schedule of {plan.method}.", gantt(instance, schedule)))
+        front = solve(instance, policy=run_folder(out, plan.method, seed), objectives=plan.objectives).schedules
+        figures.append((f"The greedy schedule of {plan.method}.", gantt(instance, front[0])))
+        tables.append(_energies(plan, instance, front))
     elif name != FRESH:
         for measure, title in (("hypervolume", "hypervolume"), ("igd", "IGD"), ("sampled", f"mean {objective}")):
             found = scores.figures(measure)
@@ -99,26 +103,43 @@ def _section(plan: Plan, name: str, scores: Scores, out: Path, seed: int) -> Sec
             if scores.factors:
                 figures.append((f"The {title} by factor, with 95% intervals.", plots.trends(scores, found, title)))
             tables += filter(None, [anova_and_ranks(title, found, more=measure == "hypervolume")])
-        tables.append(gaps_and_wins(scores))
+        tables += [gaps_and_wins(scores), _coverages(scores)]
     if name != FRESH:
         figures.append(("The fronts on one instance.", plots.fronts(scores, plan.objectives, signs)))
     return Section(experiment.title, about + ".", tables, [Plot(caption, embedded(it)) for caption, it in figures])
 
 
+def _energies(plan: Plan, instance: Instance, front: list[Schedule]) -> Table:
+    used = [dict(it.objectives) | energy_by_kind(Timetable(instance, it.operations)) for it in front]
+    rows = [[f"{value:,.5g}" for value in it.values()] for it in used]
+    return Table(f"The greedy schedules of {plan.method}, with their energy by kind", list(used[0]), rows)
+
+
+def _coverages(scores: Scores) -> Table:
+    ours, *others = scores.field
+    rows = [[it, *(f"{scores.coverage(*pair).mean():.1%}" for pair in ((ours, it), (it, ours)))] for it in others]
+    return Table(
+        "Coverage", ["method", f"its points that {ours} dominates", f"points of {ours} that it dominates"], rows
+    )
+
+
 def _means(plan: Plan, scores: Scores) -> Table:
     names, objective = list(scores.experiment.contestants), plan.objectives[0]
-    first, least, volume, distance, ms = (
-        scores.figures(it, names) for it in ("first", "least", "hypervolume", "igd", "ms")
-    )
+    first, least = scores.figures("first", names), scores.figures("least", names)
+    indicators = [scores.figures(it, names) for it in ("hypervolume", "igd", "spread", "ms")]
+    signs = SIGNS[columns(plan.objectives)]
+    of_runs = [scores.figures("sampled", names, k) for k in range(len(signs))]
     rows = [
         [
             name,
             f"{first[name].mean():,.1f}",
             str(change(first[name], first[names[0]])) if name != names[0] else "-",
             f"{least[name].mean():,.1f}",
-            *(f"{np.mean(it[name]):.3f}" for it in (volume, distance, ms)),
+            *(f"{sign * it[name].mean():,.5g}" for sign, it in zip(signs, of_runs, strict=True)),
+            *(f"{it[name].mean():.3f}" for it in indicators),
         ]
         for name in names
     ]
-    header = ["method", f"{objective} in one pass", f"against {names[0]}", "least on its front", "hypervolume", "IGD"]
-    return Table("Means, with the indicators normalised over all of these", [*header, "ms an operation"], rows)
+    header = ["method", f"{objective} in one pass", f"against {names[0]}", "least on its front"]
+    header += [*(f"{it} of its runs" for it in plan.objectives), "hypervolume", "IGD", "spread", "ms an operation"]
+    return Table("Means, with the indicators normalised over all of these", header, rows)

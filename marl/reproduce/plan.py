@@ -1,12 +1,13 @@
 """What a reproduction trains and evaluates."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 # Every reproduction has these beside the paper's own.
-BLANK, MAPPO, FRESH, CASE = "blank", "mappo", "fresh", "case"
+BLANK, MAPPO, FRESH, CASE, STUDY = "blank", "mappo", "fresh", "case", "sensitivity"
 Setting = dict[str, Any]
 """A generator's sizes and factors; or under `file`, one instance."""
 
@@ -20,6 +21,8 @@ class Learnt(NamedTuple):
     """Of its objective agent, in place of the one that it was trained with."""
     weights: tuple[float, ...] = (1.0,)
     """Of its one pass, on the first objectives."""
+    by: tuple[str, ...] = ()
+    """The factors for whose levels the plan may have runs of their own, which `sized` names."""
 
 
 class Solver(NamedTuple):
@@ -33,12 +36,21 @@ class Solver(NamedTuple):
     """The factors by which the seconds are multiplied."""
 
 
+class Printed(NamedTuple):
+    """The fronts that the paper prints for a method, on instance files."""
+
+    method: str
+
+
+Contestant = Learnt | Solver | Printed
+
+
 class Experiment(NamedTuple):
     title: str
     settings: list[Setting]
     n_instances: int
     """In each setting."""
-    contestants: dict[str, Learnt | Solver]
+    contestants: dict[str, Contestant]
 
 
 class Plan(NamedTuple):
@@ -60,6 +72,21 @@ class Plan(NamedTuple):
     untried: str
     """A departure that could matter and was not tried, as a clause. While there is one, no claim is refuted."""
     published_case: str = ""
+    most_mappo_seconds: float = math.inf
+
+    def in_setting(self, who: Contestant, setting: Setting) -> Contestant:
+        if not isinstance(who, Learnt):
+            return who
+        own = sized(who.run, {factor: setting[factor] for factor in who.by})
+        return who._replace(run=own if own in self.trainings else who.run, by=())
+
+
+def sized(run: str, levels: Setting) -> str:
+    return run + "".join(f"_{level}_{factor}" for factor, level in levels.items())
+
+
+def shop_words(setting: Setting) -> list[str]:
+    return [f"shop.{factor}={level}".replace(" ", "") for factor, level in setting.items()]
 
 
 def grid(**levels: Sequence[Any]) -> list[Setting]:
@@ -71,16 +98,32 @@ def file_setting(source: str | Path) -> Setting:
 
 
 def in_one_pass(setting: Setting, runs: Sequence[str], rules: Sequence[str], count: int) -> Experiment:
-    contestants: dict[str, Learnt | Solver] = {name: Learnt(name) for name in (*runs, BLANK, MAPPO)}
+    contestants: dict[str, Contestant] = {name: Learnt(name) for name in (*runs, BLANK, MAPPO)}
     contestants |= {rule: Solver(rule) for rule in rules}
     return Experiment("One pass, on fresh instances like those of training", [setting], count, contestants)
 
 
 def case_study(name: str, method: str, samples: int, rules: Sequence[str]) -> Experiment:
-    contestants: dict[str, Learnt | Solver] = {method: Learnt(method, samples), MAPPO: Learnt(MAPPO)}
+    contestants: dict[str, Contestant] = {method: Learnt(method, samples), MAPPO: Learnt(MAPPO)}
     return Experiment(
         "The case study", [file_setting(f"case:{name}")], 1, contestants | {it: Solver(it) for it in rules}
     )
+
+
+def varied(method: str, words: Sequence[str], levels: Mapping[str, Sequence[Any]], paper: bool) -> dict[str, list[str]]:
+    """A run for each level of each key, after their control. At the paper's scale, that is the method's own run."""
+    words = [f"method={method}", *words]
+    runs = {f"{key.rpartition('.')[2]}_{it}": [*words, f"{key}={it}"] for key, its in levels.items() for it in its}
+    return {method if paper else "defaults": words} | runs
+
+
+def study(runs: Sequence[str], setting: Setting, count: int, samples: int, rules: Sequence[str]) -> Experiment:
+    contestants: dict[str, Contestant] = {name: Learnt(name, samples) for name in runs}
+    return Experiment("The study of settings", [setting], count, contestants | {it: Solver(it) for it in rules})
+
+
+def both_nsga2(seconds: float, times: Sequence[str] = ()) -> dict[str, Contestant]:
+    return {name: Solver(name, 1, seconds, times) for name in ("random_nsga2", "nsga2")}
 
 
 def narrow(width: int) -> list[str]:
@@ -95,6 +138,11 @@ def untried_scale(paper: bool) -> str:
     return "" if paper else "the paper's width and budget were not tried"
 
 
+def most_mappo_seconds(paper: bool) -> float:
+    return math.inf if paper else 60.0
+
+
+BOTH_NSGA2 = "random_nsga2 stands for the paper's NSGA-II. nsga2 starts from the rules' schedules. Both are compiled."
 # On a laptop, all but HMAPPO make the most of fewer and cheaper steps.
 QUICKER = ["method.lr=0.002", "method.final_lr_share=0.1", "method.epochs=1", "method.minibatch=128"]
 HOW_QUICKER = "Each iteration has one epoch in minibatches of 128, and the learning rate falls from 0.002 to 0.0002."

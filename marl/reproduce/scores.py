@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from marl.analysis.indicators import front_of, indicators
+from marl.analysis.indicators import coverage, front_of, indicators
 from marl.reproduce.cells import Cell
 from marl.reproduce.plan import BLANK, MAPPO, Experiment, Learnt, Plan
 
@@ -24,13 +25,14 @@ class Scores:
         self.experiment, self.settings = experiment, experiment.settings
         self.cells = {
             (name, seed): [
-                Cell(out, plan.shop, plan.objectives, it, experiment.n_instances, who, seed) for it in self.settings
+                Cell(out, plan.shop, plan.objectives, it, experiment.n_instances, plan.in_setting(who, it), seed)
+                for it in self.settings
             ]
             for name, who in experiment.contestants.items()
             for seed in (seeds if isinstance(who, Learnt) else [None])
         }
         self.field = [name for name in experiment.contestants if name not in (BLANK, MAPPO)]
-        """Those that the paper compares. Ours would change the front that they are measured against."""
+        """Those that the claims compare. `mappo` would change the front that they are measured against."""
 
     @cached_property
     def found(self) -> dict[tuple[str, int | None], list[Any]]:
@@ -55,6 +57,15 @@ class Scores:
                 scored = indicators({key: front_of(it["points"]) for key, it in found.items()})
                 table[:, s, i] = [scored[key][measure] for key in keys]
         return {name: table[[key[0] == name for key in keys]].mean(0) for name in names or self.field}
+
+    def coverage(self, one: str, other: str) -> np.ndarray:
+        """[setting, instance]: the share of the other's points that the one dominates, under the first seed."""
+        ones, others = (next(its for key, its in self.found.items() if key[0] == name) for name in (one, other))
+        shares = [
+            coverage(front_of(a["points"]), front_of(b["points"]))
+            for a, b in zip(chain(*ones), chain(*others), strict=True)
+        ]
+        return np.reshape(shares, (len(self.settings), -1))
 
     def at(self, figures: Figures, **levels: Any) -> Figures:
         """In the settings that have one of these levels of each factor."""

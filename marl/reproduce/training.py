@@ -45,10 +45,15 @@ def papers_trainings(plan: Plan, out: Path, seeds: Sequence[int], overrides: Seq
 
 
 def mappo_trainings(plan: Plan, out: Path, seeds: Sequence[int], overrides: Sequence[str]) -> list[Training]:
-    """For as long as the method took, which must have finished. Only overrides of where and on what it trains count."""
+    """For as long as the finished method took, up to a cap. Only overrides of where and on what it trains count."""
     seconds = fmean(RunFolder(run_folder(out, plan.method, seed)).read_metrics()[-1]["seconds"] for seed in seeds)
     kept = [word for word in overrides if word.lstrip("+").startswith(("shop.", "cluster", "tracking.", "plugins="))]
-    words = [f"shop={plan.shop}", *plan.mappo, *kept, f"train.seconds={max(seconds, 0.1):.1f}"]
+    words = [
+        f"shop={plan.shop}",
+        *plan.mappo,
+        *kept,
+        f"train.seconds={min(max(seconds, 0.1), plan.most_mappo_seconds):.1f}",
+    ]
     return [Training(run_folder(out, MAPPO, seed), [*words, f"seed={seed}"]) for seed in seeds]
 
 

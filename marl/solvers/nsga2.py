@@ -14,8 +14,8 @@ DEFAULT_SECONDS = 10.0
 POPULATION = 100
 
 
-def nsga2(request: Request) -> list[Schedule]:
-    """The first population holds the rules' schedules. Every non-dominated schedule that is met is kept."""
+def nsga2(request: Request, from_rules: bool = True) -> list[Schedule]:
+    """Every non-dominated schedule that is met is kept."""
     decoder, deadline = Decoder(request), request.deadline(DEFAULT_SECONDS)
 
     def score(genome: Genome) -> np.ndarray:
@@ -25,7 +25,8 @@ def nsga2(request: Request) -> list[Schedule]:
         return values
 
     keys = RandomKeys(decoder.packed, np.arange(len(decoder.packed.ops)), score, decoder.columns)
-    starts = (decoder.from_rule(name) for i, name in enumerate(STARTING_RULES) if i == 0 or time.monotonic() < deadline)
+    rules = STARTING_RULES if from_rules else ()
+    starts = (decoder.from_rule(name) for i, name in enumerate(rules) if i == 0 or time.monotonic() < deadline)
     algorithm = keys.algorithm("nsga2", keys.population(POPULATION, starts, random_stream(request.seed)), request.seed)
     try:
         while True:

@@ -30,7 +30,7 @@ from marl.solvers.rules import by_rule
 if TYPE_CHECKING:
     from marl.policy.file import Policy
 
-METHODS = ("policy", "exact", "nsga2", "ig")
+METHODS = ("policy", "exact", "nsga2", "random_nsga2", "ig")
 # What the default is called where it is no policy.
 SEARCH = "search"
 
@@ -53,9 +53,10 @@ def solve(
 
     Args:
         instance: An instance, its file, or `case:NAME`.
-        method: `policy`, `exact`, `nsga2`, `ig`, `rolling_search`, `rolling_nsga2`, `rolling_mopso`, or a rule such as
-            `mwkr`, `spt+snj` or a plug-in's name. By default `policy`. But if no option of a policy is given, and no
-            shipped one fits the shop, it takes a short search that a seed repeats, and the result's method is `search`.
+        method: `policy`, `exact`, `nsga2`, `random_nsga2`, `ig`, `rolling_search`, `rolling_nsga2`, `rolling_mopso`, or
+            a rule such as `mwkr`, `spt+snj` or a plug-in's name. By default `policy`. But if no option of a policy is
+            given, and no shipped one fits the shop, it takes a short search that a seed repeats, and the result's
+            method is `search`.
         policy: A loaded policy, a run folder, a policy file, `shipped:SHOP` or `shipped:METHOD`. By default, the
             shipped one that fits.
         objectives: The objectives to report and to optimise. By default, the instance's.
@@ -173,10 +174,10 @@ def _run(request: Request, method: str, policy: "Policy | None") -> tuple[list[S
         from marl.solvers.search.short import brief_search
 
         return exactly(request, brief_search(request))
-    if method == "nsga2":
+    if method in ("nsga2", "random_nsga2"):
         from marl.solvers.nsga2 import nsga2
 
-        return nsga2(request), None
+        return nsga2(request, from_rules=method == "nsga2"), None
     return iterated_greedy(request) if method == "ig" else by_rule(request, method), None
 
 

@@ -4,74 +4,100 @@ from pathlib import Path
 
 from marl.reproduce.claims import Claim, beats
 from marl.reproduce.plan import (
+    BOTH_NSGA2,
     FRESH,
     HOW_QUICKER,
     MAPPO,
     QUICKER,
+    STUDY,
+    Contestant,
     Experiment,
     Learnt,
     Plan,
-    Solver,
+    both_nsga2,
     budget,
     grid,
     in_one_pass,
+    most_mappo_seconds,
     narrow,
+    shop_words,
+    sized,
+    study,
     untried_scale,
+    varied,
 )
 from marl.reproduce.scores import Scores
 
 RULES = [f"cr{i}" for i in range(1, 7)]
-_RIVALS = ["drl_fjsp", "nsga2"]
+_RUNS = ["gdrl", "drl_fjsp"]
+_RIVALS = ["drl_fjsp", "random_nsga2"]
 _LAPTOP = [
-    "The networks are 16 wide, not 128, and train for 140 iterations, not 1,000.",
+    "The networks are 16 wide, not 128, and train for 300 iterations, not 1,000.",
     HOW_QUICKER,
-    "They train on lines of 5 or 10 machines and 5 stages. The paper tests the network that it trained on 10 of each.",
+    "They train on 5 machines a line and 5 stages. The paper has a network for 5 or 10 of each, and tests the largest.",
     "There are 3 factories and 2 instances in each setting, where the paper has 2 to 5 factories and 40 instances.",
     "A front has 8 samples, not 30. NSGA-II runs once, for a tenth of the paper's time.",
+    "The weight takes two other levels, in runs of only 60 iterations.",
 ]
 
 
+def weights(paper: bool) -> dict[str, list[float]]:
+    return {"method.weight": [0.2, 0.4, 0.6, 1.0] if paper else [0.2, 1.0]}
+
+
 def plan(paper: bool, files: Path | None) -> Plan:
-    words = ["shop.factories=3", *(f"shop.{key}={10 if paper else 5}" for key in ("line_machines", "stages"))]
-    own = budget(1000) if paper else [*budget(300, 20), *narrow(16), *QUICKER]
-    samples, factories = (30, [2, 3, 4, 5]) if paper else (8, [3])
-    sizes = grid(jobs=[20, 40, 50], factories=factories, line_machines=[5, 10], stages=[5, 10], sub_share=[0.25])
-    contestants: dict[str, Learnt | Solver] = {name: Learnt(name, samples) for name in ("gdrl", "drl_fjsp")}
-    contestants["nsga2"] = Solver("nsga2", 1, 0.02 if paper else 0.002, ("jobs", "line_machines", "stages"))
+    lines = grid(line_machines=[5, 10], stages=[5, 10])
+    shop = {"jobs": 15, "factories": 3, "sub_share": 0.25} | lines[-1 if paper else 0]
+    own = [*shop_words(shop), *(budget(1000) if paper else [*budget(300, 20), *narrow(16), *QUICKER])]
+    trainings = {name: [f"method={name}", *own] for name in _RUNS}
+    trainings |= {sized(name, it): [*trainings[name], *shop_words(it)] for name in _RUNS for it in lines[:-1] * paper}
+    studied = varied("gdrl", own if paper else [*own, *budget(60, 20)], weights(paper), paper)
+    samples, factories, count = (30, [2, 3, 4, 5], 40) if paper else (8, [3], 2)
+
+    def at_sizes(title: str, jobs: list[int], by: tuple[str, ...] = ()) -> Experiment:
+        settings = grid(jobs=jobs, factories=factories, line_machines=[5, 10], stages=[5, 10], sub_share=[0.25])
+        learnt: dict[str, Contestant] = {name: Learnt(name, samples, by=by) for name in _RUNS}
+        searches = both_nsga2(0.02 if paper else 0.002, ("jobs", "line_machines", "stages"))
+        return Experiment(title, settings, count, learnt | searches | {MAPPO: Learnt(MAPPO)})
+
     return Plan(
         method="gdrl",
         paper='Bao et al., "An End-to-End Framework for Energy-Efficient Cascaded Dual-Shop Collaborative '
         'Scheduling With Mating Operations", 2025.',
         shop="dual",
         objectives=["makespan", "energy"],
-        trainings={name: [f"method={name}", *words, *own] for name in ("gdrl", "drl_fjsp")},
-        mappo=["shop.jobs=15", "shop.sub_share=0.25", *words],
+        trainings=trainings | studied,
+        mappo=shop_words(shop),
         seeds=1,
         experiments={
-            FRESH: in_one_pass({"jobs": 15, "sub_share": 0.25}, ["gdrl", "drl_fjsp"], [*RULES, "edd"], 40),
-            "larger": Experiment("Larger shops", sizes, 40 if paper else 2, contestants | {MAPPO: Learnt(MAPPO)}),
+            FRESH: in_one_pass(shop, _RUNS, [*RULES, "edd"], 100),
+            "training": at_sizes("The training sizes", [15], ("line_machines", "stages")),
+            "larger": at_sizes("Larger shops", [20, 40, 50]),
+            STUDY: study(list(studied), shop, 40 if paper else 20, samples, RULES[:2]),
         },
         rules=RULES,
-        differences=[
-            "Our NSGA-II starts from the rules' schedules, and decodes in compiled code.",
-            *_LAPTOP * (not paper),
-        ],
+        differences=[BOTH_NSGA2, *_LAPTOP * (not paper)],
         untried=untried_scale(paper),
         left_out="HAS, MMMA and PBIGA are left out, since the paper only cites them.",
+        most_mappo_seconds=most_mappo_seconds(paper),
     )
 
 
 def claims(scores: dict[str, Scores]) -> list[Claim]:
-    larger = scores["larger"]
-    volumes = larger.figures("hypervolume")
+    small, larger = scores["training"], scores["larger"]
+    long_lines, volumes = small.at(small.figures("hypervolume"), line_machines=10), larger.figures("hypervolume")
     return [
-        beats(
-            f"Trained at 15 jobs, the best hypervolume at {jobs}",
-            "the highest mean" + ", with p < 0.05" * (jobs > 20),
-            larger.at(volumes, jobs=jobs),
-            "gdrl",
-            _RIVALS,
-            more=True,
-        )
-        for jobs in (20, 40, 50)
+        beats("The best hypervolume at 15 jobs, on 10 machines", "the highest mean", long_lines, "gdrl", _RIVALS, True),
+        *(
+            beats(
+                f"Trained at 15 jobs, the best hypervolume at {jobs}",
+                "the highest mean" + ", with p < 0.05" * (jobs > 20),
+                larger.at(volumes, jobs=jobs),
+                "gdrl",
+                _RIVALS,
+                more=True,
+            )
+            for jobs in (20, 40, 50)
+        ),
+        beats("At 20 to 50 jobs, more than NSGA-II from the rules' schedules", "-", volumes, "gdrl", ["nsga2"], True),
     ]

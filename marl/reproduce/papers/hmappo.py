@@ -6,6 +6,7 @@ from marl.reproduce.claims import Claim, beats, best_in
 from marl.reproduce.plan import (
     FRESH,
     MAPPO,
+    Contestant,
     Experiment,
     Learnt,
     Plan,
@@ -13,6 +14,8 @@ from marl.reproduce.plan import (
     budget,
     grid,
     in_one_pass,
+    most_mappo_seconds,
+    shop_words,
     untried_scale,
 )
 from marl.reproduce.scores import Scores
@@ -38,25 +41,28 @@ _LAPTOP = [
     "The networks are 64 wide, not 200. Each gradient step has 320 decisions, not 32, and the learning rate is 0.0001.",
     "It trains on about a tenth of the paper's operations, since by then its reward has led it astray.",
     "It trains on 20 to 50 jobs and is tested on 40, where the paper has 101 to 170. A front has 10 runs, not 20.",
+    "A thousand jobs are tried in 3 settings, not 27, with 2 runs.",
     "NSGA-II and MOPSO run once, with 20 individuals for 5 generations. The paper's run 20 times, 200 for 100.",
 ]
 
 
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": [101, 170], "machines": [10, 30]} if paper else {"jobs": [20, 50], "machines": [10, 20]}
-    words = [f"shop.{key}=[{low},{high}]" for key, (low, high) in shop.items()]
+    words = shop_words(shop)
     laptop = ["encoder.width=64", "encoder.head=64", "train.envs=32", "method.minibatch=320", "method.lr=0.0001"]
     # The paper's 1,000 episodes have about 2.8 million operations.
     own = budget(8000, 80) if paper else [*budget(200), *laptop, "train.validation_instances=24"]
     runs, jobs = (20, [101, 170]) if paper else (10, 40)
     factors = ("no_wait_share", "machines", "arrival_gap")
     settings = grid(no_wait_share=[0.1, 0.2, 0.3], machines=[10, 20, 30], arrival_gap=[25, 50, 100])
-    hmappo: dict[str, Learnt | Solver] = {"hmappo": Learnt("hmappo", runs)}
+    hmappo: dict[str, Contestant] = {"hmappo": Learnt("hmappo", runs)}
     rules = {name: Solver(rule, runs if rule.endswith(("6", "rules")) else 1) for name, rule in _PAPERS_RULES.items()}
     size = "population=200:generations=100" if paper else "population=20:generations=5"
     rolling = {name: Solver(f"rolling_{name}:{size}", runs if paper else 1) for name in ("nsga2", "mopso")}
     ours = {MAPPO: Learnt(MAPPO)}
-    fresh = in_one_pass(shop, ["hmappo"], [*RULES[:3], *_AS_PUBLISHED], 40)
+    few = {"hmappo": Learnt("hmappo", runs if paper else 2)} | {name: Solver(it.method) for name, it in rules.items()}
+    long = [it | {"jobs": 1000} for it in (settings if paper else settings[12:15])]
+    fresh = in_one_pass(shop, ["hmappo"], [*RULES[:3], *_AS_PUBLISHED], 100)
     fresh.contestants[_MOSTLY_TARDINESS] = Learnt("hmappo", weights=(0.8, 0.1, 0.1))
     return Plan(
         method="hmappo",
@@ -78,6 +84,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
                 1,
                 hmappo | rolling | ours,
             ),
+            "long": Experiment("A thousand jobs", long, 1, few | ours),
             "period": Experiment(
                 "The objective agent's period C, varied on one trained policy",
                 [{"jobs": jobs, "no_wait_share": 0.2, "machines": 20, "arrival_gap": 50}],
@@ -94,6 +101,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         ],
         untried=untried_scale(paper),
         left_out="WBMR, HEFT, GRASP and Luo's DDQN are left out, since the paper only cites them.",
+        most_mappo_seconds=most_mappo_seconds(paper),
     )
 
 

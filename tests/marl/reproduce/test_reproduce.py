@@ -6,8 +6,10 @@ import json
 import pytest
 import yaml
 
+from envs.errors import InputError
 from marl.cli.reproduce import reproduce
 from marl.config.compose import compose
+from marl.reproduce.cells import fill
 from marl.reproduce.claims import has_levelled_off
 from marl.reproduce.page import write
 from marl.reproduce.papers import CLAIMS, PLANS
@@ -17,6 +19,7 @@ from marl.runs.folder import RunFolder
 from marl.runs.writing import WrittenFolder
 from tests.networks import TINY
 from tests.processes import make
+from tests.shops import job, op, shop
 
 SHORT = [*TINY, "train.iterations=2", "method.epochs=1"]
 
@@ -58,17 +61,19 @@ HELD, NOT_HELD = "held", "not held"
 @pytest.mark.parametrize(
     ("method", "levels", "verdicts"),
     [
-        ("mocarl", {"mocarl": 1}, [HELD] * 3),
-        ("mocarl", {"mocarl": 300}, [NOT_HELD] * 3),
-        ("mocarl", {"mocarl": 30}, [HELD, NOT_HELD, NOT_HELD]),
+        ("mocarl", {"mocarl": 1}, [HELD] * 5),
+        ("mocarl", {"mocarl": 300}, [NOT_HELD] * 5),
+        ("mocarl", {"mocarl": 30}, [HELD, *[NOT_HELD] * 4]),
+        ("mocarl", {"mocarl": 1.5, "nsga2": 1, "NSGA-II": 1}, [HELD, HELD, NOT_HELD, HELD, NOT_HELD]),
         ("hmappo", {"hmappo": 1}, [HELD] * 9),
         ("hmappo", {"hmappo": 3}, [NOT_HELD] * 9),
         ("hmappo", {"hmappo": 1.5, "cr": 1}, [*[NOT_HELD] * 2, HELD, *[NOT_HELD] * 2, *[HELD] * 3, NOT_HELD]),
-        ("hdg", {"hdg": 1}, [HELD] * 5),
-        ("hdg", {"hdg": 3}, [NOT_HELD] * 5),
-        ("hdg", {"hdg": 1.5, "drl_p": 1, "drl_g": 1.5}, [HELD, HELD, NOT_HELD, "cannot tell", HELD]),
-        ("gdrl", {"gdrl": 1}, [HELD] * 3),
-        ("gdrl", {"gdrl": 1.5, "drl_fjsp": 1}, [NOT_HELD] * 3),
+        ("hdg", {"hdg": 1}, [HELD] * 7),
+        ("hdg", {"hdg": 3}, [NOT_HELD] * 7),
+        ("hdg", {"hdg": 1.5, "drl_p": 1, "drl_g": 1.5}, [HELD, HELD, NOT_HELD, "cannot tell", *[HELD] * 3]),
+        ("hdg", {"hdg": 1.5, "nsga2": 1, "exact": 1}, [*[HELD] * 5, NOT_HELD, NOT_HELD]),
+        ("gdrl", {"gdrl": 1}, [HELD] * 5),
+        ("gdrl", {"gdrl": 1.5, "drl_fjsp": 1}, [*[NOT_HELD] * 4, HELD]),
         # These two lose 20% and 7.5% of the hypervolume. Each is in its own published range, and not in the other's.
         ("dmrlig", {"dmrlig": 1, "dmrl": 1.116, "dmrlig_h": 1.042}, [HELD] * 5),
         ("dmrlig", {"dmrlig": 3, "L_1": 3}, [NOT_HELD] * 5),
@@ -77,6 +82,7 @@ HELD, NOT_HELD = "held", "not held"
 def test_each_claim_gets_the_verdict_that_its_scores_call_for(method, levels, verdicts, tmp_path):
     for i in range(1, 8):
         (tmp_path / f"mk0{i}_energy.json").touch()
+    (tmp_path / "published_fronts.csv").touch()
     scores = planted(PLANS[method](False, tmp_path), tmp_path, levels)
     assert [claim.verdict for claim in CLAIMS[method](scores)] == verdicts
 
@@ -130,6 +136,27 @@ def test_learning_has_levelled_off_if_its_last_third_brought_little(scores, leve
     assert has_levelled_off(scores) == level
 
 
+def test_at_the_papers_scale_each_count_of_factories_has_its_own_network(tmp_path):
+    for paper, runs in ((True, {2: "hdg_2_factories", 4: "hdg"}), (False, {2: "hdg", 5: "hdg"})):
+        plan = PLANS["hdg"](paper, None)
+        cells = Scores(plan, plan.experiments["sizes"], tmp_path, [0]).cells["hdg", 0]
+        assert runs.items() <= {it.setting["factories"]: it.contestant.run for it in cells}.items()
+    assert compose(PLANS["hdg"](True, None).trainings["hdg_2_factories"]).shop.options["factories"] == 2
+
+
+def test_a_printed_front_is_read_and_covered(tmp_path):
+    for i in range(1, 8):
+        (tmp_path / f"mk0{i}_energy.json").write_text(shop(job("J", op(M=1))).model_dump_json(exclude_none=True))
+    rows = [f"mk0{i}_energy;{it}" for i in range(1, 8) for it in ("MOWPA;1;9", "MOWPA;3;3", "NSGA-II;1;1")]
+    (tmp_path / "published_fronts.csv").write_text("\n".join(["instance;method;makespan;energy", *rows]))
+    scores = planted(PLANS["mocarl"](False, tmp_path), tmp_path, {})["printed"]
+    for cell in scores.cells["MOWPA, as printed", None]:
+        fill(cell)
+    assert scores.coverage("mocarl", "MOWPA, as printed").tolist() == [[0.5]] * 7
+    with pytest.raises(InputError, match="no printed front of MOCARL"):
+        fill(scores.cells["MOCARL, as printed", None][0])
+
+
 def test_gaps_and_win_rates_are_by_size(tmp_path):
     scores = planted(PLANS["gdrl"](False, None), tmp_path, {"gdrl": 1.5, "drl_fjsp": 1})["larger"]
     rows = {(jobs, name): rest for jobs, name, *rest in gaps_and_wins(scores).rows}
@@ -159,9 +186,9 @@ def test_the_paper_scale_trains_its_first_iterations(method, tmp_path, marl):
 def test_a_dry_run_prints_a_job_for_each_training_and_writes_nothing(marl, tmp_path):
     words = ["reproduce", "gdrl", "--scale", "paper", "--out", tmp_path / "out", "cluster.dry_run=true"]
     code, out, _ = marl(*words, "cluster=slurm")
-    assert (code, out.count("#!/")) == (0, 3)
+    assert (code, out.count("#!/")) == (0, 13)
     code, out, _ = marl(*words[:5], "runs/out", words[-1], "cluster=kubernetes")
-    assert (code, [it["kind"] for it in yaml.safe_load_all(out) if it]) == (0, ["RayJob"] * 3)
+    assert (code, [it["kind"] for it in yaml.safe_load_all(out) if it]) == (0, ["RayJob"] * 13)
     assert not (tmp_path / "out").exists()
 
 

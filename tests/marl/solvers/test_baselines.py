@@ -40,7 +40,13 @@ def test_each_search_improves_on_the_best_of_its_starting_rules_and_never_loses_
     assert np.median(ratios) < 0.97
 
 
-@pytest.mark.parametrize("method", ["ig", "nsga2"])
+def test_random_nsga2_has_no_rule_to_start_from():
+    instance = generate("flexible", jobs=20)
+    seeded, unseeded = (solve(instance, it, objectives=["makespan"], seconds=1e-9) for it in ("nsga2", "random_nsga2"))
+    assert points(unseeded)[0, 0] > 1.2 * points(seeded)[0, 0]
+
+
+@pytest.mark.parametrize("method", ["ig", "nsga2", "random_nsga2"])
 def test_each_search_finds_a_tiny_front(method):
     powers = {"M": {"power": {"processing": 5}}, "N": {"power": {"processing": 1}}}
     instance = shop(*(job(name, op(M=2, N=3)) for name in "ABC"), machines=powers, objectives=["makespan", "energy"])
