@@ -1,5 +1,6 @@
 """The objectives, worked out from a schedule's times."""
 
+from collections.abc import Iterator
 from statistics import fmean, pstdev
 
 from envs.checker.plan import Plan
@@ -19,7 +20,7 @@ def score(plan: Plan) -> dict[str, float]:
                 if job.due is not None
             )
         ),
-        "energy": sum(energy_by_kind(plan).values()),
+        "energy": _energy(plan),
         "utilization": fmean(workload[m] / leave if leave > 0 else 0.0 for m, leave in last_leave.items()),
         "workload_std": float(pstdev(workload.values())),
         "flow_time": float(sum(end - job.release for job, end in ends)),
@@ -28,16 +29,28 @@ def score(plan: Plan) -> dict[str, float]:
 
 
 def energy_by_kind(plan: Plan) -> dict[str, float]:
-    used = dict.fromkeys(("processing", "setup", "blocked", "idle"), 0.0)
+    used = zip(("processing", "setup", "blocked", "idle"), zip(*_drawn(plan), strict=True), strict=True)
+    return {kind: sum(its) for kind, its in used} | {"transport": _carrying(plan)}
+
+
+def _energy(plan: Plan) -> float:
+    total = _carrying(plan)
+    for processing, setup, blocked, idle in _drawn(plan):
+        total += processing + setup + blocked + idle
+    return total
+
+
+def _carrying(plan: Plan) -> float:
+    return plan.instance.transport.power * sum(move.carry for move in plan.moves)
+
+
+def _drawn(plan: Plan) -> Iterator[tuple[float, float, float, float]]:
     for machine, visits in plan.visits.items():
         if visits:
-            times = {
-                "processing": sum(visit.time for visit in visits),
-                "setup": sum(visit.setup for visit in visits),
-                "blocked": sum(visit.leave - visit.main.end for visit in visits),
-            }
+            power = plan.machines[machine].power
+            processing = sum(visit.time for visit in visits)
+            setup = sum(visit.setup for visit in visits)
+            blocked = sum(visit.leave - visit.main.end for visit in visits)
             switched_on = 0.0 if plan.instance.idle_from == "zero" else visits[0].begin
-            times["idle"] = max(0.0, visits[-1].leave - switched_on - sum(times.values()))
-            for kind, time in times.items():
-                used[kind] += getattr(plan.machines[machine].power, kind) * time
-    return used | {"transport": plan.instance.transport.power * sum(move.carry for move in plan.moves)}
+            idle = max(0.0, visits[-1].leave - switched_on - processing - setup - blocked)
+            yield power.processing * processing, power.setup * setup, power.blocked * blocked, power.idle * idle

@@ -46,9 +46,9 @@ class Machine(Part):
     id: Id
     factory: Id | None = Field(None, description="A machine without one serves every job.")
     power: Power = Power()
-    first_setup: Row | None = Field(None, description="Setup before the machine's first job, one for each job.")
+    first_setup: Row | None = Field(default=None, description="Setup before the machine's first job, one for each job.")
     setup: Annotated[list[Row], Field(fail_fast=True)] | None = Field(
-        None, description="setup[i][j] runs between jobs i and j, counted in the file's order."
+        default=None, description="setup[i][j] runs between jobs i and j, counted in the file's order."
     )
     family_setup: dict[str, dict[str, Amount]] = Field(
         default_factory=dict, description="family_setup[from][to] runs between jobs of those families."

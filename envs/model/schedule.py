@@ -34,8 +34,8 @@ class Result(Part):
     format: Literal["schedule/1"]
     instance: Text = ""
     method: Text = ""
-    hindsight: bool = Field(False, description="The method knew of later arrivals or breakdowns.")
-    optimal: bool | None = Field(None, description="From `exact` only: whether it proved its answer.")
+    hindsight: bool = Field(default=False, description="The method knew of later arrivals or breakdowns.")
+    optimal: bool | None = Field(default=None, description="From `exact` only: whether it proved its answer.")
     schedules: list[Schedule] = Field(min_length=1, fail_fast=True)
 
 

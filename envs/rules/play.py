@@ -42,7 +42,7 @@ def _take_best(batch: Shop, b: int, offers: np.ndarray, machine_rule: int) -> in
 def play_rule(batch: Shop, b: int, rule: Rule) -> None:
     """Make every decision up to the horizon."""
     if isinstance(rule.job, int) and isinstance(rule.machine, int):
-        return play_compiled(batch, b, *rule)
+        return play_compiled(batch, b, rule.job, rule.machine)
     for _ in decisions(batch, b, rule):
         pass
 

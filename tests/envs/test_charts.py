@@ -35,4 +35,4 @@ def test_the_chart_shows_each_kind_of_constraint():
 
 def test_names_stay_text():
     names = ["<script>", r"$\frac{$", "車削", "_x"]
-    assert set(names) <= texts(shop(*(job(name, op(**{"M\x00&": 1})) for name in names), name="$a^^b$"))
+    assert set(names) <= texts(shop(*(job(name, op(**{"M\x01&": 1})) for name in names), name="$a^^b$"))

@@ -169,7 +169,7 @@ class OperationHgnn(nn.Module):
             rows = [bounded(it) for it in layer(*rows, links, batch.precision)]
         factories, machines, ops = rows
         pooled = zip((batch.factories, batch.machines, batch.jobs)[kinds], rows[kinds], strict=True)
-        state = torch.cat([kind.mean(own) for kind, own in pooled], 1)
+        state = torch.cat([kind.mean(each) for kind, each in pooled], 1)
         op_of, machine_of = batch.job_machine.index_select(1, batch.pairs)
         own = torch.cat([ops.index_select(0, op_of), state.index_select(0, batch.jobs.graph[op_of])], 1)
         other = (

@@ -60,7 +60,8 @@ def plan(paper: bool, files: Path | None) -> Plan:
     size = "population=200:generations=100" if paper else "population=20:generations=5"
     rolling = {name: Solver(f"rolling_{name}:{size}", runs if paper else 1) for name in ("nsga2", "mopso")}
     ours = {MAPPO: Learnt(MAPPO)}
-    few = {"hmappo": Learnt("hmappo", runs if paper else 2)} | {name: Solver(it.method) for name, it in rules.items()}
+    few: dict[str, Contestant] = {"hmappo": Learnt("hmappo", runs if paper else 2)}
+    few |= {name: Solver(it.method) for name, it in rules.items()}
     long = [it | {"jobs": 1000} for it in (settings if paper else settings[12:15])]
     fresh = in_one_pass(shop, ["hmappo"], [*RULES[:3], *_AS_PUBLISHED], 100)
     fresh.contestants[_MOSTLY_TARDINESS] = Learnt("hmappo", weights=(0.8, 0.1, 0.1))
@@ -99,7 +100,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
             "C is varied on ten instances, where the paper has one.",
             *_LAPTOP * (not paper),
         ],
-        untried=untried_scale(paper),
+        untried=untried_scale(paper) or "the rules do not choose among all unfinished jobs",
         left_out="WBMR, HEFT, GRASP and Luo's DDQN are left out, since the paper only cites them.",
         most_mappo_seconds=most_mappo_seconds(paper),
     )

@@ -64,6 +64,15 @@ class Dispatcher:
         InputError: An argument is wrong, or an event is impossible, unknown or out of order. Nothing has then changed.
     """
 
+    _floor: Floor
+    _history: History
+    _seed: int
+    _reroute: bool
+    _news: bool
+    _dispatched: bool
+    _resume_at: float
+    _retained: int
+
     def __init__(
         self,
         machines: Sequence[Machine | Mapping[str, Any]],
@@ -339,6 +348,6 @@ class Dispatcher:
 
 
 def _amount(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < math.inf:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value < math.inf:
         raise InputError(f"{name} is {shown(value)}; give a number of 0 or more")
     return float(value)

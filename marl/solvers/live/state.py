@@ -35,7 +35,7 @@ class Commitment(Part):
     setup_end: Time = 0.0
     start: Time = 0.0
     end: Time = 0.0
-    after_gap: bool = Field(False, description="What the machine did just before it is no longer listed.")
+    after_gap: bool = Field(default=False, description="What the machine did just before it is no longer listed.")
 
     @property
     def step(self) -> Step:
@@ -54,20 +54,20 @@ class Usage(Part):
 class MachineState(Usage):
     down_until: Time = 0.0
     outages: list[tuple[Time, Time]] = Field([], description="From and to, since it last completed anything.")
-    until_repaired: bool = Field(False, description="The end of the last is only a guess.")
+    until_repaired: bool = Field(default=False, description="The end of the last is only a guess.")
 
 
 class Memory(Part):
     """What a policy carries from one decision to the next. Any other policy begins without it."""
 
-    shipped: str | None = Field(None, description="The policy that was taken because none was named.")
+    shipped: str | None = Field(default=None, description="The policy that was taken because none was named.")
     fingerprint: Whole
     tables: dict[str, str]
 
 
 class FloorState(Part):
     format: Literal["floor/1"]
-    shop: dict[str, Any] = Field({}, description="The machines, and the other keys that the dispatcher was given.")
+    shop: dict[str, Any] = Field(default={}, description="The machines, and the other keys that the dispatcher was given.")
     now: Time = 0.0
     last_event: Time = 0.0
     decisions: Count = 0
@@ -77,7 +77,7 @@ class FloorState(Part):
     commitments: list[Commitment] = Field([], description="Each stands after all that it waits for.")
     machines: dict[str, MachineState] = Field({})
     factories: dict[str, Usage] = Field({})
-    earlier: dict[str, Number] = Field({}, description="Sums over the jobs that are no longer listed.")
+    earlier: dict[str, Number] = Field(default={}, description="Sums over the jobs that are no longer listed.")
     memory: Memory | None = None
 
     def subs(self) -> dict[Step, Step]:

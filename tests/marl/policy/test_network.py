@@ -7,6 +7,7 @@ from envs.generators import generate
 from envs.observation.graph import Graph
 from envs.sim.pack import pack
 from marl.config.compose import compose
+from marl.methods.common.bipartite import Bipartite
 from marl.methods.hdg.encoder import ArcAttention, Merge
 from marl.policy.choosers import replaying, sampling
 from marl.policy.heads import dueling
@@ -95,9 +96,8 @@ def test_attention_over_arcs_by_hand():
     for parameter in layer.parameters():
         torch.nn.init.ones_(parameter)
     # The sources are 1 + 1 and -3 + 0, and the node itself, 0. Their scores are 2, -0.6 and 0.
-    found = layer(
-        torch.zeros(1, 1), torch.tensor([[1.0], [-3.0]]), torch.tensor([[0, 1], [0, 0]]), torch.tensor([[1.0], [0.0]])
-    )
+    links = Bipartite(torch.tensor([[0, 1], [0, 0]]), torch.tensor([[1.0], [0.0]]), 2, 1)
+    found = layer(torch.zeros(1, 1), torch.tensor([[1.0], [-3.0]]), links)
     weights = np.exp([2, -0.6, 0]) / np.exp([2, -0.6, 0]).sum()
     assert found.item() == pytest.approx(1 / (1 + np.exp(-weights @ [2, -3, 0])))
 

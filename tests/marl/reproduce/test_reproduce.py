@@ -76,7 +76,7 @@ HELD, NOT_HELD = "held", "not held"
         ("gdrl", {"gdrl": 1.5, "drl_fjsp": 1}, [*[NOT_HELD] * 4, HELD]),
         # These two lose 20% and 7.5% of the hypervolume. Each is in its own published range, and not in the other's.
         ("dmrlig", {"dmrlig": 1, "dmrl": 1.116, "dmrlig_h": 1.042}, [HELD] * 5),
-        ("dmrlig", {"dmrlig": 3, "L_1": 3}, [NOT_HELD] * 5),
+        ("dmrlig", {"dmrlig": 3, "layers_1": 3}, [NOT_HELD] * 5),
     ],
 )
 def test_each_claim_gets_the_verdict_that_its_scores_call_for(method, levels, verdicts, tmp_path):

@@ -42,8 +42,12 @@ def test_each_search_improves_on_the_best_of_its_starting_rules_and_never_loses_
 
 def test_random_nsga2_has_no_rule_to_start_from():
     instance = generate("flexible", jobs=20)
-    seeded, unseeded = (solve(instance, it, objectives=["makespan"], seconds=1e-9) for it in ("nsga2", "random_nsga2"))
-    assert points(unseeded)[0, 0] > 1.2 * points(seeded)[0, 0]
+
+    def first_makespans(method):
+        return {points(solve(instance, method, weights=[1, 0], seconds=1e-9, seed=seed))[0, 0] for seed in range(4)}
+
+    assert first_makespans("nsga2") == {points(solve(instance, STARTING_RULES[0]))[0, 0]}
+    assert len(first_makespans("random_nsga2")) > 1
 
 
 @pytest.mark.parametrize("method", ["ig", "nsga2", "random_nsga2"])

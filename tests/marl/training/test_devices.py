@@ -76,11 +76,11 @@ def test_a_learning_step_on_another_device(choice, monkeypatch):
     config = TrainerConfig().following(settings, reserve=False)
     request = SampleRequest(0, settings.stage_weights[0], 0.5, phase=0 if "train.teacher=true" in choice else -1)
     fragment = BatchedRunner(config=config).sample(request)
-    on_the_cpu = learnt(config, fragment, 3)[2]
-    monkeypatch.setattr("ray.rllib.core.learner.torch.torch_learner.get_device", lambda *_: DEVICE)
     # torch has no fused kernels for the stand-in, and takes a tensor made from numbers on it for an empty one.
     adam, as_tensor = torch.optim.Adam, torch.as_tensor
     monkeypatch.setattr(torch.optim, "Adam", lambda *args, **keys: adam(*args, **keys | {"fused": False}))
+    on_the_cpu = learnt(config, fragment, 3)[2]
+    monkeypatch.setattr("ray.rllib.core.learner.torch.torch_learner.get_device", lambda *_: DEVICE)
     monkeypatch.setattr(torch, "as_tensor", lambda data, device=None: as_tensor(data).to(device))
     with OtherDevice():
         learner, before, losses, traffic = learnt(config, fragment, 3)
