@@ -10,7 +10,7 @@ from envs.rules import compiled
 from envs.rules.compiled import ATC, PT_WINQ_SL, best_offer, choose, job_key, prepare
 from envs.rules.names import Rule
 from envs.rules.play import play_rule
-from envs.rules.tardiness import TINY
+from envs.rules.tardiness import TINY, weighted_time
 from envs.sim.commit import commit
 from envs.sim.events import advance, reveal
 from envs.sim.offers import carry_to, make_offers
@@ -19,14 +19,14 @@ from envs.sim.timing import available, ready_time, setup_time, slack
 
 # With fewer, to offer every job in each decision is as quick.
 _LEAST_JOBS = 200
-# Their keys do not change while a job waits.
-_STEADY = tuple(map(compiled.JOB_RULES.index, ("fifo", "spt", "lpt", "edd", "mwkr", *compiled.JOB_SHOP_RULES)))
+# Their keys do not fall while a job waits.
+_STEADY = tuple(map(compiled.JOB_RULES.index, ("fifo", "spt", "lpt", "edd", "mwkr", "mod", *compiled.JOB_SHOP_RULES)))
 _DRAWN_JOBS = compiled.ANY_JOB, compiled.ANY_JOB_RULE
 _DRAWN_MACHINES = compiled.ANY_MACHINE, compiled.ANY_MACHINE_RULE
 # An operation in one machine's queue. rank: its job's place by release.
-# key: once it is known, that of a steady rule, or for `_survey` its share of the queue.
+# least: what its key will never be below. share: once `_survey` knows it, its part of the queue.
 # there: it has reached the machine, so that no pause can put it off any more.
-_WAITER = record(floats="work key", ints="job op rank there")
+_WAITER = record(floats="work shortest least share", ints="job op rank there")
 
 
 class _Queues(NamedTuple):
@@ -71,7 +71,8 @@ def _enqueue(shop: Shop, queues: _Queues, in_order: bool) -> None:
             queues.waiters[place] = queues.waiters[place - 1]
             place -= 1
         it = queues.waiters[place]
-        it.work, it.key, it.job, it.op, it.rank, it.there = offer.work, np.inf, offer.job, offer.op, rank, False
+        it.work, it.job, it.op, it.rank = offer.work, offer.job, offer.op, rank
+        it.shortest, it.least, it.share, it.there = shop.ops[offer.op].shortest, -np.inf, np.inf, False
 
 
 @inlined
@@ -105,11 +106,18 @@ def _first_finish(shop: Shop, queues: _Queues, moment: float) -> float:
             free = available(shop, m)
             if free >= finish or (free > moment) != busy:
                 continue
+            # No closure lets a job end before one that is there, and needs no more setup and no more work.
+            least_setup = least_work = np.inf
             for waiter in queues.waiters[queues.firsts[m] : queues.stops[m]]:
-                hopeful = free + waiter.work < finish and not queues.taken[waiter.op]
-                if hopeful and _begin(shop, waiter, m, free) + setup_time(shop, m, waiter.job) + waiter.work < finish:
+                if free + waiter.work >= finish or queues.taken[waiter.op]:
+                    continue
+                setup = setup_time(shop, m, waiter.job)
+                hopeful = setup < least_setup or waiter.work < least_work
+                if hopeful and _begin(shop, waiter, m, free) + setup + waiter.work < finish:
                     _offer(shop, waiter.job)
                     finish = min(finish, shop.jobs[waiter.job].finish)
+                    if waiter.there and setup + waiter.work < least_setup + least_work:
+                        least_setup, least_work = setup, waiter.work
     return finish
 
 
@@ -132,7 +140,7 @@ def _mark_legal(shop: Shop, queues: _Queues, moment: float) -> tuple[int, float]
                 legal = shop.jobs[waiter.job].finish <= finish
             if legal:
                 queues.legal[waiter.job] = shop.state.n_log
-                count, total = count + 1, total + shop.ops[waiter.op].shortest
+                count, total = count + 1, total + waiter.shortest
     return count, max(total / count, TINY)
 
 
@@ -143,42 +151,47 @@ def _survey(shop: Shop, queues: _Queues) -> None:
         work = 0.0
         for waiter in queues.waiters[queues.firsts[m] : queues.stops[m]]:
             if not queues.taken[waiter.op] and (waiter.there or ready_time(shop, waiter.op) <= shop.state.now):
-                if waiter.key == np.inf:
-                    waiter.key = waiter.work / (shop.jobs[waiter.job].stop_offer - shop.jobs[waiter.job].first_offer)
-                work += waiter.key
+                if waiter.share == np.inf:
+                    waiter.share = waiter.work / (shop.jobs[waiter.job].stop_offer - shop.jobs[waiter.job].first_offer)
+                work += waiter.share
         shop.machines[m].queue = work
 
 
 @kernel
-def _choose(shop: Shop, queues: _Queues, job_rule: int, marked: bool, mean_time: float) -> int:
-    """Among the jobs that can begin now and, if they are `marked`, are legal."""
+def _drop(queues: _Queues, m: int, place: int, in_order: bool) -> None:
+    queues.stops[m] -= 1
+    for i in range(place, queues.stops[m] if in_order else place):
+        queues.waiters[i] = queues.waiters[i + 1]
+    if not in_order:
+        queues.waiters[place] = queues.waiters[queues.stops[m]]
+
+
+@kernel
+def _choose(shop: Shop, queues: _Queues, job_rule: int, marked: bool, mean_time: float) -> tuple[int, bool]:
+    """Among the jobs that can begin now and, if they are `marked`, are legal. And whether it met more than one."""
     rule = prepare(shop, job_rule)[0]
     if rule == PT_WINQ_SL:
         _survey(shop, queues)
-    soon, steady = shop.state.now + slack(shop.state.now), rule in _STEADY
-    chosen, least, rank = -1, (np.inf, np.inf), 0
+    soon, steady, waiters, taken = shop.state.now + slack(shop.state.now), rule in _STEADY, queues.waiters, queues.taken
+    chosen, least, rank, several = -1, (np.inf, np.inf), 0, False
     for m in range(len(queues.firsts)):
-        free = available(shop, m)
-        if free > soon:
-            continue
-        kept = queues.firsts[m]
-        for place in range(kept, queues.stops[m]):
-            waiter = queues.waiters[place]
-            if queues.taken[waiter.op]:
+        free, first = available(shop, m), queues.firsts[m]
+        for place in range(queues.stops[m] - 1, first - 1 if free <= soon else queues.stops[m], -1):
+            waiter = waiters[place]
+            if taken[waiter.op]:
+                _drop(queues, m, place, rule == PT_WINQ_SL)
+            elif several and (waiter.least > least[1] or (waiter.least == least[1] and waiter.rank > rank)):
                 continue
-            if _begin(shop, waiter, m, free) <= soon and (not marked or queues.legal[waiter.job] == shop.state.n_log):
-                key = 0.0, waiter.key
-                if not steady or waiter.key == np.inf:
-                    key = job_key(shop, waiter.job, rule, queues.places[waiter.rank], mean_time)
-                    if steady and waiter.there:
-                        waiter.key = key[1]
+            elif _begin(shop, waiter, m, free) <= soon and (not marked or queues.legal[waiter.job] == shop.state.n_log):
+                key = job_key(shop, waiter.job, rule, queues.places[waiter.rank], mean_time)
+                if steady and waiter.there:
+                    waiter.least = key[1]
+                elif rule == ATC and waiter.least == -np.inf:
+                    waiter.least = weighted_time(shop, waiter.job)
+                several |= 0 <= chosen != waiter.job
                 if chosen < 0 or key < least or (key == least and waiter.rank < rank):
                     chosen, least, rank = waiter.job, key, waiter.rank
-            if kept < place:
-                queues.waiters[kept] = waiter
-            kept += 1
-        queues.stops[m] = kept
-    return chosen
+    return chosen, several
 
 
 @kernel
@@ -206,7 +219,7 @@ def _play(batch: Shop, b: int, queues: _Queues, shortest: float, job_rule: int, 
     shop = episode(batch, b)
     # That rule's sums are added up in the simulator's order, since rounding breaks its ties.
     state, in_order = shop.state, job_rule == PT_WINQ_SL
-    counts_legal = job_rule == ATC or job_rule in _DRAWN_JOBS or machine_rule in _DRAWN_MACHINES
+    draws = job_rule in _DRAWN_JOBS or machine_rule in _DRAWN_MACHINES
     _commit_unit(shop, queues, choose(shop, job_rule, machine_rule), True, machine_rule, in_order)
     while state.committed < state.n_ops:
         moment, before = _first_begin(shop, queues), state.now
@@ -220,10 +233,12 @@ def _play(batch: Shop, b: int, queues: _Queues, shortest: float, job_rule: int, 
             _enqueue(shop, queues, in_order)
             continue
         # Unless some work takes no time, each job that can begin now is legal.
-        marked = counts_legal or shortest <= 2 * slack(now)
+        marked = job_rule == ATC or shortest <= 2 * slack(now)
         count, mean_time = _mark_legal(shop, queues, now) if marked else (0, 0.0)
         state.now = now
-        j, state.now = _choose(shop, queues, job_rule, marked, mean_time), before
+        (j, several), state.now = _choose(shop, queues, job_rule, marked, mean_time), before
+        if draws and not marked:
+            count = 2 if several else _mark_legal(shop, queues, now)[0]
         _offer(shop, j)
         state.now = state.last_event = now
         _commit_unit(shop, queues, best_offer(shop, j, machine_rule), count > 1, machine_rule, in_order)

@@ -41,11 +41,17 @@ def _slack(shop: Shop, j: int) -> float:
 
 
 @inlined
+def weighted_time(shop: Shop, j: int) -> float:
+    """The key of ATC for a job with no slack."""
+    return math.log(max(shop.ops[shop.jobs[j].next].shortest, TINY) / max(shop.jobs[j].weight, TINY))
+
+
+@inlined
 def apparent_tardiness_cost(shop: Shop, j: int, mean_time: float) -> float:
     """As a logarithm, so that jobs with much slack still differ."""
     op = shop.ops[shop.jobs[j].next]
     spare = max(0.0, _slack(shop, j) - _WAIT * (op.work_left - op.shortest))
-    return math.log(max(op.shortest, TINY) / max(shop.jobs[j].weight, TINY)) + spare / (_ATC_REACH * mean_time)
+    return weighted_time(shop, j) + spare / (_ATC_REACH * mean_time)
 
 
 @inlined

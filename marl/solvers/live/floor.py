@@ -125,41 +125,44 @@ class Floor:
 
     def planned(self) -> np.ndarray:
         """The moments at which something is due to begin, to end or to arrive."""
-        state, batch, ops = self.state, self.simulator.batch, self.ops[self.open]
+        state, batch = self.state, self.simulator.batch
         moments = [
-            np.where(ops["started"], ops["end"], np.where(ops["begun"], ops["start"], ops["begin"])),
+            self._steps()[1],
             batch.jobs[0]["release"][batch.arrivals[0, state["arrived"] : state["n_jobs"]][:1]],
             batch.jobs[0]["begin"][batch.active[0, : state["n_active"]]],
         ]
         return np.concatenate(moments)
 
+    def _steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The open operations, and when each is next due to begin, to start or to end."""
+        rows, ops = np.array(self.open, int), self.ops
+        waiting = np.where(ops["begun"][rows], ops["start"][rows], ops["begin"][rows])
+        return rows, np.where(ops["started"][rows], ops["end"][rows], waiting)
+
     def _set_clock(self, time: float) -> None:
         """What should have begun or ended by then, and was not ordered or reported, is put off."""
         time = self.state["now"] = max(time, self.now)
-        slipped, past = False, time - slack(time)
-        for it in (self.ops[op] for op in self.open):
-            if it["started"] and it["end"] < past:
-                it["end"] = it["free"] = time
-                slipped = True
-            elif not it["started"] and it["start" if it["begun"] else "begin"] < past:
-                slipped = True
+        rows, due = self._steps()
+        late = rows[due < time - slack(time)]
+        running = late[self.ops["started"][late] > 0]
+        self.ops["end"][running] = self.ops["free"][running] = time
         for m in self.until_repaired:
             if self.outages[m][-1][1] <= time + slack(time):
                 self._guess_repair(m, self.outages[m].pop()[0])
-        if slipped:
+        if len(late):
             self.retime()
 
     def retime(self) -> None:
         """Only what has been ordered has begun, whatever its planned time was."""
-        for it in (self.ops[op] for op in self.open if not self.ops[op]["started"]):
-            it["start"] = it["free"] = np.inf
-            it["begin"] = it["begin"] if it["begun"] else np.inf
+        rows, ops = np.array(self.open, int), self.ops
+        rows = rows[ops["started"][rows] == 0]
+        ops["start"][rows] = ops["free"][rows] = ops["begin"][rows[ops["begun"][rows] == 0]] = np.inf
         growth.retime(self.simulator.batch)
 
     def ending(self) -> list[int]:
         """What should be complete by now, and is not reported so."""
-        due = self.now + slack(self.now)
-        return [op for op in self.open if self.ops[op]["started"] and self.ops[op]["end"] <= due]
+        rows, due = self._steps()
+        return rows[(self.ops["started"][rows] > 0) & (due <= self.now + slack(self.now))].tolist()
 
     def put_off(self, overdue: list[int]) -> None:
         for it in (self.ops[op] for op in overdue):

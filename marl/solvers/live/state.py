@@ -67,7 +67,9 @@ class Memory(Part):
 
 class FloorState(Part):
     format: Literal["floor/1"]
-    shop: dict[str, Any] = Field(default={}, description="The machines, and the other keys that the dispatcher was given.")
+    shop: dict[str, Any] = Field(
+        default={}, description="The machines, and the other keys that the dispatcher was given."
+    )
     now: Time = 0.0
     last_event: Time = 0.0
     decisions: Count = 0
