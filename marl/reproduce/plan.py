@@ -97,10 +97,10 @@ def file_setting(source: str | Path) -> Setting:
     return {"file": str(source)}
 
 
-def in_one_pass(setting: Setting, runs: Sequence[str], rules: Sequence[str], count: int) -> Experiment:
+def in_one_pass(setting: Setting, runs: Sequence[str], rules: Sequence[str]) -> Experiment:
     contestants: dict[str, Contestant] = {name: Learnt(name) for name in (*runs, BLANK, MAPPO)}
     contestants |= {rule: Solver(rule) for rule in rules}
-    return Experiment("One pass, on fresh instances like those of training", [setting], count, contestants)
+    return Experiment("One pass, on fresh instances like those of training", [setting], 300, contestants)
 
 
 def case_study(name: str, method: str, samples: int, rules: Sequence[str]) -> Experiment:

@@ -161,15 +161,14 @@ class OperationHgnn(nn.Module):
             picked(batch.jobs.features, OPERATION, BAO),
         ]
         if self.version > 1:
-            rows, moments = map(
-                list, zip(*(it.standardised(own) for it, own in zip(groups, rows, strict=True)), strict=True)
-            )
+            scaled = [it.standardised(own) for it, own in zip(groups, rows, strict=True)]
+            rows, moments = [it[0] for it in scaled], [it[1] for it in scaled]
         bounded = unit_size if self.version > 1 else torch.clone
         for layer in self.layers:
             rows = [bounded(it) for it in layer(*rows, links, batch.precision)]
         factories, machines, ops = rows
-        pooled = zip((batch.factories, batch.machines, batch.jobs)[kinds], rows[kinds], strict=True)
-        state = torch.cat([kind.mean(each) for kind, each in pooled], 1)
+        pooled = zip([batch.factories, batch.machines, batch.jobs][kinds], rows[kinds], strict=True)
+        state = torch.cat([kind.mean(own) for kind, own in pooled], 1)
         op_of, machine_of = batch.job_machine.index_select(1, batch.pairs)
         own = torch.cat([ops.index_select(0, op_of), state.index_select(0, batch.jobs.graph[op_of])], 1)
         other = (

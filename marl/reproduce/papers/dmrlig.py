@@ -62,7 +62,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         mappo=shop_words(shop),
         seeds=5 if paper else 1,
         experiments={
-            FRESH: in_one_pass(shop, _RUNS, [*RULES, "job1+machine5"], 100),
+            FRESH: in_one_pass(shop, _RUNS, [*RULES, "job1+machine5"]),
             "larger": Experiment("Larger shops", sizes, 10 if paper else 3, field),
             STUDY: study(list(studied), shop, 100 if paper else 20, samples, RULES),
             CASE: case_study("electronics_workshop", "dmrlig", samples, RULES),

@@ -70,7 +70,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         mappo=shop_words(shop),
         seeds=1,
         experiments={
-            FRESH: in_one_pass(shop, _RUNS, [*RULES, "edd"], 100),
+            FRESH: in_one_pass(shop, _RUNS, [*RULES, "edd"]),
             "training": at_sizes("The training sizes", [15], ("line_machines", "stages")),
             "larger": at_sizes("Larger shops", [20, 40, 50]),
             STUDY: study(list(studied), shop, 40 if paper else 20, samples, RULES[:2]),

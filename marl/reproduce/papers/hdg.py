@@ -69,7 +69,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         mappo=shop_words(shop),
         seeds=1,
         experiments={
-            FRESH: in_one_pass(shop, list(runs), [*RULES, *_ON_ANY_MACHINE, "cr5"], 100),
+            FRESH: in_one_pass(shop, list(runs), [*RULES, *_ON_ANY_MACHINE, "cr5"]),
             "sizes": Experiment("The training sizes and larger shops", sizes, count, field | searches),
             "exact": Experiment("Small shops, beside the exact solver", small, count, field | exact),
             STUDY: study(list(studied), shop, 40 if paper else 20, samples, RULES),

@@ -63,7 +63,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     few: dict[str, Contestant] = {"hmappo": Learnt("hmappo", runs if paper else 2)}
     few |= {name: Solver(it.method) for name, it in rules.items()}
     long = [it | {"jobs": 1000} for it in (settings if paper else settings[12:15])]
-    fresh = in_one_pass(shop, ["hmappo"], [*RULES[:3], *_AS_PUBLISHED], 100)
+    fresh = in_one_pass(shop, ["hmappo"], [*RULES[:3], *_AS_PUBLISHED])
     fresh.contestants[_MOSTLY_TARDINESS] = Learnt("hmappo", weights=(0.8, 0.1, 0.1))
     return Plan(
         method="hmappo",

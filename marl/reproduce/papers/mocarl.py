@@ -58,7 +58,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     ours: dict[str, Contestant] = {"mocarl": Learnt("mocarl")}
     field = ours | both_nsga2(20.0 if paper else 2.0) | {MAPPO: Learnt(MAPPO)}
     experiments = {
-        FRESH: in_one_pass(shop, ["mocarl"], [*RULES, "mwkr"], 100),
+        FRESH: in_one_pass(shop, ["mocarl"], [*RULES, "mwkr"]),
         "sizes": Experiment("Generated shops", grid(jobs=[10, 20], machines=[5, 10]), 40 if paper else 3, field),
         STUDY: study(list(studied), shop, 40, 0, RULES),
     }
