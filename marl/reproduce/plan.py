@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 # Every reproduction has these beside the paper's own.
 BLANK, MAPPO, FRESH, CASE, STUDY = "blank", "mappo", "fresh", "case", "sensitivity"
+BOTH_NSGA2 = "random_nsga2 stands for the paper's NSGA-II. nsga2 starts from the rules' schedules. Both are compiled."
 Setting = dict[str, Any]
 """A generator's sizes and factors; or under `file`, one instance."""
 
@@ -142,7 +143,10 @@ def most_mappo_seconds(paper: bool) -> float:
     return math.inf if paper else 60.0
 
 
-BOTH_NSGA2 = "random_nsga2 stands for the paper's NSGA-II. nsga2 starts from the rules' schedules. Both are compiled."
-# On a laptop, all but HMAPPO make the most of fewer and cheaper steps.
-QUICKER = ["method.lr=0.002", "method.final_lr_share=0.1", "method.epochs=1", "method.minibatch=128"]
-HOW_QUICKER = "Each iteration has one epoch in minibatches of 128, and the learning rate falls from 0.002 to 0.0002."
+def quicker(lr: float) -> list[str]:
+    """On a laptop, all but HMAPPO make the most of fewer and cheaper steps."""
+    return [f"method.lr={lr}", "method.final_lr_share=0.1", "method.epochs=1", "method.minibatch=128"]
+
+
+def how_quicker(lr: float) -> str:
+    return f"Each iteration has one epoch in minibatches of 128, and the learning rate falls from {lr} to a tenth."

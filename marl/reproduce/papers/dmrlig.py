@@ -7,9 +7,7 @@ from marl.reproduce.papers.gdrl import RULES
 from marl.reproduce.plan import (
     CASE,
     FRESH,
-    HOW_QUICKER,
     MAPPO,
-    QUICKER,
     STUDY,
     Contestant,
     Experiment,
@@ -19,8 +17,10 @@ from marl.reproduce.plan import (
     budget,
     case_study,
     grid,
+    how_quicker,
     in_one_pass,
     most_mappo_seconds,
+    quicker,
     shop_words,
     study,
     varied,
@@ -35,9 +35,10 @@ _LEVELS: dict[str, list[float]] = {
     "method.clip": [0.05, 0.1],
     "encoder.layers": [1, 3, 4],
 }
+_LAPTOP_LR = 0.002
 _LAPTOP = [
     "The hidden layers are 16 wide, not 128. It trains on one size of shop, for 200 iterations and not 1,000.",
-    HOW_QUICKER,
+    how_quicker(_LAPTOP_LR),
     "Validation has 40 instances, not 100, and a front has 6 samples, not 30. Each setting has 3 instances, not 10.",
     "Each of w, gamma, epsilon and L takes one other level, not two or three, in runs of only 40 iterations.",
 ]
@@ -45,7 +46,13 @@ _LAPTOP = [
 
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": 15} | ({} if paper else {"factories": 3, "line_machines": 5, "stages": 5})
-    laptop = [*budget(200, 20), "encoder.hidden=16", "encoder.head=16", *QUICKER, "train.validation_instances=40"]
+    laptop = [
+        *budget(200, 20),
+        "encoder.hidden=16",
+        "encoder.head=16",
+        *quicker(_LAPTOP_LR),
+        "train.validation_instances=40",
+    ]
     own, samples = [*shop_words(shop), *(budget(1000) if paper else laptop)], 30 if paper else 6
     levels = {key: its[: None if paper else 1] for key, its in _LEVELS.items()}
     studied = varied("dmrlig", own if paper else [*own, *budget(40, 20)], levels, paper)

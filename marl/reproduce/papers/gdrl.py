@@ -6,9 +6,7 @@ from marl.reproduce.claims import Claim, beats
 from marl.reproduce.plan import (
     BOTH_NSGA2,
     FRESH,
-    HOW_QUICKER,
     MAPPO,
-    QUICKER,
     STUDY,
     Contestant,
     Experiment,
@@ -17,9 +15,11 @@ from marl.reproduce.plan import (
     both_nsga2,
     budget,
     grid,
+    how_quicker,
     in_one_pass,
     most_mappo_seconds,
     narrow,
+    quicker,
     shop_words,
     sized,
     study,
@@ -31,9 +31,10 @@ from marl.reproduce.scores import Scores
 RULES = [f"cr{i}" for i in range(1, 7)]
 _RUNS = ["gdrl", "drl_fjsp"]
 _RIVALS = ["drl_fjsp", "random_nsga2"]
+_LAPTOP_LR = 0.002
 _LAPTOP = [
     "The networks are 16 wide, not 128, and train for 300 iterations, not 1,000.",
-    HOW_QUICKER,
+    how_quicker(_LAPTOP_LR),
     "They train on 5 machines a line and 5 stages. The paper has a network for 5 or 10 of each, and tests the largest.",
     "There are 3 factories and 2 instances in each setting, where the paper has 2 to 5 factories and 40 instances.",
     "A front has 8 samples, not 30. NSGA-II runs once, for a tenth of the paper's time.",
@@ -48,7 +49,7 @@ def weights(paper: bool) -> dict[str, list[float]]:
 def plan(paper: bool, files: Path | None) -> Plan:
     lines = grid(line_machines=[5, 10], stages=[5, 10])
     shop = {"jobs": 15, "factories": 3, "sub_share": 0.25} | lines[-1 if paper else 0]
-    own = [*shop_words(shop), *(budget(1000) if paper else [*budget(300, 20), *narrow(16), *QUICKER])]
+    own = [*shop_words(shop), *(budget(1000) if paper else [*budget(300, 20), *narrow(16), *quicker(_LAPTOP_LR)])]
     trainings = {name: [f"method={name}", *own] for name in _RUNS}
     trainings |= {sized(name, it): [*trainings[name], *shop_words(it)] for name in _RUNS for it in lines[:-1] * paper}
     studied = varied("gdrl", own if paper else [*own, *budget(60, 20)], weights(paper), paper)

@@ -7,9 +7,7 @@ from marl.reproduce.papers.gdrl import weights
 from marl.reproduce.plan import (
     BOTH_NSGA2,
     FRESH,
-    HOW_QUICKER,
     MAPPO,
-    QUICKER,
     STUDY,
     Contestant,
     Experiment,
@@ -19,9 +17,11 @@ from marl.reproduce.plan import (
     both_nsga2,
     budget,
     grid,
+    how_quicker,
     in_one_pass,
     most_mappo_seconds,
     narrow,
+    quicker,
     shop_words,
     sized,
     study,
@@ -33,9 +33,10 @@ from marl.reproduce.scores import Scores
 RULES = ["spt", "lpt"]
 _ON_ANY_MACHINE = [f"{rule}+machine6" for rule in RULES]
 _RUNS = {"hdg": "hdg", "drl_p": "drl_p", "drl_g": "drl_g"}
+_LAPTOP_LR = 0.0007
 _LAPTOP = [
     "The networks are 16 wide, not 128, and train for 800 iterations, not 1,000.",
-    HOW_QUICKER,
+    how_quicker(_LAPTOP_LR),
     "One network, of 15 jobs, 5 stages and 3 factories, serves all sizes, and not one for each count of factories.",
     "There are 2 or 5 factories and 2 instances in each setting. The paper has 2 to 6 factories and 40 instances.",
     "A front has 4 samples, not 30. NSGA-II has a tenth of the paper's time. DRL-FJSP is left out.",
@@ -47,7 +48,7 @@ _LAPTOP = [
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": 20, "stages": 10, "factories": 4} if paper else {"jobs": 15, "stages": 5, "factories": 3}
     runs = _RUNS | {"drl_fjsp": "drl_fjsp_blocking"} if paper else _RUNS
-    own = [*shop_words(shop), *(budget(1000) if paper else [*budget(800, 40), *narrow(16), *QUICKER])]
+    own = [*shop_words(shop), *(budget(1000) if paper else [*budget(800, 40), *narrow(16), *quicker(_LAPTOP_LR)])]
     trainings = {name: [f"method={method}", *own] for name, method in runs.items()}
     others = grid(factories=[2, 3, 5, 6]) * paper
     trainings |= {sized(name, it): [*trainings[name], *shop_words(it)] for name in runs for it in others}
@@ -76,7 +77,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         },
         rules=RULES,
         differences=[
-            "The hyperparameters are GDRL's.",
+            "The hyperparameters are GDRL's, but for the weights of the value loss and the entropy.",
             "The paper names no machine rule. spt and lpt take the machine that ends first, and +machine6 any.",
             BOTH_NSGA2,
             *_LAPTOP * (not paper),

@@ -11,9 +11,7 @@ from marl.reproduce.plan import (
     BOTH_NSGA2,
     CASE,
     FRESH,
-    HOW_QUICKER,
     MAPPO,
-    QUICKER,
     STUDY,
     Contestant,
     Experiment,
@@ -25,9 +23,11 @@ from marl.reproduce.plan import (
     case_study,
     file_setting,
     grid,
+    how_quicker,
     in_one_pass,
     most_mappo_seconds,
     narrow,
+    quicker,
     shop_words,
     study,
     untried_scale,
@@ -38,16 +38,17 @@ from marl.reproduce.scores import Scores
 RULES = ["spt", "fifo"]
 _LEAST_MAKESPANS = np.array([45, 35, 204, 81, 178, 96, 144])
 _PRINTED = ("MOCARL", "MOWPA", "NSGA-II")
+_LAPTOP_LR = 0.0007
 _LAPTOP = [
     "The networks are 32 wide, not 128, and train on 10 jobs and 6 machines for 560 iterations.",
-    HOW_QUICKER,
+    how_quicker(_LAPTOP_LR),
     "NSGA-II has 2 seconds, not 20. The study of settings has one other level of each, in runs of only 40 iterations.",
 ]
 
 
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": 20, "machines": 10} if paper else {"jobs": 10, "machines": 6}
-    own = [*shop_words(shop), *(budget(1800) if paper else [*budget(560, 28), *narrow(32), *QUICKER])]
+    own = [*shop_words(shop), *(budget(1800) if paper else [*budget(560, 28), *narrow(32), *quicker(_LAPTOP_LR)])]
     levels: dict[str, list[float]] = {
         "method.lr": [0.001, 0.00001],
         "encoder.layers": [1, 3],
