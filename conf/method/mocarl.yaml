@@ -14,18 +14,18 @@ method:
   lr: 0.0001
   final_lr_share: 1.0
   gamma: 1.0
-  gae_lambda: 0.95
+  gae_lambda: 0.8
   energy_lambda: null
   baseline: critic
   lookahead: false
-  entropy: 0.01
-  value_weight: 1.0
+  entropy: 0.002
+  value_weight: 0.2
   advantage_scaling: 0.0
   minibatch: 64
   temperature: 1.0
   q:
-    replay: 5000
-    target_period: 5
+    replay: 40000
+    target_period: 20
 
 train:
   teacher: false

@@ -111,11 +111,13 @@ def case_study(name: str, method: str, samples: int, rules: Sequence[str]) -> Ex
     )
 
 
-def varied(method: str, words: Sequence[str], levels: Mapping[str, Sequence[Any]], paper: bool) -> dict[str, list[str]]:
-    """A run for each level of each key, after their control. At the paper's scale, that is the method's own run."""
-    words = [f"method={method}", *words]
+def varied(
+    method: str, words: Sequence[str], levels: Mapping[str, Sequence[Any]], shorter: Sequence[str] = ()
+) -> dict[str, list[str]]:
+    """A run for each level of each key, after their control. Unless they are `shorter`, that is the method's own."""
+    words = [f"method={method}", *words, *shorter]
     runs = {f"{key.rpartition('.')[2]}_{it}": [*words, f"{key}={it}"] for key, its in levels.items() for it in its}
-    return {method if paper else "defaults": words} | runs
+    return {"defaults" if shorter else method: words} | runs
 
 
 def study(runs: Sequence[str], setting: Setting, count: int, samples: int, rules: Sequence[str]) -> Experiment:

@@ -55,7 +55,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     ]
     own, samples = [*shop_words(shop), *(budget(1000) if paper else laptop)], 30 if paper else 6
     levels = {key: its[: None if paper else 1] for key, its in _LEVELS.items()}
-    studied = varied("dmrlig", own if paper else [*own, *budget(40, 20)], levels, paper)
+    studied = varied("dmrlig", own, levels, [] if paper else budget(40, 20))
     field: dict[str, Contestant] = {name: Learnt(name, samples) for name in _RUNS}
     field |= {rule: Solver(rule) for rule in RULES} | {MAPPO: Learnt(MAPPO)}
     sizes = grid(jobs=[20, 40, 50][: 3 if paper else 2], line_machines=[5, 10], stages=[5, 10])

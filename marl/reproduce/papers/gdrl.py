@@ -38,7 +38,7 @@ _LAPTOP = [
     "They train on 5 machines a line and 5 stages. The paper has a network for 5 or 10 of each, and tests the largest.",
     "There are 3 factories and 2 instances in each setting, where the paper has 2 to 5 factories and 40 instances.",
     "A front has 8 samples, not 30. NSGA-II runs once, for a tenth of the paper's time.",
-    "The weight takes two other levels, in runs of only 60 iterations.",
+    "The weight takes only two other levels.",
 ]
 
 
@@ -52,7 +52,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     own = [*shop_words(shop), *(budget(1000) if paper else [*budget(300, 20), *narrow(16), *quicker(_LAPTOP_LR)])]
     trainings = {name: [f"method={name}", *own] for name in _RUNS}
     trainings |= {sized(name, it): [*trainings[name], *shop_words(it)] for name in _RUNS for it in lines[:-1] * paper}
-    studied = varied("gdrl", own if paper else [*own, *budget(60, 20)], weights(paper), paper)
+    studied = varied("gdrl", own, weights(paper))
     samples, factories, count = (30, [2, 3, 4, 5], 40) if paper else (8, [3], 2)
 
     def at_sizes(title: str, jobs: list[int], by: tuple[str, ...] = ()) -> Experiment:

@@ -52,7 +52,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     trainings = {name: [f"method={method}", *own] for name, method in runs.items()}
     others = grid(factories=[2, 3, 5, 6]) * paper
     trainings |= {sized(name, it): [*trainings[name], *shop_words(it)] for name in runs for it in others}
-    studied = varied("hdg", own if paper else [*own, *budget(120, 40)], weights(paper), paper)
+    studied = varied("hdg", own, weights(paper), [] if paper else budget(120, 40))
     samples, factories, count = (30, [2, 3, 4, 5, 6], 40) if paper else (4, [2, 5], 2)
     field: dict[str, Contestant] = {name: Learnt(name, samples, by=("factories",)) for name in runs}
     field |= {rule: Solver(rule) for rule in (*RULES, *_ON_ANY_MACHINE)}

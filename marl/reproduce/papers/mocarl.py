@@ -38,9 +38,9 @@ from marl.reproduce.scores import Scores
 RULES = ["spt", "fifo"]
 _LEAST_MAKESPANS = np.array([45, 35, 204, 81, 178, 96, 144])
 _PRINTED = ("MOCARL", "MOWPA", "NSGA-II")
-_LAPTOP_LR = 0.0007
+_LAPTOP_LR = 0.001
 _LAPTOP = [
-    "The networks are 32 wide, not 128, and train on 10 jobs and 6 machines for 560 iterations.",
+    "The networks are 32 wide, not 128, and train on 10 jobs and 6 machines for 800 iterations.",
     how_quicker(_LAPTOP_LR),
     "NSGA-II has 2 seconds, not 20. The study of settings has one other level of each, in runs of only 40 iterations.",
 ]
@@ -48,14 +48,21 @@ _LAPTOP = [
 
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": 20, "machines": 10} if paper else {"jobs": 10, "machines": 6}
-    own = [*shop_words(shop), *(budget(1800) if paper else [*budget(560, 28), *narrow(32), *quicker(_LAPTOP_LR)])]
+    own = [
+        *shop_words(shop),
+        *(
+            budget(1800)
+            if paper
+            else [*budget(800, 40), *narrow(32), "train.validation_instances=100", *quicker(_LAPTOP_LR)]
+        ),
+    ]
     levels: dict[str, list[float]] = {
         "method.lr": [0.001, 0.00001],
         "encoder.layers": [1, 3],
         "encoder.hidden": [16, 256],
     }
     levels = {key: its[: None if paper else 1] for key, its in levels.items()}
-    studied = varied("mocarl", own if paper else [*own, *budget(40, 20), "method.weight=0.9"], levels, paper)
+    studied = varied("mocarl", own, levels, [] if paper else [*budget(40, 20), "method.weight=0.9"])
     ours: dict[str, Contestant] = {"mocarl": Learnt("mocarl")}
     field = ours | both_nsga2(20.0 if paper else 2.0) | {MAPPO: Learnt(MAPPO)}
     experiments = {
