@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 # Finished jobs are dropped once they are this many, and half of all. So it costs each job the same in any shop.
 _FORGET_AT = 32
+# The longest operations that a shop may have, one after another, end by then.
+_LATEST = limits.NUMBER * limits.OPERATIONS
 
 
 class Candidate(NamedTuple):
@@ -89,6 +91,12 @@ class Dispatcher:
     ) -> None:
         if not isinstance(history, Integral) or history < 0:
             raise InputError(f"history is {shown(history)}; give a whole number of 0 or more")
+        if not isinstance(seed, Integral):
+            raise InputError(f"seed is {shown(seed)}; give a whole number")
+        if not isinstance(method, str):
+            raise InputError(f"method is {shown(method)}; give 'policy' or the name of a rule")
+        if not (setups is None or callable(setups)):
+            raise InputError(f"setups is {shown(setups)}; give a function, or give each machine its family_setup")
         site = Site(machines, shop, setups is not None)
         require_method(method, policy is not None, None, lookahead)
         self._decider: Decider = (
@@ -133,7 +141,8 @@ class Dispatcher:
         """Jobs come at their `release`, or now if that is past. Tell of mated jobs in one call. Before the first
         dispatch, operations that have begun may be given as `fixed`."""
         floor = self._floor
-        new = floor.site.read(jobs, list(matings), max(floor.now, self._resume_at))
+        new = floor.site.read(jobs, matings, max(floor.now, self._resume_at))
+        new = new.model_copy(update={"jobs": [_released(job, min(floor.now, new.now)) for job in new.jobs]})
         floor.site.require_families(new.jobs)
         if again := [job.id for job in new.jobs if job.id in floor.places or job.id in self._history]:
             raise InputError(f"job {shown(again[0])} has already arrived; give each its own id")
@@ -224,7 +233,7 @@ class Dispatcher:
     def dispatch(self, now: float) -> list[Order]:
         """What to set up and start now. First tell of all that has happened up to and including now."""
         floor = self._floor
-        if isinstance(now, Real) and now < floor.now - 2 * slack(now):
+        if isinstance(now, Real) and now < floor.now - 2 * slack(floor.now):
             raise InputError(f"time is {shown(now)}, but the shop is at {tidy(floor.now)}; tell events in order")
         self._move(now := _amount("time", now))
         if overdue := floor.ending():
@@ -296,7 +305,8 @@ class Dispatcher:
         if (place := self._place(job)) is None:
             return None
         its, ops = self._floor.records[place], self._floor.ops
-        if isinstance(operation, Integral) and 1 <= operation <= its["next"] - its["first"]:
+        is_whole = isinstance(operation, Integral) and not isinstance(operation, bool)
+        if is_whole and 1 <= operation <= its["next"] - its["first"]:
             op = int(its["first"] + operation - 1)
             op = int(ops[op]["mate"]) if ops[op]["is_sub"] else op
             if ops[op][stage]:
@@ -347,7 +357,15 @@ class Dispatcher:
         self._retained = max(0, int(self._floor.state["arrived"] - self._floor.state["n_active"]) - len(old.open))
 
 
+def _released(job: Job, now: float) -> Job:
+    """Rules and policies go by how long a job has waited, so one without a release must not seem to date from 0."""
+    is_dated = "release" in job.model_fields_set or job.operations[0].fixed
+    return job if is_dated or not now else job.model_copy(update={"release": now})
+
+
 def _amount(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value < math.inf:
         raise InputError(f"{name} is {shown(value)}; give a number of 0 or more")
+    if math.floor(value) > _LATEST:
+        raise InputError(f"{name} is over {_LATEST:g}, which is the limit; use a larger unit")
     return float(value)

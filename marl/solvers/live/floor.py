@@ -49,6 +49,7 @@ class Floor:
         self.numbers: list[int] = []  # for each entry of the log, its place in the plan
         self.outages: list[list[Span]] = [[] for _ in site.places]
         self.until_repaired: set[int] = set()
+        self.repaired = [0.0 for _ in site.places]  # when each machine was last reported to be back
 
     @property
     def state(self) -> Any:
@@ -229,6 +230,9 @@ class Floor:
         self.restate(it["machine"])
 
     def break_down(self, m: int, time: float, duration: float | None) -> None:
+        if (until_repair := self.repaired[m] - time) > slack(time):
+            # The report of its repair came first.
+            duration = until_repair if duration is None else min(duration, until_repair)
         # This takes the place of a guess, unless it is a late report of an outage before that one.
         guessed = m in self.until_repaired and (duration is None or time + duration >= self.outages[m][-1][0])
         since = min(time, self.outages[m].pop()[0]) if guessed else time
@@ -244,10 +248,13 @@ class Floor:
                 growth.break_down(self.simulator.batch, m, time, time + duration)
 
     def repair(self, m: int, time: float) -> None:
-        """The outage that began last by then ends then."""
-        outages = self.outages[m]
+        """The outage that began last by then ends then, unless an earlier repair has ended it."""
+        outages, last = self.outages[m], self.repaired[m]
+        self.repaired[m] = max(last, time)
         if earlier := [i for i, (down, _) in enumerate(outages) if down <= time + slack(time)]:
             i = earlier[-1]
+            if outages[i][1] <= last + slack(last) and last <= time:
+                return
             outages[i] = min(outages[i][0], time), time
             if i == len(outages) - 1:
                 self.until_repaired.discard(m)

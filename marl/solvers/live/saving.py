@@ -70,6 +70,7 @@ def save(floor: Floor, kept: np.ndarray | None = None) -> FloorState:
                 down_until=down_until,
                 outages=floor.outages[m],
                 until_repaired=m in floor.until_repaired,
+                repaired=floor.repaired[m],
             )
             for (name, m), (workload, count, down_until) in zip(floor.site.places.items(), machines, strict=True)
         },
@@ -143,6 +144,7 @@ def _load_machines(floor: Floor, state: FloorState) -> None:
         m = floor.site.machine(name)
         floor.site.require_resolved(it.down_until)
         machines[m]["down_until"], floor.outages[m] = it.down_until, sorted(it.outages)
+        floor.repaired[m] = it.repaired
         if it.until_repaired and it.outages:
             floor.until_repaired.add(m)
     for machine, calendar in zip(machines, floor.site.calendars, strict=True):

@@ -55,6 +55,7 @@ class MachineState(Usage):
     down_until: Time = 0.0
     outages: list[tuple[Time, Time]] = Field([], description="From and to, since it last completed anything.")
     until_repaired: bool = Field(default=False, description="The end of the last is only a guess.")
+    repaired: Time = Field(0.0, description="When it was last reported to be back.")
 
 
 class Memory(Part):

@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -113,6 +114,36 @@ def test_a_late_report_of_an_earlier_outage_does_not_end_the_present_one():
     assert finish(live)[0].end == 64
 
 
+@pytest.mark.parametrize(
+    "reports",
+    [
+        [("breakdown", 2), ("repair", 5), ("repair", 50)],
+        [("breakdown", 2, 1), ("repair", 5), ("repair", 50), ("repair", 60)],
+        [("breakdown", 2), ("repair", 5), ("breakdown", 2)],
+        [("breakdown", 2, 30), ("repair", 5), ("breakdown", 2, 30)],
+        [("repair", 5), ("breakdown", 2)],
+        [("breakdown", 2), ("repair", 9), ("repair", 5)],
+        [("breakdown", 2), ("repair", 3), ("breakdown", 3), ("repair", 5)],
+    ],
+)
+def test_a_repair_stands_when_reports_are_repeated_or_cross(reports):
+    live = floor(job("A", op(M=100)))
+    live.dispatch(0)
+    for call, *times in reports:
+        getattr(live, call)("M", *times)
+        live = restarted(live, method="fifo")
+    live.dispatch(70)
+    assert live.running() == [("start", "A", 1, "M", 103)]
+
+
+def test_a_job_without_a_release_is_released_when_it_is_told_of():
+    live = floor(job("A", op(M=10)), job("B", op(M=2), release=5))
+    live.dispatch(0)
+    live.dispatch(7)
+    live.arrive({"id": "C", "operations": [op(M=1)]}, job("D", op(M=3), release=0))
+    assert [it.job for it in finish(live)] == ["A", "D", "B", "C"]
+
+
 def test_an_early_repair_does_not_end_a_closure():
     live = floor(job("A", op(M=10)), machines={"M": {"closed": [{"start": 4, "duration": 6}]}})
     live.dispatch(0)
@@ -217,6 +248,23 @@ def test_jobs_that_have_begun_in_a_blocking_line_go_on_in_their_order():
 def test_a_floor_that_cannot_be_is_refused(jobs, message):
     with pytest.raises(InputError, match=message):
         floor(*jobs, now=5)
+
+
+@pytest.mark.parametrize("options", [{"method": "edd"}, {"policy": "shipped:dynamic"}])
+def test_a_stored_floor_1_goes_on(options):
+    """Never regenerate it. A is cancelled and runs across a closure, B is in a setup, and P has been down since 3."""
+    live = Dispatcher.restore(json.loads((Path(__file__).parents[2] / "stored/floor-1.json").read_text()), **options)
+    live.repair("P", 5)
+    plan = rows(finish(live))
+    assert plan.pop("F1") in [("N", 40, 40, 41), ("P", 40, 40, 42)]
+    assert plan == {
+        "A1": ("M", 0, 0, 2),
+        "A2": ("N", 2, 2, 27),
+        "B1": ("M", 2, 6, 9),
+        "C1": ("M", 9, 15, 16),
+        "E1": ("P", 0, 0, 6),
+        "E2": ("P", 6, 6, 7),
+    }
 
 
 def test_a_restart_may_change_the_policy_and_add_a_machine():
@@ -372,6 +420,10 @@ def test_a_pickled_dispatcher_goes_on_in_another_process():
         (lambda live: live.complete("B", 1, 3), "has not started"),
         (lambda live: live.complete("A", "1", 3), "has not started"),
         (lambda live: live.dispatch(float("nan")), "time is nan"),
+        (lambda live: live.dispatch(10**400), "time is"),
+        (lambda live: live.overrun("B", 1, 3, 1e308), "duration is"),
+        (lambda live: live.overrun("B", True, 3, 1), "has not begun"),
+        (lambda live: live.arrive(job("D", op(M=1)), matings=None), "matings"),
         (lambda live: live.explain("Z"), "unknown machine"),
         (lambda live: live.arrive(job("D", fixed(op(M=1), "M", 0))), "before the first dispatch"),
     ],
@@ -382,3 +434,12 @@ def test_a_bad_event_is_refused_and_changes_nothing(call, message):
     with pytest.raises(InputError, match=message):
         call(live)
     assert live.state() == before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"seed": None}, "seed is None"), ({"setups": {"M": 3}}, "give a function"), ({"method": None}, "method is None")],
+)
+def test_a_bad_option_is_refused_at_once(options, message):
+    with pytest.raises(InputError, match=message):
+        Dispatcher([{"id": "M"}], **{"method": "fifo"} | options)
