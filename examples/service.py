@@ -1,6 +1,7 @@
 """A Dispatcher as a small service, which can be stopped at any moment and started again, even under another policy.
 
-It reads one call a line as JSON, and answers with one line. Its state is on disk before it answers.
+It reads one call a line as JSON, and answers with one line. Its state is on disk before it answers. So if the answer
+to a dispatch is lost, ask for the `plan`: the same dispatch again would not repeat its orders.
 
     python examples/service.py floor.json edd
     {"call": "arrive", "job": {"id": "shaft", "due": 9, "operations": [{"times": {"lathe": 3}}]}}
@@ -17,7 +18,7 @@ import marl
 
 MACHINES = [{"id": "lathe"}, {"id": "mill"}, {"id": "old mill"}]
 CALLS = {"arrive", "cancel", "amend", "amend_setups", "breakdown", "repair", "overrun", "complete"}
-CALLS |= {"dispatch", "running", "explain"}
+CALLS |= {"dispatch", "running", "plan", "explain"}
 
 
 def save(shop: marl.Dispatcher, path: Path) -> None:
@@ -34,7 +35,7 @@ def answer(shop: marl.Dispatcher, request: object) -> list[dict]:
     if not isinstance(request, dict) or (call := request.pop("call", None)) not in CALLS:
         raise marl.InputError(f"give an object whose `call` is one of {', '.join(sorted(CALLS))}")
     jobs = [request.pop("job", None)] if call == "arrive" else []
-    return [row._asdict() for row in getattr(shop, call)(*jobs, **request) or []]
+    return [dict(row) if call == "plan" else row._asdict() for row in getattr(shop, call)(*jobs, **request) or []]
 
 
 def serve(path: Path, method: str) -> None:

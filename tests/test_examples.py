@@ -59,7 +59,7 @@ def test_the_service_is_killed_and_goes_on_under_a_policy(tmp_path):
         ask(service, "breakdown", machine="mill", time=1)
         ask(service, "cancel", job="pin", time=2)
     with started([*command, "policy"], stdin=subprocess.PIPE) as service:
-        assert ask(service, "running") == [("shaft", "lathe", 3)]
+        assert ask(service, "running") == ask(service, "plan")[:1] == [("shaft", "lathe", 3)]
         assert "unknown job" in ask(service, "complete", job="shaf", operation=1, time=3.5)
         ask(service, "complete", job="shaft", operation=1, time=3.5)
         assert sorted(ask(service, "dispatch", now=3.5)) == [("gear", "lathe", 6.5), ("shaft", "old mill", 9.5)]
