@@ -1,10 +1,13 @@
 """Orders beside routings, matrices, columns that the user names, and work that is done."""
 
+import os
+import time
 from functools import partial
 
 import pytest
 
 from envs.errors import InputError
+from envs.files import load_instances
 from envs.generators.own import OwnInstances
 from envs.model.history import facts
 from tests.envs.tables import read_table, routes
@@ -241,3 +244,16 @@ def test_too_many_jobs_are_refused_before_their_rows_are_read(read, monkeypatch,
     monkeypatch.setattr("envs.model.limits.JOBS", 10)
     with pytest.raises(InputError, match="over the limit of 10 jobs"):
         read(PARTS, {name: " ; ".join([header, *(f"J{j},{rest}" for j in range(100))])})
+
+
+def test_the_tables_of_a_folder_share_its_listing_until_it_changes(tmp_path, monkeypatch):
+    for i in range(30):
+        (tmp_path / f"Shop{i}.csv").write_text("job,machine,duration\nA,x,1\n")
+    os.utime(tmp_path, (0, 0))
+    listed, listdir, now = [], os.listdir, time.time()
+    monkeypatch.setattr(os, "listdir", lambda path: (listed.append(path), listdir(path))[1])
+    monkeypatch.setattr(time, "time", lambda: now)
+    assert len(load_instances(tmp_path)) == 30
+    assert len(listed) <= 2
+    (tmp_path / "shop1.closures.csv").write_text("machine,from,to\nx,2,3\n")
+    assert [it.name for it in load_instances(tmp_path) if it.machines[0].closed] == ["Shop1"]

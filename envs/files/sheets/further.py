@@ -2,6 +2,8 @@
 
 import os
 import re
+import time
+from bisect import bisect_left
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
@@ -18,6 +20,7 @@ from envs.files.text import blamed_on, plain_name, read_bytes
 SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 _TABLE = re.compile(rf"(.+)({'|'.join(map(re.escape, SUFFIXES))})(\.gz)?", re.S)
 _ROWS_TO_TELL_BY = 30
+_SETTLED_SECONDS = 2
 _NAME_IT = "`closures`, `shifts`, `setups` or `machines`"
 
 
@@ -108,6 +111,23 @@ def _is_a_role(name: str) -> bool:
     return bool(table and (names.role(table[1]) or names.ORDERS_NAMED.fullmatch(table[1])))
 
 
+def _neighbours(folder: Path, stem: str) -> list[str]:
+    """The names that begin with `stem`, or are a role's. The thousands of tables of one folder share its listing."""
+    status, now = folder.stat(), time.time()
+    # A folder's time is coarse, so one that has just changed may change again unseen. Some mounts keep no such time.
+    is_settled = now - status.st_mtime > _SETTLED_SECONDS
+    version = status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns, int(now)
+    listed, roles = (_listing if is_settled else _listing.__wrapped__)(folder.absolute(), version)
+    first, stop = (bisect_left(listed, it, key=str.lower) for it in (stem, stem + chr(0x10FFFF)))
+    return sorted({*listed[first:stop], *roles})
+
+
+@lru_cache(maxsize=4)
+def _listing(folder: Path, version: object) -> tuple[list[str], list[str]]:
+    listed = sorted(os.listdir(folder), key=str.lower)  # noqa: PTH208
+    return listed, [it for it in listed if _is_a_role(it)]
+
+
 def _beside(path: Path) -> dict[Path, str]:
     """The tables whose names begin as this one's does, with the rest of each name, and those named for a role alone.
 
@@ -116,8 +136,7 @@ def _beside(path: Path) -> dict[Path, str]:
     if plain_name(path).suffix.lower() not in SUFFIXES or not path.parent.is_dir():
         return {}
     stem, found = _stem(path).lower(), {}
-    # This runs for each table of a folder, which may hold thousands.
-    for name in sorted(it for it in os.listdir(path.parent) if it.lower().startswith(stem) or _is_a_role(it)):  # noqa: PTH208
+    for name in _neighbours(path.parent, stem):
         table = _TABLE.fullmatch(name.lower())
         if not table or name == path.name or is_ignored(name):
             continue
