@@ -10,6 +10,7 @@ from envs.files.sheets.row import Row
 from envs.files.sheets.shared import Timeline
 from envs.files.sheets.table import Table
 from envs.files.tables import write_csv
+from envs.files.text import blamed_on
 from envs.model.instance import Instance
 from envs.model.names import as_in_a_table
 from envs.model.schedule import Result, Task
@@ -38,12 +39,15 @@ def result_rows(result: Result, instance: Instance | None = None) -> list[list[A
 
 
 def write_result_csv(path: Path, result: Result, instance: Instance | None = None) -> None:
-    header, *rows = result_rows(result, instance)
+    with blamed_on(path):
+        header, *rows = result_rows(result, instance)
     write_csv(path, header, rows)
 
 
 def write_result_workbook(path: Path, result: Result, instance: Instance) -> None:
-    if len(rows := result_rows(result, instance)) > _MOST_ROWS:
+    with blamed_on(path):
+        rows = result_rows(result, instance)
+    if len(rows) > _MOST_ROWS:
         raise InputError(
             f"{path}: a sheet holds only {_MOST_ROWS:,} rows; use the CSV, or choose one schedule with --weights"
         )

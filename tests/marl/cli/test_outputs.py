@@ -77,6 +77,7 @@ def test_a_result_that_cannot_be_written_whole_leaves_the_last_one(marl):
     save(shop(job("A", op(M=1e9)), clock={"unit": "days", "start": "2026-01-01T00:00"}), "shop.json")
     code, _, error = marl("solve", "shop.json", "--method", "spt", "--no-plots", "--out", "out")
     assert (code, "year 9999" in error, contents()) == (2, True, before)
+    assert "out/shop.csv: clock" in error
 
 
 def test_two_results_written_at_once_do_not_mix(monkeypatch):
