@@ -366,6 +366,6 @@ def _released(job: Job, now: float) -> Job:
 def _amount(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or value < 0 or not value < math.inf:
         raise InputError(f"{name} is {shown(value)}; give a number of 0 or more")
-    if math.floor(value) > _LATEST:
+    if (value if isinstance(value, int) else float(value)) > _LATEST:
         raise InputError(f"{name} is over {_LATEST:g}, which is the limit; use a larger unit")
     return float(value)
