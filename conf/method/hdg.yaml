@@ -1,5 +1,5 @@
 # @package _global_
-# Bao et al. The table of hyperparameters is in a supplement that we lack, so most are GDRL's.
+# Bao et al. The table of hyperparameters is in a supplement that we lack, so these are GDRL's.
 defaults:
   - gdrl
   - override /shop: blocking
@@ -13,6 +13,3 @@ encoder:
 
 method:
   name: hdg
-  # These two scored better on validation. With more weight, the critic's loss drowns the policy's in their encoder.
-  value_weight: 0.05
-  entropy: 0.0

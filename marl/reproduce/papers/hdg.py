@@ -33,7 +33,7 @@ from marl.reproduce.scores import Scores
 RULES = ["spt", "lpt"]
 _ON_ANY_MACHINE = [f"{rule}+machine6" for rule in RULES]
 _RUNS = {"hdg": "hdg", "drl_p": "drl_p", "drl_g": "drl_g"}
-_LAPTOP_LR = 0.0007
+_LAPTOP_LR = 0.002
 _LAPTOP = [
     "The networks are 16 wide, not 128, and train for 800 iterations, not 1,000.",
     how_quicker(_LAPTOP_LR),
@@ -77,7 +77,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         },
         rules=RULES,
         differences=[
-            "The hyperparameters are GDRL's, but for the weights of the value loss and the entropy.",
+            "The hyperparameters are GDRL's.",
             "The paper names no machine rule. spt and lpt take the machine that ends first, and +machine6 any.",
             BOTH_NSGA2,
             *_LAPTOP * (not paper),
