@@ -48,7 +48,7 @@ def signs(names: Sequence[str]) -> np.ndarray:
 def require_weights(names: Sequence[str], weights: Sequence[float]) -> None:
     if len(weights) != len(names):
         raise InputError(f"{len(weights)} weights for the objectives {', '.join(names)}; give one for each")
-    if not all(math.isfinite(w) and w >= 0 for w in weights) or not max(weights) > 0:
+    if not all(not isinstance(w, str) and math.isfinite(w) and w >= 0 for w in weights) or not max(weights) > 0:
         raise InputError(f"weights are {shown(list(weights))}; give numbers of 0 or more, at least one above 0")
 
 
