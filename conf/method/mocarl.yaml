@@ -25,7 +25,7 @@ method:
   temperature: 1.0
   q:
     replay: 40000
-    target_period: 20
+    target_period: 40
 
 train:
   teacher: false

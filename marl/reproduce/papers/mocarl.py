@@ -38,9 +38,9 @@ from marl.reproduce.scores import Scores
 RULES = ["spt", "fifo"]
 _LEAST_MAKESPANS = np.array([45, 35, 204, 81, 178, 96, 144])
 _PRINTED = ("MOCARL", "MOWPA", "NSGA-II")
-_LAPTOP_LR = 0.001
+_LAPTOP_LR = 0.0007
 _LAPTOP = [
-    "The networks are 32 wide, not 128, and train on 10 jobs and 6 machines for 800 iterations.",
+    "The networks are 32 wide, not 128, and train on 10 jobs and 6 machines for 480 iterations.",
     how_quicker(_LAPTOP_LR),
     "NSGA-II has 2 seconds, not 20. The study of settings has one other level of each, in runs of only 40 iterations.",
 ]
@@ -53,7 +53,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
         *(
             budget(1800)
             if paper
-            else [*budget(800, 40), *narrow(32), "train.validation_instances=100", *quicker(_LAPTOP_LR)]
+            else [*budget(480, 20), *narrow(32), "train.validation_instances=100", *quicker(_LAPTOP_LR)]
         ),
     ]
     levels: dict[str, list[float]] = {
