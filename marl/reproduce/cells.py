@@ -23,7 +23,7 @@ from marl.analysis.printed import printed_fronts
 from marl.policy.choosers import sampling
 from marl.policy.file import Policy, load_policy
 from marl.policy.play import play
-from marl.reproduce.plan import Contestant, Learnt, Printed, Setting, Solver
+from marl.reproduce.plan import Contestant, Learnt, OnePass, Printed, Setting, Solver
 from marl.reproduce.training import run_folder
 from marl.solvers.measuring import solve_whole
 from marl.solvers.policy import best_of_batches
@@ -121,7 +121,7 @@ def _by_policy(policy: Policy, instances: list[Instance], names: list[str], lear
     began = time.process_time()
     play(network, [(first, weights)])
     ms, firsts = 1000 * (time.process_time() - began) / instances[0].n_operations, played(main)
-    if not samples and len(policy.metadata.preferences) != 1:
+    if not samples and not isinstance(learnt, OnePass) and len(policy.metadata.preferences) != 1:
         played(spread_weights(names)[1:])
     if samples:
         spread = (

@@ -26,6 +26,10 @@ class Learnt(NamedTuple):
     """The factors for whose levels the plan may have runs of their own, which `sized` names."""
 
 
+class OnePass(Learnt):
+    """It makes no front."""
+
+
 class Solver(NamedTuple):
     """A method of `solve`."""
 
@@ -99,7 +103,7 @@ def file_setting(source: str | Path) -> Setting:
 
 
 def in_one_pass(setting: Setting, runs: Sequence[str], rules: Sequence[str]) -> Experiment:
-    contestants: dict[str, Contestant] = {name: Learnt(name) for name in (*runs, BLANK, MAPPO)}
+    contestants: dict[str, Contestant] = {name: OnePass(name) for name in (*runs, BLANK, MAPPO)}
     contestants |= {rule: Solver(rule) for rule in rules}
     return Experiment("One pass, on fresh instances like those of training", [setting], 300, contestants)
 

@@ -9,6 +9,7 @@ from marl.reproduce.plan import (
     Contestant,
     Experiment,
     Learnt,
+    OnePass,
     Plan,
     Solver,
     budget,
@@ -64,7 +65,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
     few |= {name: Solver(it.method) for name, it in rules.items()}
     long = [it | {"jobs": 1000} for it in (settings if paper else settings[12:15])]
     fresh = in_one_pass(shop, ["hmappo"], [*RULES[:3], *_AS_PUBLISHED])
-    fresh.contestants[_MOSTLY_TARDINESS] = Learnt("hmappo", weights=(0.8, 0.1, 0.1))
+    fresh.contestants[_MOSTLY_TARDINESS] = OnePass("hmappo", weights=(0.8, 0.1, 0.1))
     return Plan(
         method="hmappo",
         paper='Luo, Zhang and Fan, "Real-Time Scheduling for Dynamic Partial-No-Wait Multiobjective Flexible Job '
@@ -85,7 +86,7 @@ def plan(paper: bool, files: Path | None) -> Plan:
                 1,
                 hmappo | rolling | ours,
             ),
-            "long": Experiment("A thousand jobs", long, 1, few | ours),
+            "long": Experiment("A thousand jobs", long, 1, few | {MAPPO: OnePass(MAPPO)}),
             "period": Experiment(
                 "The objective agent's period C, varied on one trained policy",
                 [{"jobs": jobs, "no_wait_share": 0.2, "machines": 20, "arrival_gap": 50}],
