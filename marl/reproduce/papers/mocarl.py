@@ -48,14 +48,8 @@ _LAPTOP = [
 
 def plan(paper: bool, files: Path | None) -> Plan:
     shop = {"jobs": 20, "machines": 10} if paper else {"jobs": 10, "machines": 6}
-    own = [
-        *shop_words(shop),
-        *(
-            budget(1800)
-            if paper
-            else [*budget(480, 20), *narrow(32), "train.validation_instances=100", *quicker(_LAPTOP_LR)]
-        ),
-    ]
+    laptop = [*budget(480, 20), *narrow(32), "train.validation_instances=100", *quicker(_LAPTOP_LR)]
+    own = [*shop_words(shop), *(budget(1800) if paper else laptop)]
     levels: dict[str, list[float]] = {
         "method.lr": [0.001, 0.00001],
         "encoder.layers": [1, 3],

@@ -72,7 +72,8 @@ OURS = [
     "choice", [*OURS, *(f"method={name}" for name in ["hdg", "dmrlig", "mocarl", "ddqn", "happo", "qmix"])]
 )
 def test_a_learning_step_on_another_device(choice, monkeypatch):
-    settings = compose([*TINY, *choice.split(), *NARROW, "method.epochs=2"])
+    # The stand-in has no bfloat16, so the CPU must not use its own.
+    settings = compose([*TINY, *choice.split(), *NARROW, "method.epochs=2", "train.bfloat16=false"])
     config = TrainerConfig().following(settings, reserve=False)
     request = SampleRequest(0, settings.stage_weights[0], 0.5, phase=0 if "train.teacher=true" in choice else -1)
     fragment = BatchedRunner(config=config).sample(request)
@@ -86,7 +87,7 @@ def test_a_learning_step_on_another_device(choice, monkeypatch):
         learner, before, losses, traffic = learnt(config, fragment, 3)
         assert all(isinstance(parameter, Elsewhere) for parameter in learner.network.parameters())
         after = learner.snapshot()["network"]
-    assert losses == pytest.approx(on_the_cpu, rel=0.02, abs=2e-3)
+    assert losses == pytest.approx(on_the_cpu, rel=0.005, abs=5e-4)
     assert any(not np.array_equal(before[name], after[name]) for name in before)
     if choice in OURS:
         # The moves go there, and the figures come back.
