@@ -95,9 +95,13 @@ class QLearning(Mappo):
         decision, first = self._replayed(self.network, now), len(self.agents)
         values = _of_actions(decision, decision.taken[first:])
         each = zip(self.network.agents[first:], decision.logits[first:], decision.q_values, strict=True)
-        return values, sum(
-            (logits.softmax(1) * q.detach()).sum(1).mean() for it, logits, q in each if it.learner == "ddpg"
+        # Without the entropy, an actor saturates on its critic's first guess, and then has no gradient.
+        gains = (
+            (logits.softmax(1) * (q.detach() - self.method.entropy * logits.log_softmax(1).clamp(min=-60))).sum(1)
+            for it, logits, q in each
+            if it.learner == "ddpg"
         )
+        return values, sum(it.mean() for it in gains)
 
     def next_values(self, following: Experience) -> Tensor:
         """The online network picks each action and the target network values it. Earlier agents act as they did."""
