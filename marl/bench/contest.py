@@ -118,7 +118,9 @@ def hypervolumes(contestants: Sequence[Contestant], shop: str, count: int) -> li
 
 def against_published(contestant: Contestant, root: Path) -> Iterator[list[object]]:
     """For each instance of `published_fronts.csv`: its points, how many of them ours cover, and those left."""
-    for name, theirs in printed_fronts(root).items():
+    if not (points := printed_fronts(root)):
+        raise InputError(f"{root}: its published_fronts.csv lists no points; add them")
+    for name, theirs in points.items():
         instance = load_instance(path := root / f"{name}.json")
         with blamed_on(path):
             require_measurable([instance], ["energy"])

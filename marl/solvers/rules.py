@@ -16,11 +16,11 @@ from marl.solvers.request import Request
 
 
 def by_rule(request: Request, name: str) -> list[Schedule]:
-    simulator, packed = Simulator(1), pack(request.instance)
+    simulator, packed, rule = Simulator(1), pack(request.instance), parse_rule(name)
     schedules: list[Schedule] = []
     for sample in range(request.samples or 1):
         simulator.load(0, packed, request.seed + sample)
-        play_whole(simulator.batch, 0, parse_rule(name))
+        play_whole(simulator.batch, 0, rule)
         schedules = request.keep_best([*schedules, request.scored(simulator.tasks(0, request.instance))])
         if request.spent():
             break

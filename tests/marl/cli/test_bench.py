@@ -38,6 +38,9 @@ def test_published_names_the_points_that_are_not_covered(marl, tmp_path):
     (tmp_path / "published_fronts.csv").write_text("instance,makespan,energy\none,2,10\none,4,4\none,2.5,9\n")
     found = rows(marl, "published", "--instances", tmp_path, "--methods", "search:0.3")
     assert found[-1] == ["one", "search:0.3", "3", "2", "(2.5,", "9.0)"]
+    (tmp_path / "published_fronts.csv").write_text("instance,makespan,energy\n")
+    code, _, error = marl("bench", "published", "--instances", tmp_path)
+    assert (code, "lists no points" in error) == (2, True)
 
 
 def test_fronts_and_rules_measure_the_shipped_policy(marl):
