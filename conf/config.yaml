@@ -15,6 +15,7 @@ defaults:
   - method: mappo
   - cluster: local
   - tracking: wandb
+  - optional sweep/shared/by_shop: null
   - sweep: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

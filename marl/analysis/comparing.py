@@ -56,6 +56,6 @@ def compare(
     controls = [f"{key}={spelt(value)}" for key, value in (control or {}).items()]
     of_instances = seed, instances, factors or {}, reading or {}
     options = Options(count, jobs, baselines, seconds, samples, *of_instances, controls, objectives, lookahead)
-    sections, left_out = report.compare([runs] if isinstance(runs, str | Path) else runs, Path(out), options)
+    _, sections, left_out = report.compare([runs] if isinstance(runs, str | Path) else runs, Path(out), options)
     answers = [line for section in sections for line in section.answer]
     return "\n".join([*answers, *(f"Left out {path}: {reason}" for path, reason in left_out.items())])

@@ -33,6 +33,11 @@ class Cell(NamedTuple):
     methods: tuple[str, ...]
     """Those whose runs answer it."""
 
+    @property
+    def sides(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Of an effect or a part: the methods at the level, and their twins at the control."""
+        return self.methods[: len(self.methods) // 2], self.methods[len(self.methods) // 2 :]
+
 
 def _combined(samples: Sequence[Sample], weights: Sequence[float]) -> Sample | None:
     """Their weighted sum, over the seeds that all have."""

@@ -19,6 +19,7 @@ from marl.analysis.findings import Findings, find
 from marl.analysis.fronts import MOST_IN_FULL
 from marl.analysis.html import Plot, write_page
 from marl.analysis.options import Options
+from marl.analysis.overview import overview
 from marl.analysis.playing import ForEachRun, in_turn
 from marl.analysis.sources import find_sources
 from marl.analysis.tables import Table
@@ -47,25 +48,33 @@ class Section(NamedTuple):
     plots: list[Plot]
 
 
-def compare(
-    given: Sequence[str | Path], out: Path, options: Options, for_each_run: ForEachRun = in_turn
-) -> tuple[list[Section], dict[Path, str]]:
-    """One section for each test set. Also returns the runs that were left out, with the reasons."""
+class Report(NamedTuple):
+    overview: Table | None
+    sections: list[Section]
+    """One for each test set."""
+    left_out: dict[Path, str]
+    """Runs, with the reasons."""
+
+    @property
+    def tables(self) -> Iterator[Table]:
+        yield from filter(None, [self.overview])
+        yield from (table for it in self.sections for table in (*it.verdicts, *it.tables, *it.details))
+
+
+def compare(given: Sequence[str | Path], out: Path, options: Options, for_each_run: ForEachRun = in_turn) -> Report:
     require_replaceable(out, _FILES)
     figures = Figures(out / "figures")
     sources = find_sources(given)
     findings = find(sources, options, for_each_run)
-    sections = [_section(it, figures) for it in findings]
+    report = Report(overview(findings), [_section(it, figures) for it in findings], sources.left_out)
     with replacing(out, _FILES) as drafts:
-        values = {"sections": sections, "left_out": sources.left_out, "most_in_full": MOST_IN_FULL}
-        write_page(drafts / "report.html", "comparison.html", **values)
-        latex = (table.latex() for it in sections for table in (*it.verdicts, *it.tables, *it.details))
-        write_text(drafts / "tables.tex", "\n".join(latex))
-        write_results(drafts / "results.csv", evaluations := [section.evaluation for section in sections])
+        write_page(drafts / "report.html", "comparison.html", **report._asdict(), most_in_full=MOST_IN_FULL)
+        write_text(drafts / "tables.tex", "\n".join(table.latex() for table in report.tables))
+        write_results(drafts / "results.csv", evaluations := [it.evaluation for it in findings])
         write_effects(drafts / "effects.csv", findings)
         write_marl_eval(drafts / "marl_eval.json", evaluations)
         figures.write()
-    return sections, sources.left_out
+    return report
 
 
 def _section(findings: Findings, figures: Figures) -> Section:

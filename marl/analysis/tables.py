@@ -52,6 +52,10 @@ def as_change(found: Difference) -> str:
     return f"{found.change:+z.1%}" + ("" if math.isnan(found.margin) else f" ± {found.margin:.1%}")
 
 
+def judged(found: Difference) -> str:
+    return f"{as_change(found)} {found.verdict}"
+
+
 def marked(evaluation: Evaluation, name: str) -> str:
     return name + " †" * evaluation.groups[name][0].hindsight
 
@@ -81,8 +85,7 @@ def verdicts(title: str, header: Sequence[str], cells: Sequence[Cell]) -> Table 
     for cell in cells:
         by_question[cell.factor, cell.level, cell.control].append(cell.found)
     rows = [
-        [*question, str(min(its[0].spread.seeds, default="-") if its[0].spread else "-")]
-        + [f"{as_change(it)} {it.verdict}" for it in its]
+        [*question, str(min(its[0].spread.seeds, default="-") if its[0].spread else "-"), *map(judged, its)]
         for question, its in by_question.items()
     ]
     metrics = [f"{it.name} (equal: {it.tolerance:.0%})" for it in dict.fromkeys(cell.found.metric for cell in cells)]

@@ -16,6 +16,7 @@ from marl.analysis.options import GENERATED, Options
 from marl.analysis.playing import T, in_turn, on_workers
 from marl.analysis.report import Section, compare
 from marl.analysis.sources import Player
+from marl.analysis.tables import Table
 from marl.cli.printing import print_table, printable
 from marl.cli.reading import reading_options
 from marl.policy.file import Policy
@@ -65,14 +66,20 @@ def run(arguments: Namespace) -> int:
 
 
 def reported(sources: Sequence[str | Path], out: Path, options: Options, for_each_run: Playing) -> list[Section]:
-    sections, left_out = compare(sources, out, options, for_each_run)
+    overview, sections, left_out = compare(sources, out, options, for_each_run)
     for path, reason in left_out.items():
         print(printable(f"warning: left out {path}: {reason}"), file=sys.stderr)
     for section in sections:
         print(*map(printable, section.answer), "", sep="\n")
         for table in (*section.verdicts, *section.tables):
-            print(printable(table.title))
-            print_table(table.header, table.rows)
-            print()
+            _print(table)
+    if overview:
+        _print(overview)
     print(f"Report: {printable(out / 'report.html')}")
     return sections
+
+
+def _print(table: Table) -> None:
+    print(printable(table.title))
+    print_table(table.header, table.rows)
+    print()

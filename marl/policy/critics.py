@@ -8,8 +8,7 @@ from torch import Tensor, nn
 
 from envs.model.objectives import OBJECTIVES
 from envs.plugins.registry import register
-from marl.policy.encoders.parts import Encoded, mlp
-from marl.policy.heads import start_small
+from marl.policy.encoders.parts import Encoded, mlp, start_small
 from marl.policy.tensors import summed
 
 # The width of the mixing network.

@@ -9,7 +9,7 @@ from envs.agents.base import Agent
 from envs.agents.steering import HAS_LIMIT, PRIVATE, USERS_MIX
 from envs.agents.team import WAIT
 from envs.model.objectives import OBJECTIVES
-from marl.policy.encoders.parts import Encoded, Linear, Scoring, mlp
+from marl.policy.encoders.parts import Encoded, Linear, Scoring, mlp, start_small
 from marl.policy.tensors import summed
 from marl.policy.turns import Seen, Turn
 
@@ -25,13 +25,6 @@ class HeadSpec(NamedTuple):
     edge_features: tuple[str, ...]
     shop_features: int
     gives_q_values: bool
-
-
-def start_small(layer: nn.Module) -> None:
-    """An untrained layer should add little."""
-    with torch.no_grad():
-        for parameter in layer.parameters():
-            parameter.mul_(0.1)
 
 
 class Head(nn.Module):

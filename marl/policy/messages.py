@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch_geometric.utils import scatter
 
 from envs.observation.graph import PAIR_JOB, PAIR_MACHINE, PAIRS, Graph
-from marl.policy.encoders.parts import Linear, mlp
+from marl.policy.encoders.parts import Linear, mlp, start_small
 from marl.policy.tensors import Placing
 
 
@@ -36,6 +36,7 @@ class MessageRound(nn.Module):
         super().__init__()
         self.bid_width = max(width // 2, 2)
         self.say, self.hear = Linear(width, 3 * self.bid_width), mlp(width + 4 * self.bid_width, width, width)
+        start_small(self.hear[-1])
 
     def forward(self, pairs: Tensor, topics: tuple[Topic, ...]) -> Tensor:
         heard = [pairs]

@@ -1,5 +1,6 @@
 """The agents as one network: an encoder, a head for each agent, and a critic. It walks the agents in turn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -67,25 +68,38 @@ class Decision(Scores):
         return np.column_stack([self.pairs, self.subgoal, self.actions])
 
 
+def _seeded(seed: int, build: Callable[..., nn.Module], *arguments: Any) -> nn.Module:
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        return build(*arguments)
+
+
 class Network(nn.Module):
+    """Parts of one kind begin with the same weights, whatever other parts there are.
+
+    So under one seed, hierarchies begin alike. Unlike first weights would be most of the noise in their comparison.
+    """
+
     def __init__(self, spec: NetworkSpec) -> None:
         super().__init__()
         hierarchy, view, width = spec.hierarchy, spec.view, spec.encoder.head
         self.spec, self.agents, self.critic = spec, hierarchy.build(view), hierarchy.critic
         self.central, count = not self.critic.traits["for_each_agent"], len(self.agents)
         self.local = view.local
+        seeds = torch.randint(2**31, (5,), device="cpu").tolist()
+        encoder, head, critic, message, state = (partial(_seeded, it) for it in seeds)
         # Apart, a central critic has an encoder of its own, after the agents'.
         encoders = count + self.central if hierarchy.encoders == "separate" else 1
         pairs_are_read = any(agent.scores_pairs for agent in self.agents)
-        self.encoders = nn.ModuleList(build_encoder(spec, pairs_are_read) for _ in range(encoders))
+        self.encoders = nn.ModuleList(encoder(build_encoder, spec, pairs_are_read) for _ in range(encoders))
         scoring, shop = getattr(self.encoders[0], "scoring", Scoring()), view.shop.names or ()
-        head = partial(HeadSpec, width, scoring, view.edge.names or (), len(shop))
-        self.heads = nn.ModuleList(build_head(head(agent.learner != "ppo"), agent) for agent in self.agents)
+        sizes = partial(HeadSpec, width, scoring, view.edge.names or (), len(shop))
+        self.heads = nn.ModuleList(head(build_head, sizes(agent.learner != "ppo"), agent) for agent in self.agents)
         # In a local view, a team's own critic sees only a member's row.
         rows = [shop] if self.central else [*[shop] * (count - 1), spec.encoded_view.shop.names or ()]
-        self.critics = nn.ModuleList(self.critic.bound({})(CriticSizes(width, it, count)) for it in rows)
-        self.messages = nn.ModuleList(MessageRound(width) for _ in range(hierarchy.messages))
-        self.state = StateEncoder(view, width) if view.local else None
+        self.critics = nn.ModuleList(critic(self.critic.bound({}), CriticSizes(width, it, count)) for it in rows)
+        self.messages = nn.ModuleList(message(MessageRound, width) for _ in range(hierarchy.messages))
+        self.state = state(StateEncoder, view, width) if view.local else None
         self.neighbourhood = fixed_neighbourhood(spec)
 
     @property

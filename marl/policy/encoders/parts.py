@@ -90,6 +90,13 @@ def _is_hooked(layer: nn.Module) -> bool:
     return bool(own or _has_any_global_hook())
 
 
+def start_small(layer: nn.Module) -> None:
+    """An untrained layer should add little."""
+    with torch.no_grad():
+        for parameter in layer.parameters():
+            parameter.mul_(0.1)
+
+
 def mlp(*widths: int, activation: Callable[[], nn.Module] = nn.ReLU) -> nn.Sequential:
     layers = [layer for sizes in pairwise(widths) for layer in (Linear(*sizes), activation())]
     return nn.Sequential(*layers[:-1])

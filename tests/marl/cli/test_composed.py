@@ -182,7 +182,7 @@ def test_no_job_is_submitted_for_an_objective_without_data(marl):
 @pytest.mark.parametrize(
     ("words", "budget"),
     [
-        (["sweep=hierarchies"], ("operations", 40_000)),
+        (["sweep=hierarchies"], ("operations", 200_000)),
         (["sweep=hierarchies", "train.seconds=50"], ("seconds", 50)),
         (["sweep=hierarchies", "train.iterations=2"], ("iterations", 2)),
         (["sweep=mappo_clip", "train.operations=90"], ("operations", 90)),
@@ -191,3 +191,18 @@ def test_no_job_is_submitted_for_an_objective_without_data(marl):
 )
 def test_the_users_budget_takes_the_place_of_a_presets(words, budget):
     assert compose(words).train.budget == budget
+
+
+@pytest.mark.parametrize(
+    ("words", "jobs"),
+    [
+        (["sweep=hierarchies"], [10, 12, 15]),
+        (["sweep=algorithms"], [10, 12, 15]),
+        (["sweep=hierarchies", "shop.jobs=7"], [7, 7, 7]),
+        (["sweep=hierarchies", "shop=dual"], [[15, 25]]),
+        (["shop=flexible,blocking"], [[6, 20], [15, 25]]),
+    ],
+)
+def test_a_study_gives_each_of_its_shops_one_size_unless_the_user_gives_another(words, jobs):
+    one = [*words, "seed=0", "hierarchy=flat", "method=mappo", "hydra.mode=MULTIRUN"]
+    assert [trial.config.shop.jobs for trial in planned(one)] == jobs

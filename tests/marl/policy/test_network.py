@@ -159,3 +159,27 @@ def test_hooks_on_its_layers_are_called():
     assert all(layer in called for layer in layers)
     layers[0].register_forward_hook(lambda layer, given, result: 0 * result)
     assert not torch.equal(network(graph).values, values)
+
+
+def blank(hierarchy, *overrides, seed=0):
+    torch.manual_seed(seed)
+    return Network(compose(["shop=blocking", f"hierarchy={hierarchy}", *overrides]).network)
+
+
+def alike(one, other):
+    return all(map(torch.equal, one.parameters(), other.parameters()))
+
+
+@pytest.mark.parametrize("hierarchy", ["full", "job_machine", "full_separate", "full_independent", "machines"])
+def test_under_one_seed_every_hierarchy_begins_with_the_same_encoder_heads_and_critic(hierarchy):
+    flat, network, another = blank("flat"), blank(hierarchy), blank(hierarchy, seed=1)
+    heads = [head for head, agent in zip(network.heads, network.agents, strict=True) if agent.scores_pairs]
+    for kind, parts in (("encoders", network.encoders), ("heads", heads), ("critics", network.critics)):
+        assert {alike(it, getattr(flat, kind)[0]) for it in parts} == {True}
+        assert not alike(parts[-1], getattr(another, kind)[-1])
+
+
+def test_a_team_that_talks_begins_with_the_silent_teams_weights():
+    silent, talking = (blank("machines_local", f"hierarchy.messages={it}").state_dict() for it in (0, 1))
+    assert len(talking) > len(silent)
+    assert all(torch.equal(talking[name], it) for name, it in silent.items())
