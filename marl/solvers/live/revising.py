@@ -287,9 +287,14 @@ def _placed(
 
 
 def with_workloads(site: Site, before: FloorState, after: FloorState) -> FloorState:
-    """`after`, with the work that an edit has added to a machine or taken from it counted."""
-    old, new = _workloads(before), _workloads(after)
+    """`after`, with the work and setups that an edit has added to a machine or taken from it counted."""
+    old, new, setups = _workloads(before), _workloads(after), defaultdict[str, list[float]](list)
     machines, factories = dict(after.machines), dict(after.factories)
+    for state, sign in ((before, -1), (after, 1)):
+        for it in state.commitments:
+            setups[it.machine].append(sign * it.setup)
+    for name, used in after.machines.items():
+        machines[name] = used.model_copy(update={"setups": used.setups + math.fsum(setups[name])})
     for machine in site.shop.machines:
         if change := new[machine.id] - old[machine.id]:
             used = machines[machine.id]

@@ -17,6 +17,7 @@ from marl.solvers.live.setups import SetupTables
 from marl.solvers.live.site import Site
 from marl.solvers.live.state import Commitment, FloorState, KnownJob, MachineState, Usage
 
+_OF_A_MACHINE = ["workload", "setup_total", "visits", "down_until"]
 _TIMES = ["setup", "work", "begin", "setup_end", "start", "end"]
 
 
@@ -48,7 +49,7 @@ def save(floor: Floor, kept: np.ndarray | None = None) -> FloorState:
         state["arrived"],
         records["number"].tolist(),
     )
-    machines = floor.machines[["workload", "visits", "down_until"]].tolist()
+    machines = zip(floor.site.places.items(), floor.machines[_OF_A_MACHINE].tolist(), strict=True)
     factories = zip(floor.site.shop.factories, batch.factories[0].tolist(), strict=False)
     return FloorState(
         format="floor/1",
@@ -66,13 +67,14 @@ def save(floor: Floor, kept: np.ndarray | None = None) -> FloorState:
         machines={
             name: MachineState(
                 workload=workload,
+                setups=setups,
                 earlier=count - visits[name],
                 down_until=down_until,
                 outages=floor.outages[m],
                 until_repaired=m in floor.until_repaired,
                 repaired=floor.repaired[m],
             )
-            for (name, m), (workload, count, down_until) in zip(floor.site.places.items(), machines, strict=True)
+            for (name, m), (workload, setups, count, down_until) in machines
         },
         factories={
             it.id: Usage(workload=work, earlier=count - homes[f]) for f, (it, (work, count)) in enumerate(factories)
@@ -164,6 +166,7 @@ def _load_sums(floor: Floor, state: FloorState) -> None:
     for name, it in state.machines.items():
         machine = floor.machines[floor.site.places[name]]
         machine["workload"], machine["visits"] = it.workload, machine["visits"] + it.earlier
+        machine["setup_total"] = it.setups
     for factory, record in zip(floor.site.shop.factories, floor.simulator.batch.factories[0], strict=False):
         if used := state.factories.get(factory.id):
             record["workload"], record["n_jobs"] = used.workload, record["n_jobs"] + used.earlier

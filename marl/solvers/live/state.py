@@ -52,6 +52,7 @@ class Usage(Part):
 
 
 class MachineState(Usage):
+    setups: Number = Field(0.0, description="The time of all that were ever committed to it.")
     down_until: Time = 0.0
     outages: list[tuple[Time, Time]] = Field([], description="From and to, since it last completed anything.")
     until_repaired: bool = Field(default=False, description="The end of the last is only a guess.")

@@ -25,9 +25,9 @@ def first_graph(network):
 
 
 def test_one_pass_schedules_on_several_machines_and_replays_to_the_same_probability():
-    (network,) = untrained("hierarchy=machines").networks
+    (network,) = untrained("hierarchy=machines", seed=2).networks
     batch, graph = first_graph(network)
-    decision = network(graph, sampling(np.random.default_rng(2)))
+    decision = network(graph, sampling(np.random.default_rng(21)))  # A draw in which two want one job.
     assert torch.equal(decision.log_probs(), network(graph, replaying(decision.actions)).log_probs())
     assert len(decision.logits[-1]) == len(set(graph.ends[graph.pairs[:, PAIR_EDGE], 1])) > 1
     picked = [graph.ends[graph.pairs[p, PAIR_EDGE], 0] for p in decision.pairs[0, :-1] if p >= 0]

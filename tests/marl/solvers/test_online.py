@@ -9,6 +9,7 @@ from envs.generators import generate
 from envs.model.instance import Instance
 from envs.model.schedule import Schedule
 from envs.model.validation import build
+from marl.policy.network import Network
 from marl.solvers.live import Dispatcher, Order
 from marl.solvers.solve import solve
 from tests.live import run_live
@@ -150,6 +151,23 @@ def test_restarts_and_dropping_finished_jobs_change_nothing(decider, monkeypatch
         )
         assert [it[:3] for it in ours] == [it[:3] for it in theirs]
         assert np.array([it[3:] for it in ours]) == pytest.approx(np.array([it[3:] for it in theirs]))
+
+
+@pytest.mark.parametrize("decider", ["policy", "jobs", "operations", "hmappo", "mocarl", "gdrl"], indirect=True)
+def test_after_restarts_a_network_gives_the_same_scores_and_not_only_the_same_choices(decider, monkeypatch):
+    def recorded(*arguments, **options):
+        scores.append((decision := forward(*arguments, **options)).logits[-1].clamp(min=-100).double().sum().item())
+        return decision
+
+    instance, forward, scores = generate("dynamic:families=3", 2, 12, 4), Network.forward, []
+    monkeypatch.setattr(Network, "forward", recorded)
+    run_live(instance, decider)
+    expected, rng = scores.copy(), np.random.default_rng(0)
+    scores.clear()
+    monkeypatch.setattr("marl.solvers.live.dispatcher._FORGET_AT", 1)
+    run_live(instance, decider, restarts=lambda: rng.random() < 0.15)
+    assert len(scores) > 50
+    assert scores == pytest.approx(expected, abs=1e-4)
 
 
 def two_steps():
