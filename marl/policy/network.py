@@ -77,7 +77,7 @@ def _seeded(seed: int, build: Callable[..., nn.Module], *arguments: Any) -> nn.M
 class Network(nn.Module):
     """Parts of one kind begin with the same weights, whatever other parts there are.
 
-    So under one seed, hierarchies begin alike. Unlike first weights would be most of the noise in their comparison.
+    So under one seed, hierarchies begin alike, and their runs can be compared in pairs.
     """
 
     def __init__(self, spec: NetworkSpec) -> None:
