@@ -21,17 +21,26 @@ class Clock:
 
         An error in any thread stops it too, or the pool would hold that error back until the deadline.
         """
+        all_started = threading.Event()
+
+        def when_all_have_started(thread: int) -> None:
+            """The pool does not wait for a thread whose start Ctrl-C has cut, so what that one found would be lost."""
+            all_started.wait()
+            work(thread)
+
         with ThreadPoolExecutor(self.threads) as pool:
             futures: set[Future[None]] = set()
             try:
                 for thread in range(self.threads):
-                    futures.add(pool.submit(work, thread))
+                    futures.add(pool.submit(when_all_have_started, thread))
+                all_started.set()
                 while futures:
                     done, futures = wait(futures, 0.1, FIRST_EXCEPTION)
                     for future in done:
                         future.result()
             except BaseException as error:
                 self.stopped.set()
+                all_started.set()
                 if not isinstance(error, KeyboardInterrupt):
                     raise
         for future in futures:

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -88,17 +89,20 @@ def test_it_stops_at_the_bound():
     assert points(solve(instance, objectives=["makespan"], seconds=3600)).tolist() == [[6]]
 
 
-def test_ctrl_c_keeps_the_best_so_far(monkeypatch):
+@pytest.mark.parametrize("starting", [0.0, 0.3], ids=["quick threads", "threads that are slow to start"])
+def test_ctrl_c_keeps_the_best_so_far(monkeypatch, starting):
     """It comes in the middle of the first cooling, when the front has not been told of anything better."""
     request = Request(instance := generate("dual", jobs=15), ["makespan"], threads=2)
     [given] = by_rule(request, "lpt")
     it, better, run = Search(request, [given], 60), given.objectives["makespan"] - 1, Cooler.run
-    first = threading.Lock()
+    first, start = threading.Lock(), threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (start(thread), time.sleep(starting)))
 
     def interrupted_once_better(cooler, *arguments):
         done = run(cooler, *arguments)
         if (cooler.archive.values[: cooler.archive.used[0], 0] < better).any() and first.acquire(blocking=False):
             _thread.interrupt_main()
+            time.sleep(2 * starting)
         return done
 
     monkeypatch.setattr(Cooler, "run", interrupted_once_better)
