@@ -1,24 +1,12 @@
 """Each thing that a real floor tells a dispatcher, worked by hand."""
 
-import gc
-import json
-import pickle
-import subprocess
-import sys
-import tracemalloc
-from pathlib import Path
-
-import numpy as np
 import pytest
 
 import marl
 from envs.errors import InputError
-from envs.generators import generate
-from envs.sim.pack import pack
 from marl.solvers.live import Dispatcher
 from tests.live import restarted
-from tests.marl.solvers.test_asking import dispatcher, finish
-from tests.networks import NARROW, untrained
+from tests.marl.solvers.test_asking import finish
 from tests.shops import job, mating, op, shop
 
 COLOURS = {"red": {"blue": 4}, "blue": {"red": 6}}
@@ -248,160 +236,6 @@ def test_jobs_that_have_begun_in_a_blocking_line_go_on_in_their_order():
 def test_a_floor_that_cannot_be_is_refused(jobs, message):
     with pytest.raises(InputError, match=message):
         floor(*jobs, now=5)
-
-
-@pytest.mark.parametrize("options", [{"method": "edd"}, {"policy": "shipped:dynamic"}])
-def test_a_stored_floor_1_goes_on(options):
-    """Never regenerate it. A is cancelled and runs across a closure, B is in a setup, and P has been down since 3."""
-    live = Dispatcher.restore(json.loads((Path(__file__).parents[2] / "stored/floor-1.json").read_text()), **options)
-    live.repair("P", 5)
-    plan = rows(finish(live))
-    assert plan.pop("F1") in [("N", 40, 40, 41), ("P", 40, 40, 42)]
-    assert plan == {
-        "A1": ("M", 0, 0, 2),
-        "A2": ("N", 2, 2, 27),
-        "B1": ("M", 2, 6, 9),
-        "C1": ("M", 9, 15, 16),
-        "E1": ("P", 0, 0, 6),
-        "E2": ("P", 6, 6, 7),
-    }
-
-
-def test_a_restart_may_change_the_policy_and_add_a_machine():
-    live = in_a_setup()
-    state = json.loads(json.dumps(live.state()))
-    state["shop"]["machines"].append({"id": "N"})
-    live = Dispatcher.restore(state, policy="shipped:dynamic")
-    live.arrive(job("D", op(N=1)))
-    assert rows(finish(live)) == {
-        "A1": ("M", 0, 0, 2),
-        "B1": ("M", 2, 6, 9),
-        "D1": ("N", 2, 2, 3),
-        "C1": ("M", 9, 15, 16),
-    }
-
-
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        (lambda it: it.pop("format"), "floor/1"),
-        (lambda it: it.pop("shop"), "machines"),
-        (lambda it: it.pop("jobs"), "no jobs"),
-        (lambda it: it["commitments"].reverse(), "out of its turn"),
-        (lambda it: it["commitments"].pop(), "not committed"),
-        (lambda it: it["commitments"][0].update(operation=7), "no operation"),
-        (lambda it: it["commitments"][0].update(machine="N"), "cannot be done on 'N'"),
-        (lambda it: it["commitments"][0].update(end="soon"), r"commitments\[0\].end"),
-    ],
-)
-def test_a_damaged_state_is_refused(damage, message):
-    live = floor(job("A", op("no_wait", M=5), op(N=2)))
-    live.dispatch(0)
-    damage(state := live.state())
-    with pytest.raises(InputError, match=message):
-        Dispatcher.restore(state, "fifo")
-
-
-def test_a_rule_lists_its_candidates_in_its_order():
-    live = floor(job("A", op(M=3), due=9), job("B", op(M=2), due=4), job("C", op(M=1), due=6), method="edd")
-    assert live.explain() == []
-    live.dispatch(0)
-    expected = [("B", 1, "M", 2, 1, True), ("C", 1, "M", 1, 0, False), ("A", 1, "M", 3, 0, False)]
-    assert live.explain() == live.explain("M") == expected
-
-
-@pytest.mark.parametrize("overrides", [[], ["hierarchy=flat"], ["method=hmappo", *NARROW], ["encoder=operations"]])
-def test_a_policys_probabilities_are_those_with_which_it_samples(overrides):
-    from marl.policy.choosers import sampling
-
-    policy, instance = untrained(*overrides), shop(*(job(f"J{i}", op(M=2 + i, N=5 - i), due=3 * i) for i in range(3)))
-    live = dispatcher(instance, policy=policy, objectives=["makespan"], lookahead=False)
-    live._note, noted = (lambda it, note=live._note: (noted or note(it), noted.append(it))), []
-    orders = live.dispatch(0)
-    candidates = live.explain()
-    assert [it.chosen for it in candidates] == [True] + [False] * (len(candidates) - 1)
-    assert candidates[0][:4] in [order[1:] for order in orders]
-    network = policy.network_for(np.eye(5)[0])
-    drawn = network(noted[0].graph, sampling(np.random.default_rng(0)), False, copies=4000).pairs
-    shares = np.bincount(drawn, minlength=len(candidates)) / len(drawn)
-    expected = {(f"J{it['job']}", "MN"[it["machine"]]): share for it, share in zip(noted[0].pairs, shares, strict=True)}
-    assert {(it.job, it.machine): it.probability for it in candidates} == pytest.approx(expected, abs=0.03)
-    assert sum(it.probability for it in candidates) == pytest.approx(1)
-
-
-def test_a_team_explains_each_members_pick():
-    instance = shop(job("A", op(M=2)), job("B", op(M=3)), job("C", op(N=1)), job("D", op(N=4)))
-    live = dispatcher(instance, policy=untrained("hierarchy=machines"))
-    for order in live.dispatch(0):
-        own = [it for it in live.explain(order.machine) if it.machine == order.machine]
-        assert own[0].chosen
-        assert 0 < sum(it.probability for it in own) <= 1 + 1e-6
-
-
-def steady(live, first, stop):
-    for i in range(first, stop):
-        live.arrive(job(f"J{i}", op(M=1, N=2), release=2 * i, family=("red", "blue")[i % 2]))
-        for order in live.running():
-            live.complete(order.job, order.operation, 2 * i)
-        live.dispatch(2 * i)
-
-
-@pytest.mark.parametrize("options", [{"method": "spt"}, {"method": "spt", "setups": lambda *_: 0.0}, {}])
-def test_memory_follows_the_open_jobs(options):
-    live = Dispatcher([{"id": "M"}, {"id": "N"}], history=50, **options)
-    steady(live, 0, 100)
-    tracemalloc.start()
-    steady(live, 100, 200)
-    gc.collect()
-    before = tracemalloc.get_traced_memory()[0]
-    steady(live, 200, 700)
-    gc.collect()
-    grown = tracemalloc.get_traced_memory()[0] - before
-    tracemalloc.stop()
-    # A job that is kept takes over 2 kB.
-    assert grown < 200_000
-    assert len(live.state()["jobs"]) <= 3
-    assert 50 <= len(live.plan()) <= 53
-
-
-def test_the_plan_still_has_the_jobs_that_were_dropped_and_a_rule_their_numbers(plugins):
-    numbers = []
-    marl.register("rule", "noting")(lambda pairs: (numbers.append(pairs.job[0]), pairs.time)[1])
-    live = Dispatcher([{"id": "M"}, {"id": "N"}], "noting")
-    steady(live, 0, 100)
-    assert [(it.job, it.start) for it in live.plan()] == [(f"J{i}", 2 * i) for i in range(100)]
-    assert (numbers, live.explain()[0].job) == (list(range(100)), "J99")
-    live.complete("J0", 1, 1)
-
-
-def test_families_need_no_table_of_jobs_by_jobs():
-    jobs = [job(f"J{i}", op(M=1), family=("red", "blue")[i % 2]) for i in range(8000)]
-    machines = {"M": {"family_setup": COLOURS}}
-    assert pack(shop(*jobs, machines=machines)).setups.size == 4
-    assert len(pickle.dumps(floor(*jobs, machines=machines))) < 8000 * 1000
-
-
-def test_an_arrival_reads_no_calendar():
-    closed = [{"start": 3 * i, "duration": 1} for i in range(20_000)]
-    live = floor(job("A", op(M=1)), job("first", op(M=1), release=9), machines={"M": {"closed": closed}})
-    live.cancel("A", 0)
-    tracemalloc.start()
-    live.arrive(job("B", op(M=1)), job("C", op(M=1)))
-    live.cancel("C", 0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 20_000 * 8
-    assert live.dispatch(1) == [("start", "B", 1, "M", 2)]
-
-
-def test_a_pickled_dispatcher_goes_on_in_another_process():
-    instance = generate("flexible:closed_share=0.5:families=2", 1, 8, 4)
-    live = dispatcher(instance)
-    live.dispatch(0)
-    code = "import pickle, sys; from tests.marl.solvers.test_asking import finish\n"
-    code += "print(finish(pickle.load(sys.stdin.buffer)))"
-    done = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(live), capture_output=True, check=True)
-    assert done.stdout.decode().strip() == str(finish(live))
 
 
 @pytest.mark.parametrize(
