@@ -288,21 +288,25 @@ def _placed(
 
 def with_workloads(site: Site, before: FloorState, after: FloorState) -> FloorState:
     """`after`, with the work and setups that an edit has added to a machine or taken from it counted."""
-    old, new, setups = _workloads(before), _workloads(after), defaultdict[str, list[float]](list)
+    old, new, old_setups, new_setups = _workloads(before), _workloads(after), _setups(before), _setups(after)
     machines, factories = dict(after.machines), dict(after.factories)
-    for state, sign in ((before, -1), (after, 1)):
-        for it in state.commitments:
-            setups[it.machine].append(sign * it.setup)
-    for name, used in after.machines.items():
-        machines[name] = used.model_copy(update={"setups": used.setups + math.fsum(setups[name])})
     for machine in site.shop.machines:
-        if change := new[machine.id] - old[machine.id]:
+        change, longer = new[machine.id] - old[machine.id], new_setups[machine.id] - old_setups[machine.id]
+        if change or longer:
             used = machines[machine.id]
-            machines[machine.id] = used.model_copy(update={"workload": used.workload + change})
-            if machine.factory:
-                whole = factories[machine.factory]
-                factories[machine.factory] = whole.model_copy(update={"workload": whole.workload + change})
+            sums = {"workload": used.workload + change, "setups": used.setups + longer}
+            machines[machine.id] = used.model_copy(update=sums)
+        if change and machine.factory:
+            whole = factories[machine.factory]
+            factories[machine.factory] = whole.model_copy(update={"workload": whole.workload + change})
     return after.model_copy(update={"machines": machines, "factories": factories})
+
+
+def _setups(state: FloorState) -> Mapping[str, float]:
+    found: dict[str, float] = defaultdict(float)
+    for it in state.commitments:
+        found[it.machine] += it.setup
+    return found
 
 
 def _workloads(state: FloorState) -> Mapping[str, float]:
