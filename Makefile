@@ -20,7 +20,7 @@ TRAIN := $(MARL) train
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --max-worker-restart 0
 WHERE := $${CLUSTER:+"cluster=$$CLUSTER"} $$(case "$$DRY_RUN" in ""|0|no|false) ;; *) echo ++cluster.dry_run=true;; esac)
 
-.PHONY: help install train train-cluster sweep reproduce test test-slow test-cluster lint docs
+.PHONY: help install train train-cluster sweep study reproduce test test-slow test-cluster lint docs
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
@@ -43,6 +43,21 @@ train-cluster: $(INSTALLED) ## Submit one run (CLUSTER=slurm or kubernetes; DRY_
 sweep: $(INSTALLED) ## Run a preset of conf/sweep and compare its runs (SWEEP=hierarchies, and CLUSTER= as above)
 	@test -n "$$SWEEP" || { echo "give SWEEP=NAME, one of:" $(basename $(notdir $(wildcard conf/sweep/*))) >&2; exit 2; }
 	@$(TRAIN) -m "sweep=$$SWEEP" compare=true $(WHERE)
+
+# All methods have 8 seeds. The two shops where that leaves a question open have 16, and those questions' methods 32.
+# A cap on the seeds makes the comparison correct for these three looks.
+seeds = 'seed=range($1)' comparison.max_seeds=$1 $(WHERE)
+MESSAGES := sweep=algorithms method=mappo hierarchy.messages=1 hydra.sweep.dir=runs/messages
+
+study: $(INSTALLED) ## Ask what each part of a hierarchy and each algorithm is worth (three hours, or CLUSTER=slurm)
+	@for sweep in sweep=hierarchies sweep=algorithms "$(MESSAGES)"; do \
+		$(TRAIN) $$sweep $(WHERE) && $(TRAIN) $$sweep shop=blocking,dual_dynamic $(call seeds,16) || exit; done
+	@$(TRAIN) sweep=hierarchies shop=blocking hierarchy=job_machine,flat $(call seeds,32)
+	@$(TRAIN) sweep=algorithms shop=blocking $(call seeds,32)
+	@$(TRAIN) $(MESSAGES) shop=blocking $(call seeds,32)
+	@$(TRAIN) sweep=hierarchies shop=dual_dynamic hierarchy=full,job_factory_machine $(call seeds,32)
+	@$(TRAIN) sweep=algorithms shop=dual_dynamic method=mappo,ippo,happo $(call seeds,32)
+	@$(BIN)/marl compare runs/hierarchies runs/algorithms runs/messages --count 500 --out runs/study
 
 reproduce: $(INSTALLED) ## Rerun a paper (PAPER=gdrl): at laptop scale, or with CLUSTER= at the paper's own
 	@test -n "$$PAPER" || { echo "give PAPER=NAME, one of: mocarl hmappo hdg gdrl dmrlig" >&2; exit 2; }
