@@ -288,7 +288,7 @@ def _placed(
 
 def with_workloads(site: Site, before: FloorState, after: FloorState) -> FloorState:
     """`after`, with the work and setups that an edit has added to a machine or taken from it counted."""
-    old, new, old_setups, new_setups = _workloads(before), _workloads(after), _setups(before), _setups(after)
+    old, new, old_setups, new_setups = _workloads(before), _workloads(after), before.setups(), after.setups()
     machines, factories = dict(after.machines), dict(after.factories)
     for machine in site.shop.machines:
         change, longer = new[machine.id] - old[machine.id], new_setups[machine.id] - old_setups[machine.id]
@@ -300,13 +300,6 @@ def with_workloads(site: Site, before: FloorState, after: FloorState) -> FloorSt
             whole = factories[machine.factory]
             factories[machine.factory] = whole.model_copy(update={"workload": whole.workload + change})
     return after.model_copy(update={"machines": machines, "factories": factories})
-
-
-def _setups(state: FloorState) -> Mapping[str, float]:
-    found: dict[str, float] = defaultdict(float)
-    for it in state.commitments:
-        found[it.machine] += it.setup
-    return found
 
 
 def _workloads(state: FloorState) -> Mapping[str, float]:

@@ -163,10 +163,12 @@ def _load_sums(floor: Floor, state: FloorState) -> None:
     floor.earlier[0] = tuple(min(abs(state.earlier.get(name, 0.0)), 1e300) for name in TOTALS.names or ())
     floor.state["forgotten"] = min(floor.earlier["jobs"][0], 2**30)
     floor.state["committed"] += int(min(floor.earlier["ops"][0], 2**30))
+    listed = state.setups()
     for name, it in state.machines.items():
         machine = floor.machines[floor.site.places[name]]
         machine["workload"], machine["visits"] = it.workload, machine["visits"] + it.earlier
-        machine["setup_total"] = it.setups
+        # A setup that has not begun was committed anew, and may now take another time.
+        machine["setup_total"] = it.setups + (machine["setup_total"] - listed[name])
     for factory, record in zip(floor.site.shop.factories, floor.simulator.batch.factories[0], strict=False):
         if used := state.factories.get(factory.id):
             record["workload"], record["n_jobs"] = used.workload, record["n_jobs"] + used.earlier

@@ -1,5 +1,6 @@
 """`floor/1`: a running shop as plain data."""
 
+from collections import defaultdict
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -87,6 +88,13 @@ class FloorState(Part):
     def subs(self) -> dict[Step, Step]:
         """Of each main operation."""
         return {(main.job, main.operation): (sub.job, sub.operation) for main, sub in self.matings}
+
+    def setups(self) -> dict[str, float]:
+        """Each machine's, of the commitments that are listed."""
+        found = defaultdict[str, float](float)
+        for it in self.commitments:
+            found[it.machine] += it.setup
+        return found
 
     def by_number(self) -> list[KnownJob]:
         return sorted(self.jobs, key=lambda it: it.number)

@@ -51,6 +51,24 @@ def test_the_setup_for_a_cancelled_job_leaves_the_machine_set_for_it():
     assert live.dispatch(6) == [("setup", "C", 1, "M", 13)]
 
 
+@pytest.mark.parametrize(
+    ("edit", "setups"),
+    [
+        (lambda live: live.dispatch(1), {"M": 4, "P": 0}),
+        (lambda live: live.cancel("B", 1), {"M": 0, "P": 0}),
+        (lambda live: live.breakdown("M", 1, 100), {"M": 0, "P": 1}),
+        (lambda live: live.amend_setups("M", {"red": {"blue": 7}}), {"M": 7, "P": 0}),
+    ],
+)
+def test_a_machines_setup_time_follows_an_edit_of_the_work_that_it_has_not_begun(edit, setups):
+    red = job("A", op(M=2), family="red"), job("C", op(P=2), family="red")
+    machines = {"M": {"family_setup": COLOURS}, "P": {"family_setup": {"red": {"blue": 1}}}}
+    live = floor(*red, job("B", op("block", N=9), op(M=3, P=20), family="blue"), machines=machines)
+    live.dispatch(0)
+    edit(live)
+    assert {name: live.state()["machines"][name].get("setups", 0) for name in setups} == setups
+
+
 def test_the_mate_of_a_cancelled_job_goes_on_alone():
     live = floor(job("A", op(N=4), op(M=2)), job("B", op(M=3)), matings=[mating(("A", 2), ("B", 1))])
     live.dispatch(0)
