@@ -11,7 +11,6 @@ import numpy as np
 from envs.errors import InputError, shown, suggest
 from envs.files import instance_files, load_instance, load_instances
 from envs.files.folders import warn_of_unused
-from envs.files.sheets.listing import read_rows
 from envs.files.text import blamed_on
 from envs.generators import EVALUATION, Generator
 from envs.model.instance import Instance
@@ -19,6 +18,7 @@ from envs.model.measurable import require_measurable
 from envs.model.objectives import columns
 from envs.rules.compiled import JOB_SHOP_RULES
 from envs.rules.names import all_rule_names
+from marl.analysis.best_known import BestKnown, read_bounds
 from marl.analysis.indicators import indicators, points_of
 from marl.analysis.printed import ROUNDING, printed_fronts
 from marl.solvers.measuring import solve_in_set, whole_search
@@ -82,8 +82,8 @@ def on_files(contestants: Sequence[Contestant], root: Path, every: int, **readin
     listed = root / "best_known.csv"
     groups: dict[tuple[Path, bool], list[Path]] = defaultdict(list)
     unused: list[Path] = []
-    rows = read_rows(listed, ["file"], ["upper_bound"]) if listed.is_file() else []
-    known = {root / row["file"]: row["upper_bound"] for row in rows}
+    known = dict.fromkeys(it.file for it in read_bounds(listed)) if listed.is_file() else {}
+    best_known = BestKnown()
     folders = {path.parent for path in known}
     for path in dict.fromkeys([*known, *instance_files(root)]):
         (groups[path.parent, path in known] if not known or path.parent in folders else unused).append(path)
@@ -93,12 +93,12 @@ def on_files(contestants: Sequence[Contestant], root: Path, every: int, **readin
         instances = [it for path in paths for it in load_instances(path, **reading)]
         if has_bounds and len(instances) > len(paths):
             raise InputError(f"{listed}: has one bound for a file of several instances; give each a file of its own")
-        best = np.array([known.get(path, np.nan) for path in paths])
+        best = np.array([*map(best_known, paths, instances)] if has_bounds else [np.nan])
         for contestant in contestants:
             began = time.perf_counter()
             found = np.array([contestant.front(instance, ["makespan"])[0, 0] for instance in instances])
             seconds = (time.perf_counter() - began) / len(instances)
-            gaps = [f"{best.mean():.1f}", f"{np.mean(found / best - 1):.2%}"] if has_bounds else ["", ""]
+            gaps = [f"{best.mean():.1f}", f"{np.mean(found / best - 1):.2%}"] if np.isfinite(best).all() else ["", ""]
             name = folder.relative_to(root) if root.is_dir() else root.name
             yield [str(name), len(instances), contestant.text, f"{found.mean():.1f}", *gaps, f"{seconds:.2f}"]
 

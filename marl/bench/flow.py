@@ -9,8 +9,8 @@ import numpy as np
 from envs.errors import InputError, shown
 from envs.files import instance_files, load_instance
 from envs.files.folders import warn_of_unused
-from envs.files.sheets.listing import read_rows
 from envs.model.instance import Instance
+from marl.analysis.best_known import read_bounds
 from marl.bench.contest import Contestant
 
 # Words of the column `kind`, and what they make of the name that `solve --as` takes.
@@ -27,12 +27,12 @@ def gaps(contestants: Sequence[Contestant], root: Path) -> Iterator[list[object]
 
 def _listed(path: Path) -> dict[str, list[tuple[Instance, float]]]:
     found, unlisted = defaultdict(list), set(instance_files(path.parent))
-    for row in read_rows(path, ["file", "kind"], ["best_known"]):
-        words, file = row["kind"].replace("_shop", " shop"), path.parent / row["file"]
+    for file, written, best in read_bounds(path):
+        words = written.replace("_shop", " shop")
         if not (kind := next((it for word, it in _SHOPS.items() if word in words), None)):
-            raise InputError(f"{path}: {shown(row['kind'])} is no kind of shop; name a flow shop or a job shop")
+            raise InputError(f"{path}: {shown(written)} is no kind of shop; name a flow shop or a job shop in `kind`")
         kind = next((it for word, it in _LINKS.items() if word in words), "") + kind
-        found[kind].append((load_instance(file, kind), row["best_known"]))
+        found[kind].append((load_instance(file, kind), best))
         unlisted.discard(file)
     warn_of_unused(path.parent, sorted(unlisted), f"have no row in {path.name}")
     return found

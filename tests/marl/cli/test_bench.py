@@ -32,6 +32,15 @@ def test_files_gives_each_method_its_gap_to_the_best_known(marl, tmp_path):
     assert [row[:6] for row in found] == [["tiny", "1", method, "11.0", "10.0", "10.00%"] for method in methods]
 
 
+@pytest.mark.parametrize(("kind", "best"), [("flow_shop", "20.0"), ("blocking_flow_shop", "21.0")])
+def test_files_takes_the_bound_of_the_kind_that_is_read(marl, tmp_path, kind, best):
+    (tmp_path / "set").mkdir()
+    (tmp_path / "set/a.txt").write_text("3 3\n1 6 1\n2 5 4\n2 5 8\n")
+    (tmp_path / "best_known.csv").write_text("file,kind,upper_bound\nset/a.txt,plain,20\nset/a.txt,Blocking,21\n")
+    found = rows(marl, "files", "--instances", tmp_path, "--as", kind, "--methods", "search:0.2")[-1]
+    assert found[3:6] == [best, best, "0.00%"]
+
+
 def test_published_names_the_points_that_are_not_covered(marl, tmp_path):
     powers = {"M": {"power": {"processing": 5}}, "N": {"power": {"processing": 1}}}
     api.save(shop(job("J", op(M=2, N=3)), machines=powers), tmp_path / "one.json")
