@@ -44,8 +44,8 @@ sweep: $(INSTALLED) ## Run a preset of conf/sweep and compare its runs (SWEEP=hi
 	@test -n "$$SWEEP" || { echo "give SWEEP=NAME, one of:" $(basename $(notdir $(wildcard conf/sweep/*))) >&2; exit 2; }
 	@$(TRAIN) -m "sweep=$$SWEEP" compare=true $(WHERE)
 
-# All methods have 8 seeds. The two shops where that leaves a question open have 16, and those questions' methods 32.
-# A cap on the seeds makes the comparison correct for these three looks.
+# All methods have 8 seeds. The two shops where that leaves a question open have 16, and the methods of a question
+# that is open at either count have 32. With a cap on the seeds, the comparison corrects for these three looks.
 seeds = 'seed=range($1)' comparison.max_seeds=$1 $(WHERE)
 MESSAGES := sweep=algorithms method=mappo hierarchy.messages=1 hydra.sweep.dir=runs/messages
 
@@ -54,8 +54,8 @@ study: $(INSTALLED) ## Ask what each part of a hierarchy and each algorithm is w
 		$(TRAIN) $$sweep $(WHERE) && $(TRAIN) $$sweep shop=blocking,dual_dynamic $(call seeds,16) || exit; done
 	@$(TRAIN) sweep=hierarchies shop=blocking hierarchy=job_machine,flat $(call seeds,32)
 	@$(TRAIN) sweep=algorithms shop=blocking $(call seeds,32)
-	@$(TRAIN) $(MESSAGES) shop=blocking $(call seeds,32)
-	@$(TRAIN) sweep=hierarchies shop=dual_dynamic hierarchy=full,job_factory_machine $(call seeds,32)
+	@$(TRAIN) $(MESSAGES) shop=blocking,dual_dynamic $(call seeds,32)
+	@$(TRAIN) sweep=hierarchies shop=dual_dynamic hierarchy=full,job_factory_machine,job_machine,flat $(call seeds,32)
 	@$(TRAIN) sweep=algorithms shop=dual_dynamic method=mappo,ippo,happo $(call seeds,32)
 	@$(BIN)/marl compare runs/hierarchies runs/algorithms runs/messages --count 500 --out runs/study
 
