@@ -5,6 +5,7 @@ import secrets
 import shlex
 import shutil
 import sys
+import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -15,6 +16,7 @@ from envs.errors import InputError
 from envs.files.atomic import write_text
 from marl.config.settings import Settings, TrackingSettings
 from marl.runs.folder import RunFolder
+from marl.runs.wandb_log import read_records
 from marl.training.ray.shared import within
 from marl.training.signals import Stopped, StopRequested
 
@@ -36,6 +38,19 @@ def new_id() -> str:
 def tags_of(settings: Settings) -> list[str]:
     groups = ("shop", "method", "hierarchy", "encoder", "cluster")
     return [f"{group}:{getattr(settings, group).name}"[:64] for group in groups]
+
+
+def _finish(run: Any, exit_code: int) -> None:
+    """W&B's service holds the log in memory, and writes it out only after `finish` has returned or timed out."""
+    log = Path(run.settings.sync_file)
+    try:
+        run.finish(exit_code=exit_code)
+    finally:
+        deadline = time.monotonic() + _ANSWER_SECONDS
+        while log.exists() and not any(record.HasField("exit") for record in read_records(log)):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            time.sleep(0.01)
 
 
 class Tracker:
@@ -175,7 +190,7 @@ class Tracker:
     def _close(self, run: Any, exit_code: int) -> None:
         try:
             if run is not None:
-                within(self.tracking.finish_seconds + 5, lambda: run.finish(exit_code=exit_code))
+                within(self.tracking.finish_seconds + 5, lambda: _finish(run, exit_code))
         except TimeoutError:
             self._warn("did not take all of this run in time")
 

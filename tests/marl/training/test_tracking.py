@@ -12,6 +12,7 @@ import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from wandb.sdk.lib.service.service_connection import ServiceConnection
 
 from marl.config.compose import compose
 from marl.runs.resuming import resumed
@@ -188,6 +189,16 @@ def test_a_stop_on_request_is_neither_finished_nor_coming_back(tmp_path):
         raise StopRequested(tmp_path)
     (log,) = parts(tmp_path)
     assert (of_kind(log, "exit")[0].exit_code, of_kind(log, "preempting")) == (255, [])
+
+
+def test_the_log_is_whole_when_the_block_ends_however_late_the_service_closes_it(tmp_path, monkeypatch):
+    close = ServiceConnection.inform_finish
+    late = lambda *given, **named: threading.Timer(1, close, given, named).start()  # noqa: E731
+    monkeypatch.setattr(ServiceConnection, "inform_finish", late)
+    with Tracker(compose(OFFLINE).tracking, tmp_path, {}) as tracker:
+        tracker.log({"iteration": 0, "operations": 7})
+    (log,) = parts(tmp_path)
+    assert ([row["operations"] for row in history(log)], len(of_kind(log, "exit"))) == ([7], 1)
 
 
 def test_trials_have_short_names_tags_a_job_type_and_their_axes(marl, tmp_path):
