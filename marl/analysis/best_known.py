@@ -1,18 +1,20 @@
 """The best known makespans of benchmark files, from a `best_known.csv` beside them or in a folder above."""
 
 import math
+import re
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from envs.errors import InputError, shown
 from envs.files.sheets.listing import read_listing
 from envs.files.sheets.spelling import folded
 from envs.files.text import blamed_on
 from envs.model.instance import Instance
 
 # A file may be listed once for each way to read it. These words of its `kind` name the constraints of one.
-_LINKS = {"blocking": "block", "no_wait": "wait"}
+_LINKS = {"blocking": r"(?<!non)(?<!non.)block", "no_wait": r"no.?wait"}
 _COLUMNS = {"file": "file", "kind": "kind", "upper_bound": "upper bound,ub", "best_known": "best known"}
 _VALUES = "upper_bound", "best_known"
 
@@ -21,6 +23,9 @@ class Bound(NamedTuple):
     file: Path
     kind: str
     makespan: float
+
+    def links(self) -> set[str]:
+        return {link for link, words in _LINKS.items() if re.search(words, self.kind)}
 
 
 def read_bounds(path: Path) -> list[Bound]:
@@ -40,16 +45,17 @@ class BestKnown:
         self._by_file = cache(_by_file)
 
     def __call__(self, file: Path, instance: Instance) -> float:
-        """NaN unless the nearest list that has the file gives it one value."""
-        lists = (self._by_file(folder / "best_known.csv") for folder in file.resolve().parents)
-        bounds = next((it[file.resolve()] for it in lists if file.resolve() in it), [])
-        has = instance.constraints()
-        values = {
-            it.makespan
-            for it in bounds
-            if not it.kind or all((word in it.kind) == (link in has) for link, word in _LINKS.items())
-        }
-        return values.pop() if len(values) == 1 else math.nan
+        """From the nearest list that has the file. NaN if there is none, or it has only other kinds of shop."""
+        file, links = file.resolve(), _LINKS.keys() & instance.constraints()
+        for path in (folder / "best_known.csv" for folder in file.parents):
+            if bounds := self._by_file(path).get(file):
+                values = sorted({it.makespan for it in bounds if not it.kind or it.links() == links})
+                if len(values) > 1:
+                    raise InputError(
+                        f"{path}: has both {values[0]:g} and {values[1]:g} for {shown(file.name)}; keep one"
+                    )
+                return values[0] if values else math.nan
+        return math.nan
 
 
 def _by_file(path: Path) -> dict[Path, list[Bound]]:

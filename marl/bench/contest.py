@@ -94,6 +94,9 @@ def on_files(contestants: Sequence[Contestant], root: Path, every: int, **readin
         if has_bounds and len(instances) > len(paths):
             raise InputError(f"{listed}: has one bound for a file of several instances; give each a file of its own")
         best = np.array([*map(best_known, paths, instances)] if has_bounds else [np.nan])
+        if 0 < np.isnan(best).sum() < len(best):
+            lacking = shown(paths[np.isnan(best).argmax()].name)
+            raise InputError(f"{listed}: has {lacking} only as another kind of shop than is read; add a row for it")
         for contestant in contestants:
             began = time.perf_counter()
             found = np.array([contestant.front(instance, ["makespan"])[0, 0] for instance in instances])

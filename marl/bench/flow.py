@@ -15,7 +15,6 @@ from marl.bench.contest import Contestant
 
 # Words of the column `kind`, and what they make of the name that `solve --as` takes.
 _SHOPS = {"distributed": "distributed_flow_shop", "flow shop": "flow_shop", "job shop": "job_shop"}
-_LINKS = {"block": "blocking_", "no_wait": "no_wait_", "no-wait": "no_wait_"}
 
 
 def gaps(contestants: Sequence[Contestant], root: Path) -> Iterator[list[object]]:
@@ -27,11 +26,12 @@ def gaps(contestants: Sequence[Contestant], root: Path) -> Iterator[list[object]
 
 def _listed(path: Path) -> dict[str, list[tuple[Instance, float]]]:
     found, unlisted = defaultdict(list), set(instance_files(path.parent))
-    for file, written, best in read_bounds(path):
+    for bound in read_bounds(path):
+        file, written, best = bound
         words = written.replace("_shop", " shop")
         if not (kind := next((it for word, it in _SHOPS.items() if word in words), None)):
             raise InputError(f"{path}: {shown(written)} is no kind of shop; name a flow shop or a job shop in `kind`")
-        kind = next((it for word, it in _LINKS.items() if word in words), "") + kind
+        kind = "_".join([*sorted(bound.links()), kind])
         found[kind].append((load_instance(file, kind), best))
         unlisted.discard(file)
     warn_of_unused(path.parent, sorted(unlisted), f"have no row in {path.name}")

@@ -41,6 +41,18 @@ def test_files_takes_the_bound_of_the_kind_that_is_read(marl, tmp_path, kind, be
     assert found[3:6] == [best, best, "0.00%"]
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"), [("set/b.txt,blocking,21", "'b.txt' only as another kind"), ("set/a.txt,,19", "both 19 and 20")]
+)
+def test_files_refuses_a_folder_whose_gap_it_cannot_give(marl, tmp_path, row, cause):
+    (tmp_path / "set").mkdir()
+    for name in "ab":
+        (tmp_path / f"set/{name}.txt").write_text("3 3\n1 6 1\n2 5 4\n2 5 8\n")
+    (tmp_path / "best_known.csv").write_text(f"file,kind,upper_bound\nset/a.txt,plain,20\n{row}\n")
+    code, _, error = marl("bench", "files", "--instances", tmp_path, "--as", "flow_shop", "--methods", "spt")
+    assert (code, cause in error) == (2, True), error
+
+
 def test_published_names_the_points_that_are_not_covered(marl, tmp_path):
     powers = {"M": {"power": {"processing": 5}}, "N": {"power": {"processing": 1}}}
     api.save(shop(job("J", op(M=2, N=3)), machines=powers), tmp_path / "one.json")
@@ -95,6 +107,20 @@ def test_flow_reads_each_file_as_its_kind(marl, tmp_path):
     (tmp_path / "best_known.csv").write_text("file,kind,best_known\n" + "".join(f"a.txt,{it},20\n" for it in kinds))
     found = rows(marl, "flow", "--instances", tmp_path, "--methods", "search:0.2")[-2:]
     assert found == [["flow_shop", "1", "0.00%"], ["blocking_flow_shop", "1", "5.00%"]]
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        *[(f"{words} flow shop", "no_wait_flow_shop") for words in ("No wait", "no-wait", "no_wait", "nowait")],
+        *[(f"{words} flow shop", "flow_shop") for words in ("non-blocking", "nonblocking")],
+    ],
+)
+def test_flow_and_files_agree_on_the_words_of_a_kind(marl, tmp_path, written, read):
+    (tmp_path / "a.txt").write_text("3 3\n1 6 1\n2 5 4\n2 5 8\n")
+    (tmp_path / "best_known.csv").write_text(f"file,kind,best_known\na.txt,{written},20\n")
+    assert rows(marl, "flow", "--instances", tmp_path, "--methods", "spt")[-1][0] == read
+    assert rows(marl, "files", "--instances", tmp_path, "--as", read, "--methods", "spt")[-1][4] == "20.0"
 
 
 def test_passes_shows_that_machines_at_once_need_fewer_decisions(tmp_path):
