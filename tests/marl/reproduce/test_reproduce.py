@@ -29,7 +29,7 @@ def cut_down(plan):
 
     def small(experiment):
         levels = {str(it.get("jobs")): it for it in experiment.settings}
-        settings = [it | {key: 2 for key in ("stages", "line_machines") if key in it} for it in levels.values()]
+        settings = [it | {"stages": 2} if "stages" in it else it for it in levels.values()]
         settings = [it | {"jobs": 5} if "machines" in it else it for it in settings]
         fewer = {
             name: it._replace(samples=2) if getattr(it, "samples", 0) else it
@@ -93,7 +93,7 @@ def test_a_laptop_reproduction_writes_its_claims_and_goes_on_where_it_stopped(me
     plan = cut_down(PLANS[method](False, None))
     assert reproduce(plan, "laptop", tmp_path, SHORT, threads=1) == 0
     claims, page = list(csv.DictReader((tmp_path / "claims.csv").open())), (tmp_path / "report.html").read_text()
-    assert len(claims) >= 5
+    assert (len(claims) >= 5, [it for it in claims if "nan%" in it["ours"]]) == (True, [])
     assert {it["verdict"] for it in claims} <= {"held", "not held", "cannot tell"}
     assert page.index(claims[0]["claim"]) < page.index("<img") < page.index("ANOVA F")
     assert RunFolder(tmp_path / "runs/mappo_0").read_config()["train"]["seconds"] == pytest.approx(
