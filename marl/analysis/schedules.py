@@ -11,7 +11,8 @@ import numpy as np
 from envs.checker import Plan, check_schedule, score
 from envs.errors import InputError, shown
 from envs.files import load_result
-from envs.files.text import read_text
+from envs.files.json_text import parse_json
+from envs.files.text import blamed_on, read_text
 from envs.model.instance import Instance
 from envs.model.objectives import signs
 from marl.analysis.indicators import front_of
@@ -20,16 +21,15 @@ from marl.analysis.indicators import front_of
 def _is_result(path: Path) -> bool:
     """Other files of JSON may lie among them, such as a tool's settings."""
     with suppress(InputError):
-        return (
-            path.suffix.lower() == ".json" and re.search(r'"schedule/1"|"schedules"\s*:', read_text(path)) is not None
-        )
+        return re.search(r'"schedule/1"|"schedules"\s*:', read_text(path)) is not None
     return False
 
 
 class ScheduleFolder:
     def __init__(self, path: Path, label: str = "") -> None:
         self.path, self.name = path, label or path.resolve().name
-        self.results = {it: load_result(it) for it in sorted(path.rglob("*")) if it.is_file() and _is_result(it)}
+        self.files = [it for it in sorted(path.rglob("*")) if it.suffix.lower() == ".json" and it.is_file()]
+        self.results = {it: load_result(it) for it in self.files if _is_result(it)}
         if not self.results:
             raise InputError(
                 f"{path}: holds no run and no schedules; give a folder that `marl train` wrote, or of schedule/1 files"
@@ -41,6 +41,7 @@ class ScheduleFolder:
 
     def fronts(self, instances: Sequence[Instance], places: Sequence[str], objectives: list[str]) -> list[np.ndarray]:
         """An instance's file has the instance's own place in its folder, or its name, or else names it."""
+        self._require_whole({*(it.name for it in instances), *(Path(it).name for it in places)})
         by_place, by_name = defaultdict(list), defaultdict(list)
         for path, result in self.results.items():
             by_place[place := path.relative_to(self.path).with_suffix("").as_posix()].append(path)
@@ -56,6 +57,12 @@ class ScheduleFolder:
                 )
             fronts.append(self._front(paths[0], instance, objectives))
         return fronts
+
+    def _require_whole(self, names: set[str]) -> None:
+        """Else a file that a crash has left empty would give way to an older one for the same instance."""
+        for path in (it for it in self.files if it.stem in names and it not in self.results):
+            with blamed_on(path):
+                parse_json(read_text(path))
 
     def _front(self, path: Path, instance: Instance, objectives: list[str]) -> np.ndarray:
         points = []

@@ -139,6 +139,23 @@ def test_schedules_that_are_infeasible_or_missing_or_have_no_instances_are_refus
     assert "no results for the instance 'b/one'" in refusal("--instances", benchmark / "shops")
 
 
+@pytest.mark.parametrize("left", [b"", b'{"form', bytes(64)], ids=["empty", "cut", "zeros"])
+def test_a_damaged_schedule_does_not_give_way_to_an_older_one(benchmark, marl, left):
+    (benchmark / "tool/old").mkdir()
+    (path := benchmark / "tool/b/one.json").rename(benchmark / "tool/old/one.json")
+    path.write_bytes(left)
+    code, _, err = marl("compare", benchmark / "tool", "--instances", benchmark / "shops", "--out", benchmark / "out")
+    assert (code, f"{path}: " in err) == (2, True)
+
+
+def test_schedules_may_lie_beside_their_instances(tmp_path, no_figures):
+    api.save(instance := api.generate("job_shop", 0, 3, 3), tmp_path / "both/mine.json")
+    api.save(result := api.solve(instance, method="spt"), tmp_path / "both/solved/mine.json")
+    api.compare(tmp_path / "both", tmp_path / "out", instances=tmp_path / "both/mine.json")
+    (row,) = (it for it in rows_of(tmp_path / "out/results.csv") if it["method"] == "both")
+    assert float(row["makespan"]) == result.schedules[0].objectives["makespan"]
+
+
 def test_runs_of_two_shops_on_given_instances_share_one_table(benchmark, no_figures):
     api.save(api.generate("job_shop", 0, 3, 3), benchmark / "mine.json")
     own = finished_run(benchmark / "own", "shop=own", f"shop.instances={benchmark}/mine.json")
