@@ -81,7 +81,11 @@ class Evaluation:
         ]
         work = policy_fronts(self.instances, self.objectives, options.samples, options.lookahead)
         fronts = for_each_run(f"{self.shop}: scheduling {len(self.instances)} instances", work, self.players)
-        self.entries = [*map(self._of_player, self.players, fronts), *given]
+        played = [
+            Entry(it.variant, its, bool(options.samples), it) for it, its in zip(self.players, fronts, strict=True)
+        ]
+        self._time(played)
+        self.entries = [*played, *given]
         self.refused: dict[str, str] = {}
         for name in dict.fromkeys(options.baselines):
             try:
@@ -170,16 +174,21 @@ class Evaluation:
             else policy.metadata.network.encoder.reads_lookahead
         )
 
-    def _of_player(self, player: Player, fronts: list[np.ndarray]) -> Entry:
-        """It is timed here, while no worker plays. The quicker of two passes counts, since the first may compile."""
+    def _time(self, entries: Sequence[Entry]) -> None:
+        """Here, while no worker plays. Methods take turns, or a drift in the machine's speed would pass for their cost.
+
+        The quicker of each policy's two passes counts, since the first may compile.
+        """
         instance, weights = self.instances[0], spread_weights(self.objectives)[0]
-        network, episode, ms = player.policy.network_for(weights), [(pack(instance), weights)], math.inf
-        for _ in range(2):
+        episode = [(pack(instance), weights)]
+        for entry in 2 * sorted(entries, key=lambda it: it.seed or 0):
+            assert entry.player is not None
+            network, ahead = entry.player.policy.network_for(weights), self._looks_ahead(entry.player, instance)
             began = time.perf_counter()
-            batch = play(network, episode, lookahead=self._looks_ahead(player, instance))
-            ms = min(ms, 1000 * (time.perf_counter() - began))
-        times = ms / max(batch.simulator.state["decisions"][0], 1), ms / instance.n_operations
-        return Entry(player.variant, fronts, bool(self.options.samples), player, False, *times)
+            decisions = max(play(network, episode, lookahead=ahead).simulator.state["decisions"][0], 1)
+            ms = 1000 * (time.perf_counter() - began)
+            entry.milliseconds = np.fmin(entry.milliseconds, ms / decisions)
+            entry.ms_an_operation = np.fmin(entry.ms_an_operation, ms / instance.n_operations)
 
     def _of_method(self, method: str, name: str | None = None) -> Entry:
         solved = partial(solve_whole, method=method, objectives=self.objectives)

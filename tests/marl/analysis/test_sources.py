@@ -1,6 +1,8 @@
 """Runs, policies and other tools' schedules in one report."""
 
 import json
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -57,6 +59,15 @@ def test_on_many_instances_a_front_has_each_objective_alone_and_even_weights(pol
     ):
         solved = (api.solve(instance, policy=policy, weights=it).schedules[0] for it in ([1, 0], [1, 1], [0, 1]))
         assert front.min(0) == pytest.approx(np.min([[*it.objectives.values()] for it in solved], 0))
+
+
+def test_a_machine_that_slows_down_does_not_make_the_later_method_look_costly(tmp_path, monkeypatch):
+    given = [f"{name}={finished_run(tmp_path / f'{name}{k}', f'seed={k}')}" for name in "ab" for k in range(4)]
+    clock = (1.02**tick for tick in count())
+    monkeypatch.setattr("marl.analysis.evaluation.time", SimpleNamespace(perf_counter=clock.__next__))
+    groups = Evaluation(find_sources(given), Options(count=1, baselines=[])).groups
+    first, later = (sum(it.ms_an_operation for it in groups[name]) for name in "ab")
+    assert later / first == pytest.approx(1, abs=0.05)
 
 
 @pytest.fixture
